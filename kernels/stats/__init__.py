@@ -1,0 +1,1 @@
+"""Unit roots, cointegration and regression, on arrays."""

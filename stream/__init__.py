@@ -1,0 +1,50 @@
+"""All that knows time, sensors, files and sockets.
+
+Names are imported on first use, so that the command line starts without numba.
+"""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .engine.processor import Processor
+    from .errors import InputError
+    from .replay import replay
+    from .site import Site
+    from .store.reading import read
+
+__all__ = [
+    "InputError",
+    "Processor",
+    "Site",
+    "read",
+    "replay",
+]
+
+_HOMES = {
+    "InputError": ".errors",
+    "Processor": ".engine.processor",
+    "Site": ".site",
+    "read": ".store.reading",
+    "replay": ".replay",
+}
+
+
+class _Package(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name], __name__), name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Importing the module `replay` must not hide the function of the same name.
+        if not (name in _HOMES and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *__all__})
+
+
+sys.modules[__name__].__class__ = _Package

@@ -1,0 +1,23 @@
+"""The command line: it parses, calls and prints.
+
+A command's module imports what is heavy inside its function, so that ``--help`` is quick.
+"""
+
+import typer
+
+from . import fit
+from .running import run
+
+app = typer.Typer(
+    name="heliostream",
+    help="Variability, correlation and smoothing of sunlight over a network of pyranometers.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.add_typer(fit.app, name="fit")
+
+
+def main() -> None:
+    """The ``heliostream`` program."""
+    run(app)

@@ -1,0 +1,1 @@
+"""The daily stage: measures, tests and models on the aggregates."""

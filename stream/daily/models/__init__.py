@@ -1,0 +1,1 @@
+"""The papers' models, each a function of a table."""

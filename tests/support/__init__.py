@@ -1,0 +1,1 @@
+"""What several test files share: oracles, builders and ways to run the programs."""
