@@ -135,6 +135,11 @@ class Site(Section):
                 return centre(sorted(positions))
         return None
 
+    @cached_property
+    def has_positions(self) -> bool:
+        """Whether any sensor's position is known."""
+        return any(sensor.position for sensor in (*self.sensors.values(), *self._found.values()))
+
     def sensor(self, name: str) -> Sensor:
         """All that is known of a sensor, with `role` and `plane` always set.
 

@@ -1,0 +1,170 @@
+"""Samples on the grid: calibrated, averaged into slots, held, and rid of the impossible."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...kernels.jit import compiled
+from ..ordering import arrays, run_starts
+from ..plan import Plan
+from ..roles import Role
+from ..samples import Samples
+from ..site import Site
+
+# What no working sensor reads, wherever the sun stands. A limit that followed the sun would throw
+# good data away after a mistake in the time zone; such limits only mark a slot as suspect.
+POSSIBLE: dict[Role | None, tuple[float, float]] = {
+    "irradiance": (-50.0, 2500.0),
+    "temperature": (-90.0, 130.0),
+    "humidity": (0.0, 110.0),
+    "wind_speed": (0.0, 120.0),
+    "wind_direction": (0.0, 360.0),
+    "pm1": (0.0, 1e5),
+    "pm2_5": (0.0, 1e5),
+}
+_ANY = (-1e12, 1e12)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Slots of several sensors: `values` is (sensors, slots), with NaN where there is none.
+
+    `origin` is the slot of column 0. `impossible` has a (row, column) for each slot that is empty
+    because all its samples were impossible, in that order.
+    """
+
+    names: tuple[str, ...]
+    values: np.ndarray
+    origin: int
+    period_s: int
+    impossible: np.ndarray
+
+    def only(self, rows: Sequence[int] | np.ndarray) -> "Grid":
+        """The grid of some sensors, given by rising rows. Adjacent rows are not copied."""
+        rows = np.asarray(rows, dtype=np.int64)
+        if len(rows) == len(self.names):
+            return self
+        adjacent = len(rows) > 0 and rows[-1] - rows[0] + 1 == len(rows)
+        impossible = self.impossible[np.isin(self.impossible[:, 0], rows)]
+        impossible[:, 0] = np.searchsorted(rows, impossible[:, 0])
+        return replace(
+            self,
+            names=tuple(self.names[row] for row in rows),
+            values=self.values[rows[0] : rows[-1] + 1] if adjacent else self.values[rows],
+            impossible=impossible,
+        )
+
+
+def build_grid(
+    parts: Iterable[Samples],
+    names: Sequence[str],
+    start_slot: int,
+    end_slot: int,
+    site: Site,
+    plan: Plan,
+    allocate: Callable[[tuple[int, int]], np.ndarray] = np.empty,
+) -> Grid:
+    """Put the named sensors on the slots ``[start_slot, end_slot)``.
+
+    `parts` are ordered batches that follow one another in time; only one is held at once. A value
+    is held into the grid only from a sample that they contain.
+    """
+    names = tuple(names)
+    values = allocate((len(names), end_slot - start_slot))
+    values.fill(np.nan)
+    rules = np.array([_rule(site, name) for name in names]).reshape(-1, 5)
+    # For each sensor: the slot being filled and its count; its sum and its last sample.
+    counters = np.zeros((len(names), 2), np.int64)
+    counters[:, 0] = -(2**62)
+    sums = np.zeros((len(names), 2))
+    refused = [np.empty(0, np.int64)]
+    for part in parts:
+        _, time_us, value = arrays(part)
+        found = np.empty(len(value), np.int64)
+        count = _fill(
+            values,
+            start_slot,
+            plan.period_us,
+            plan.hold,
+            part.rows_in(names),
+            run_starts(part),
+            time_us,
+            value,
+            rules,
+            counters,
+            sums,
+            found,
+        )
+        refused.append(found[:count].copy())
+    for row in range(len(names)) if plan.hold else ():
+        if counters[row, 1]:
+            column = counters[row, 0] - start_slot + 1
+            values[row, max(column, 0) : max(column + plan.hold, 0)] = sums[row, 1]
+    cells = np.concatenate(refused)
+    impossible = np.column_stack(
+        np.divmod(np.unique(cells) if len(cells) else cells, values.shape[1])
+    )
+    impossible = impossible[np.isnan(values[impossible[:, 0], impossible[:, 1]])]
+    return Grid(names, values, start_slot, plan.period_s, impossible)
+
+
+def _rule(site: Site, name: str) -> tuple[float, ...]:
+    sensor = site.sensor(name)
+    low, high = POSSIBLE.get(sensor.role, _ANY)
+    return sensor.gain or 1.0, sensor.offset or 0.0, low, high, sensor.role == "wind_direction"
+
+
+@compiled
+def _fill(
+    values: np.ndarray,
+    origin: int,
+    period_us: int,
+    hold: int,
+    rows: np.ndarray,
+    starts: np.ndarray,
+    time_us: np.ndarray,
+    value: np.ndarray,
+    rules: np.ndarray,
+    counters: np.ndarray,
+    sums: np.ndarray,
+    refused: np.ndarray,
+) -> int:
+    # A slot's samples are summed in the order of their stamps, across parts, so that its mean is
+    # the same to the bit however they were cut.
+    width = values.shape[1]
+    found = 0
+    for run in range(len(rows)):
+        row = rows[run]
+        if row < 0:
+            continue
+        gain, offset, low, high = rules[row, 0], rules[row, 1], rules[row, 2], rules[row, 3]
+        circular = rules[row, 4] > 0  # angles have no plain mean: the slot takes the last
+        slot, count = counters[row, 0], counters[row, 1]
+        total, last = sums[row, 0], sums[row, 1]
+        slot_end_us = (slot + 1) * period_us if slot > -(2**62) else slot
+        for index in range(starts[run], starts[run + 1]):
+            stamp = time_us[index]
+            if stamp >= slot_end_us:
+                # Most samples fall in the very next slot, which needs no division.
+                following = slot + 1 if stamp < slot_end_us + period_us else stamp // period_us
+                if count:
+                    stop = min(following, slot + hold + 1, origin + width)
+                    for column in range(max(slot + 1, origin) - origin, stop - origin):
+                        values[row, column] = last
+                slot, slot_end_us = following, (following + 1) * period_us
+                count, total = 0, 0.0
+            reading = gain * value[index] + offset
+            inside = origin <= slot < origin + width
+            if low <= reading <= high:
+                count += 1
+                total += reading
+                last = reading
+                if inside:
+                    values[row, slot - origin] = last if count == 1 or circular else total / count
+            elif inside:
+                refused[found] = row * width + slot - origin
+                found += 1
+        counters[row, 0], counters[row, 1] = slot, count
+        sums[row, 0], sums[row, 1] = total, last
+    return found

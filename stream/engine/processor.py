@@ -1,0 +1,133 @@
+"""Batches in, finished rows out, with no store."""
+
+import numpy as np
+import pyarrow as pa
+
+from ..batches import to_samples
+from ..columns import as_text
+from ..errors import InputError
+from ..ordering import cadence, ordered, run_starts
+from ..plan import FOREVER, Plan, touched
+from ..samples import Samples, Tally, joined
+from ..schemas import SCHEMAS
+from ..site import Site
+from ..tables import STEP_TABLES
+from ..zones import SECOND_US
+from .clock import EventClock
+from .grid import build_grid
+from .pairs import pyranometers
+from .rows import compute
+
+_CADENCE_SAMPLES = 64
+
+
+class Processor:
+    """Turns Arrow batches into the rows of `variation`, `bands`, `correlation`, `network`, `motion`.
+
+    A batch is long (time, sensor, value) or wide (time and a column a sensor). A row is finished
+    once the data's own clock is `allowance_s` past the last slot that it reads, which for a band
+    lies half its scale ahead. However the samples are cut into batches, the rows are those that
+    `replay` stores, bit for bit, as long as no sample comes later than that. One that does is
+    counted in `late` and enters only the rows still to come; a store repairs the earlier ones too.
+
+    >>> processor = Processor(Site(analysis={"step_s": 1}))
+    >>> for batch in batches:
+    ...     print(processor.push(batch)["variation"])
+    >>> rest = processor.finish()
+    """
+
+    def __init__(self, site: Site | None = None, *, allowance_s: float = 5.0) -> None:
+        if not 0 <= allowance_s < float("inf"):
+            raise InputError(f"allowance_s must be 0 or more, not {allowance_s}")
+        self.late = 0
+        self._site = site or Site()
+        self._allowance_us = round(allowance_s * SECOND_US)
+        self._tally = Tally()
+        self._clock = EventClock()
+        self._held: list[Samples] = []
+        self._plan: Plan | None = None
+        self._finished = -FOREVER  # rows due before this slot have been given out
+
+    @property
+    def missing(self) -> int:
+        """How many values were empty or a missing-value code."""
+        return self._tally.missing
+
+    @property
+    def set_aside(self) -> dict[str, int]:
+        """How many rows could not be used, by reason."""
+        return dict(self._tally.aside)
+
+    def push(self, batch: pa.RecordBatch | pa.Table) -> dict[str, pa.Table]:
+        """Take a batch, and return for each table the rows that it finished, often none."""
+        if self._finished == FOREVER:
+            raise InputError("this Processor has finished: make a new one for more samples")
+        samples = to_samples(batch, self._site, self._tally)
+        self._site = self._site.having_found(samples.described)
+        if self._plan and self._finished > -FOREVER:
+            self.late += int((samples.time_us < self._finished * self._plan.period_us).sum())
+        # The caller may reuse its buffers.
+        self._held.append(samples.take(np.arange(len(samples))))
+        now_us = self._clock.observe(samples)
+        plan = self._plan or self._choose_plan(ending=False)
+        if plan is None or now_us is None:
+            return _gathered([])
+        return self._rows_until(plan, plan.slot(now_us - self._allowance_us))
+
+    def finish(self) -> dict[str, pa.Table]:
+        """End the input, and return all the rows that are left."""
+        plan = self._plan or self._choose_plan(ending=True)
+        rows = self._rows_until(plan, FOREVER) if plan else _gathered([])
+        self._finished = FOREVER
+        return rows
+
+    def _choose_plan(self, *, ending: bool) -> Plan | None:
+        analysis = self._site.analysis
+        seconds = 1
+        if analysis.period_s is None and not analysis.hold_s:
+            samples = self._ordered()
+            doubtful, seconds = cadence(samples, self._site, _CADENCE_SAMPLES)
+            counts = np.diff(run_starts(samples))[pyranometers(samples.names, self._site)]
+            enough = counts.max(initial=0) >= _CADENCE_SAMPLES
+            if not (ending or enough or (doubtful, seconds) == (False, 1)):
+                return None
+        self._plan = Plan.of(analysis, seconds)
+        return self._plan
+
+    def _ordered(self) -> Samples:
+        self._held = [ordered(joined(self._held))[0]]
+        return self._held[0]
+
+    def _rows_until(self, plan: Plan, until: int) -> dict[str, pa.Table]:
+        # Wait for a step's own slot, so that the work is done once a step and not once a batch.
+        if until != FOREVER:
+            until -= (until - 1) % plan.step
+        if until <= self._finished:
+            return _gathered([])
+        samples = self._ordered()
+        names = [samples.names[row] for row in pyranometers(samples.names, self._site)]
+        pieces = []
+        for selection in touched(plan, _extents(samples, plan), len(names), self._finished, until):
+            if reads := selection.reads():
+                grid = build_grid([samples], names, *reads, self._site, plan)
+                pieces.extend(compute(grid, self._site, selection))
+        self._finished = until
+        self._held = [samples.take(samples.time_us // plan.period_us >= until - plan.lookback)]
+        return _gathered(pieces)
+
+
+def _extents(samples: Samples, plan: Plan) -> list[tuple[int, int]]:
+    """Ranges of slots that cover the samples and skip the long gaps between them."""
+    blocks = samples.time_us // (1024 * plan.period_us)
+    distinct = np.unique(blocks[np.flatnonzero(np.diff(blocks, prepend=-1))])
+    return [(1024 * int(block), 1024 * (int(block) + 1)) for block in distinct]
+
+
+def _gathered(pieces: list[tuple[str, pa.Table]]) -> dict[str, pa.Table]:
+    tables = {}
+    for table in STEP_TABLES:
+        found = [as_text(rows) for name, rows in pieces if name == table and len(rows)]
+        tables[table] = (
+            pa.concat_tables(found) if found else pa.Table.from_batches([], SCHEMAS[table])
+        )
+    return tables

@@ -1,0 +1,209 @@
+"""The step tables, as a pure function of the grid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ...kernels.correlation import stepped_correlation
+from ...kernels.network import sum_moments
+from ...kernels.stepped import centred_means, window_moments
+from ..columns import instants, labels, numbers
+from ..plan import Plan, Selection
+from ..site import Site
+from .grid import Grid
+from .motion import motion_rows
+from .pairs import ALL_PAIRS_UP_TO, NEAREST, groups, positions_m, pyranometers, window_pairs
+
+_TILE_ROWS = 3_000_000
+
+
+def compute(grid: Grid, site: Site, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
+    """The selected rows, as (table, rows) in pieces of bounded size.
+
+    The grid covers ``selection.reads()``. A row depends on the slots that it reads and on nothing
+    else, bit for bit.
+    """
+    grid = grid.only(pyranometers(grid.names, site))
+    if not grid.names:
+        return
+    plan, sensors = selection.plan, len(grid.names)
+    pairs = min(sensors * (sensors - 1) // 2, max(ALL_PAIRS_UP_TO**2 // 2, NEAREST * sensors))
+    steps = selection.steps()
+    size = max(_TILE_ROWS // max(len(plan.pairs or ()), pairs, sensors), 1)
+    for first in range(0, len(steps), size):
+        yield from _Windows(grid, site, plan, steps[first : first + size]).tables()
+    yield from _bands(grid, selection)
+
+
+class _Windows:
+    """The trailing windows that end at some steps."""
+
+    def __init__(self, grid: Grid, site: Site, plan: Plan, steps: range) -> None:
+        self.grid, self.site, self.plan = grid, site, plan
+        self.time_us = _times_us(steps, plan)
+        self.first_end = steps[0] - grid.origin
+        self.mean, self.std, self.count = window_moments(
+            grid.values,
+            plan.window,
+            first_end=self.first_end,
+            step=plan.step,
+            count=len(steps),
+            origin=grid.origin,
+        )
+        self.present = self.count >= plan.min_count
+        self.lit = self.present & (self.mean > plan.min_mean)
+        self.cv = np.divide(self.std, self.mean, out=np.full_like(self.std, np.nan), where=self.lit)
+
+    def tables(self) -> Iterator[tuple[str, pa.Table]]:
+        yield "variation", self._variation()
+        yield "network", self._network()
+        yield from self._pairs()
+
+    def _variation(self) -> pa.Table:
+        row, window = np.nonzero(self.present)
+        return pa.table(
+            {
+                "time": instants(self.time_us[window]),
+                "sensor": labels(row, self.grid.names),
+                "mean": numbers(self.mean[self.present]),
+                "std": numbers(self.std[self.present]),
+                "cv": numbers(self.cv[self.present]),
+                "count": numbers(self.count[self.present].astype(np.int32)),
+            }
+        )
+
+    def _network(self) -> pa.Table:
+        """The horizontal sensors; where there is none, the largest group of one orientation."""
+        alike = groups(self.grid.names, self.site)
+        planes = [str(self.site.sensor(self.grid.names[group[0]]).plane) for group in alike]
+        sizes = np.array([self.present[group].sum(axis=0) for group in alike])
+        chosen = sizes.argmax(axis=0)
+        if planes[0] == "horizontal":
+            chosen[sizes[0] > 0] = 0
+        members = np.zeros_like(self.present)
+        for index, group in enumerate(alike):
+            members[group] = self.present[group] & (chosen == index)
+        total, cv, independent = sum_moments(
+            self.grid.values,
+            members,
+            self.mean,
+            self.std,
+            self.plan.window,
+            first_end=self.first_end,
+            step=self.plan.step,
+            min_count=self.plan.min_count,
+        )
+        sensors = members.sum(axis=0, dtype=np.int32)
+        keep = sensors > 0
+        mean = total[keep] / sensors[keep]
+        lit = mean > self.plan.min_mean
+        kinds = sorted(set(planes))
+        plane = np.array([kinds.index(plane) for plane in planes])[chosen[keep]]
+        return pa.table(
+            {
+                "time": instants(self.time_us[keep]),
+                "sensors": numbers(sensors[keep]),
+                "mean": numbers(mean),
+                "cv": numbers(np.where(lit, cv[keep], np.nan)),
+                "cv_independent": numbers(np.where(lit, independent[keep], np.nan)),
+                "plane": labels(plane, kinds),
+            }
+        )
+
+    def _pairs(self) -> Iterator[tuple[str, pa.Table]]:
+        grid, plan = self.grid, self.plan
+        pairs, holds = window_pairs(grid.names, self.present, self.site)
+        found = stepped_correlation(
+            grid.values,
+            plan.window,
+            first_end=self.first_end,
+            step=plan.step,
+            count=len(self.time_us),
+            max_lag=plan.max_lag,
+            pairs=pairs,
+            origin=grid.origin,
+            active=holds & self.lit[pairs[:, 0]] & self.lit[pairs[:, 1]],
+        )
+        lag_s = found.lag * plan.period_s
+        keep = np.isfinite(found.cv_sum) | np.isfinite(found.r_peak)
+        pair, window = np.nonzero(keep)
+        columns = {
+            "time": instants(self.time_us[window]),
+            "sensor_a": labels(pairs[:, 0].astype(np.int32)[pair], grid.names),
+            "sensor_b": labels(pairs[:, 1].astype(np.int32)[pair], grid.names),
+            "r0": numbers(found.r0[keep]),
+            "r_peak": numbers(found.r_peak[keep]),
+            "lag_s": numbers(lag_s[keep]),
+            "at_edge": numbers(found.at_edge[keep]),
+            "cv_sum": numbers(found.cv_sum[keep]),
+            "cv_sum_independent": numbers(found.cv_sum_independent[keep]),
+        }
+        yield "correlation", pa.table(columns)
+        if self.site.has_positions:
+            xy_m = positions_m(grid.names, self.site)
+            motion = motion_rows(
+                self.time_us, xy_m, pairs, found.r_peak, lag_s, found.at_edge, self.cv
+            )
+            yield "motion", motion
+
+
+def _bands(grid: Grid, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
+    """Scales that are wanted at the same steps share one pass over the grid."""
+    plan = selection.plan
+    wanted = [selection.steps(scale) for scale in plan.scales]
+    pieces: list[pa.Table] = []
+    for layers in _sharing(wanted):
+        steps = wanted[layers.start]
+        size = max(_TILE_ROWS // (len(layers) * len(grid.names)), 1)
+        for tile in (steps[start : start + size] for start in range(0, len(steps), size)):
+            rows = _band_rows(grid, plan, layers, tile)
+            if pieces and sum(map(len, pieces)) + len(rows) > _TILE_ROWS:
+                yield "bands", pa.concat_tables(pieces)
+                pieces = []
+            pieces.append(rows)
+    if pieces:
+        yield "bands", pa.concat_tables(pieces)
+
+
+def _sharing(wanted: list[range]) -> list[range]:
+    """Runs of adjacent scales with the same steps, leaving out those with none."""
+    runs: list[range] = []
+    for layer, steps in enumerate(wanted):
+        if runs and runs[-1].stop == layer and steps == wanted[layer - 1]:
+            runs[-1] = range(runs[-1].start, layer + 1)
+        elif steps:
+            runs.append(range(layer, layer + 1))
+    return runs
+
+
+def _band_rows(grid: Grid, plan: Plan, layers: range, steps: range) -> pa.Table:
+    first = steps[0] - grid.origin
+    scales = plan.scales[max(layers.start - 1, 0) : layers.stop]
+    means = centred_means(
+        grid.values, scales, first=first, step=plan.step, count=len(steps), origin=grid.origin
+    )
+    if layers.start == 0:
+        finest = grid.values[:, first : first + len(steps) * plan.step : plan.step]
+    else:
+        finest, means, scales = means[0], means[1:], scales[1:]
+    bands = np.empty_like(means)
+    np.subtract(finest, means[0], out=bands[0])
+    np.subtract(means[:-1], means[1:], out=bands[1:])
+    keep = means == means
+    counts = keep.sum(axis=2)
+    scales_s = np.array(scales, np.int32) * np.int32(plan.period_s)
+    rows = np.tile(np.arange(len(grid.names), dtype=np.int32), len(scales))
+    return pa.table(
+        {
+            "time": instants(np.broadcast_to(_times_us(steps, plan), keep.shape)[keep]),
+            "sensor": labels(np.repeat(rows, counts.ravel()), grid.names),
+            "scale_s": numbers(np.repeat(scales_s, counts.sum(axis=1))),
+            "mean": numbers(means[keep]),
+            "band": numbers(bands[keep]),
+        }
+    )
+
+
+def _times_us(steps: range, plan: Plan) -> np.ndarray:
+    return np.arange(steps.start, steps.stop, steps.step, dtype=np.int64) * plan.period_us
