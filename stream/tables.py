@@ -4,6 +4,9 @@
 STEP_TABLES = ("variation", "bands", "correlation", "network", "motion")
 
 # Written whole for each day, by the daily stage.
-DAY_TABLES = ("days", "scales", "minutes", "quality", "tests", "forecast", "health", "models")
+DAY_TABLES = ("days", "scales", "minutes", "quality", "tests", "forecast")
 
-TABLES = ("samples", *STEP_TABLES, *DAY_TABLES)
+# Made from all days together, and kept under the last day's date.
+HISTORY_TABLES = ("health", "models")
+
+TABLES = ("samples", *STEP_TABLES, *DAY_TABLES, *HISTORY_TABLES)

@@ -143,7 +143,15 @@ class _Windows:
         if self.site.has_positions:
             xy_m = positions_m(grid.names, self.site)
             motion = motion_rows(
-                self.time_us, xy_m, pairs, found.r_peak, lag_s, found.at_edge, self.cv
+                self.time_us,
+                xy_m,
+                pairs,
+                found.r_peak,
+                lag_s,
+                found.at_edge,
+                self.cv,
+                r0=found.r0,
+                plan=plan,
             )
             yield "motion", motion
 

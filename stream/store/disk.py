@@ -1,0 +1,122 @@
+"""Changes to the disk that a kill or a reader never sees half done."""
+
+import ctypes
+import errno
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from .parts import Part
+
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
+_PARKED = "parked."
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a folder's entries durable."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def write_json(path: Path, content: Any, work: Path) -> None:
+    """Replace a small file atomically and durably."""
+    draft = work / f"{path.name}.{secrets.token_hex(4)}"
+    try:
+        with draft.open("w", encoding="utf-8") as file:
+            json.dump(content, file, indent=1)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    sync_folder(path.parent)
+
+
+def change_partition(
+    partition: Path, work: Path, add: Collection[Part], drop: Collection[Part]
+) -> None:
+    """Put drafts into a partition and take parts out of it, in one step.
+
+    A reader that lists it sees all of the old files or all of the new, so never a row twice.
+    """
+    if not add and not drop:
+        return
+    if len(add) == 1 and not drop and partition.is_dir():
+        for part in add:
+            part.draft(work).rename(partition / part.name)
+        sync_folder(partition)
+        return
+    spare = work / secrets.token_hex(8)
+    spare.mkdir()
+    try:
+        dropped = {part.name for part in drop}
+        for name in os.listdir(partition) if partition.is_dir() else ():
+            if name not in dropped:
+                _link(partition / name, spare / name)
+        for part in add:
+            part.draft(work).rename(spare / part.name)
+        if not os.listdir(spare):
+            partition.rename(spare)
+        elif partition.is_dir():
+            sync_folder(spare)
+            _exchange(spare, partition, work)
+        else:
+            sync_folder(spare)
+            if not partition.parent.is_dir():
+                partition.parent.mkdir(exist_ok=True)
+                sync_folder(partition.parent.parent)
+            spare.rename(partition)
+        sync_folder(partition.parent)
+    finally:
+        shutil.rmtree(spare, ignore_errors=True)
+
+
+def recover(store: Path, work: Path) -> None:
+    """Put back a partition that a kill left parked, and clear away unfinished work."""
+    for parked in work.glob(f"{_PARKED}*"):
+        _, table, name = parked.name.split(".")
+        if not (store / table / name).exists():
+            parked.rename(store / table / name)
+            sync_folder(store / table)
+    shutil.rmtree(work, ignore_errors=True)
+    work.mkdir(exist_ok=True)
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError as error:
+        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.EMLINK, errno.ENOSYS):
+            raise
+        shutil.copy2(source, target)
+        with target.open("rb") as file:
+            os.fsync(file.fileno())
+
+
+def _exchange(spare: Path, partition: Path, work: Path) -> None:
+    if _exchange_at_once(spare, partition):
+        return
+    # Without that call, as on NFS, the partition is absent between two renames.
+    parked = work / f"{_PARKED}{partition.parent.name}.{partition.name}"
+    partition.rename(parked)
+    try:
+        spare.rename(partition)
+    except BaseException:
+        if not partition.exists():
+            parked.rename(partition)
+        raise
+    parked.rename(spare)
+
+
+def _exchange_at_once(first: Path, second: Path) -> bool:
+    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    paths = (_AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second))
+    return rename is not None and rename(*paths, _RENAME_EXCHANGE) == 0

@@ -1,0 +1,152 @@
+"""One Parquet file of the store. It never changes, and its name says what it holds."""
+
+import json
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..columns import instants, labels, numbers, values_of
+from ..errors import InputError
+from ..ordering import run_starts
+from ..samples import Samples
+
+PART_ROWS = 3_000_000
+
+_NAME = re.compile(r"(\d+)_(\d+)_(\d+)_(\d+)_[0-9a-f]+\.parquet")
+_TEXT_COLUMNS = ("sensor", "sensor_a", "sensor_b", "plane", "status")
+
+
+@dataclass(frozen=True, order=True)
+class Part:
+    """A file whose rows lie in ``[start_us, end_us)`` and are due before `due_us`."""
+
+    start_us: int
+    end_us: int
+    due_us: int
+    rows: int
+    name: str
+
+    @classmethod
+    def named(cls, name: str) -> "Part | None":
+        """The part that a file name stands for; None for any other file."""
+        if match := _NAME.fullmatch(name):
+            start_us, end_us, due_us, rows = map(int, match.groups())
+            return cls(start_us, end_us, due_us, rows, name)
+        return None
+
+    def overlaps(self, start_us: int, end_us: int) -> bool:
+        """Whether it may have rows in ``[start_us, end_us)``."""
+        return self.start_us < end_us and start_us < self.end_us
+
+    def draft(self, folder: Path) -> Path:
+        """Where it waits for its place: under another ending, so that no reader takes it."""
+        return (folder / self.name).with_suffix(".draft")
+
+
+def write_rows(folder: Path, rows: pa.Table, due_us: int = 0) -> Part:
+    """Write and sync a draft of at least one row. Numbers do not compress, so none are."""
+    span = (0, 0)
+    if "time" in rows.column_names:
+        time_us = values_of(rows["time"].cast(pa.timestamp("us", "UTC")), np.int64)
+        span = int(time_us.min()), int(time_us.max()) + 1
+    return _write(folder, rows, span, due_us, "none", {})
+
+
+def write_samples(folder: Path, samples: Samples) -> Part:
+    """Write and sync a draft of ordered samples, with their runs in the footer."""
+    starts = run_starts(samples)
+    rows = pa.table(
+        {
+            "time": instants(samples.time_us),
+            "sensor": labels(samples.sensor, samples.names),
+            "value": numbers(samples.value),
+        }
+    )
+    span = int(samples.time_us[starts[:-1]].min()), int(samples.time_us[starts[1:] - 1].max()) + 1
+    runs = dict(zip(samples.names, np.diff(starts).tolist(), strict=True))
+    return _write(folder, rows, span, 0, "lz4", {"heliostream.runs": json.dumps(runs)})
+
+
+def _write(
+    folder: Path,
+    rows: pa.Table,
+    span: tuple[int, int],
+    due_us: int,
+    compression: str,
+    footer: dict[str, str],
+) -> Part:
+    name = f"{span[0]:016}_{span[1]:016}_{due_us}_{len(rows)}_{secrets.token_hex(4)}.parquet"
+    part = Part(*span, due_us, len(rows), name)
+    times = [field.name for field in rows.schema if pa.types.is_timestamp(field.type)]
+    reals = [field.name for field in rows.schema if pa.types.is_floating(field.type)]
+    try:
+        with pa.OSFile(os.fsencode(part.draft(folder)), "wb") as file:
+            with pq.ParquetWriter(
+                file,
+                rows.schema,
+                compression=compression,
+                use_dictionary=[name for name in rows.column_names if name not in times + reals],
+                column_encoding=dict.fromkeys(times, "DELTA_BINARY_PACKED"),
+                write_statistics=times,
+                write_batch_size=65_536,
+                store_schema=False,  # so that a dictionary of names reads back as plain text
+            ) as writer:
+                writer.write_table(rows, row_group_size=PART_ROWS)
+                writer.add_key_value_metadata(footer)
+            os.fsync(file.fileno())
+    except BaseException:
+        part.draft(folder).unlink(missing_ok=True)
+        raise
+    return part
+
+
+class OpenPart:
+    """A part held open, so that it stays readable if a writer replaces it."""
+
+    def __init__(self, path: Path, part: Part) -> None:
+        self.path, self.part = path, part
+        self._file = pa.OSFile(os.fsencode(path))
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._file.close()
+
+    def rows(self, columns: list[str] | None = None, *, coded: bool = False) -> pa.Table:
+        """Its rows; if `coded`, with names as dictionaries, which is smaller and faster."""
+        with self._parquet() as file:
+            if coded:
+                names = [name for name in _TEXT_COLUMNS if name in file.schema.names]
+                file = pq.ParquetFile(self._file, metadata=file.metadata, read_dictionary=names)
+            return file.read(columns, use_threads=False)
+
+    def runs(self) -> dict[str, int]:
+        """For a part of `samples`: each sensor's number of rows, in the file's order."""
+        with self._parquet() as file:
+            return json.loads(file.metadata.metadata[b"heliostream.runs"])
+
+    def samples(self) -> Samples:
+        """For a part of `samples`: its samples, ordered."""
+        runs, rows = self.runs(), self.rows(["time", "value"])
+        sensor = np.repeat(np.arange(len(runs), dtype=np.int32), list(runs.values()))
+        time_us, value = values_of(rows["time"], np.int64), values_of(rows["value"], np.float64)
+        return Samples(tuple(runs), sensor, time_us, value)
+
+    @contextmanager
+    def _parquet(self) -> Iterator[pq.ParquetFile]:
+        try:
+            yield pq.ParquetFile(self._file)
+        except (pa.ArrowInvalid, OSError, KeyError, TypeError) as error:
+            if getattr(error, "errno", None):
+                raise
+            raise InputError(
+                f"{self.path} is damaged ({error}): restore it from a backup, or delete it and "
+                "replay that day's input"
+            ) from None

@@ -1,0 +1,155 @@
+"""A store, as a reader sees it."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from datetime import UTC, date, tzinfo
+from os import PathLike
+from pathlib import Path
+
+from ..errors import InputError
+from ..plan import Plan
+from ..samples import Samples
+from ..site import Site
+from ..zones import day_bounds, parse_zone
+from . import manifest
+from .parts import OpenPart, Part
+
+ALL_TIME = (-(2**62), 2**62)
+_ATTEMPTS = 50
+
+
+class Store:
+    """A folder of Parquet. Reading takes no lock and is safe beside a writer."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        self.manifest = manifest.load(self.path)
+
+    @staticmethod
+    def exists(path: str | PathLike[str]) -> bool:
+        """Whether a folder is a store."""
+        return (Path(path) / manifest.FILE).is_file()
+
+    @property
+    def site(self) -> Site:
+        """The settings that made it."""
+        return self.manifest.site
+
+    @property
+    def zone(self) -> tzinfo:
+        """The zone that cuts its days."""
+        return parse_zone(self.manifest.zone) if self.manifest.zone else UTC
+
+    @property
+    def plan(self) -> Plan:
+        """The analysis in slots."""
+        return self.manifest.plan
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every sensor that it has ever held, in order."""
+        return self.manifest.names
+
+    @property
+    def work(self) -> Path:
+        """The folder for files that are being written."""
+        return self.path / ".work"
+
+    @property
+    def kept_from_us(self) -> int:
+        """The instant before which retention has deleted the samples."""
+        expired = self.manifest.expired_before
+        return day_bounds(expired, self.zone)[0] if expired else ALL_TIME[0]
+
+    def partition(self, table: str, day: date) -> Path:
+        """The folder of a table's day."""
+        return self.path / table / f"date={day.isoformat()}"
+
+    def days(
+        self, table: str, start_us: int = ALL_TIME[0], end_us: int = ALL_TIME[1]
+    ) -> list[date]:
+        """The days, in order, that a table has and ``[start_us, end_us)`` touches."""
+        zone, days = self.zone, []
+        for name in sorted(_listing(self.path / table)):
+            try:
+                day = date.fromisoformat(name.removeprefix("date="))
+            except ValueError:
+                continue
+            # Exact bounds are worked out only near the ends of the range.
+            noon_us = (day.toordinal() - 719_163) * 86_400_000_000 + 43_200_000_000
+            if start_us - 172_800_000_000 < noon_us < end_us + 172_800_000_000:
+                first, stop = day_bounds(day, zone)
+                if first < end_us and start_us < stop:
+                    days.append(day)
+        return days
+
+    def parts(self, table: str, day: date) -> list[Part]:
+        """The parts of a table's day, in order of time."""
+        return sorted(filter(None, map(Part.named, _listing(self.partition(table, day)))))
+
+    @contextmanager
+    def opened(
+        self, table: str, day: date, start_us: int = ALL_TIME[0], end_us: int = ALL_TIME[1]
+    ) -> Iterator[list[OpenPart]]:
+        """Those parts of a day that may have rows in a range, all as they were at one moment."""
+        folder = self.partition(table, day)
+
+        def wanted() -> list[Part]:
+            parts = self.parts(table, day)
+            return [part for part in parts if not part.end_us or part.overlaps(start_us, end_us)]
+
+        for attempt in range(_ATTEMPTS):
+            with ExitStack() as files:
+                parts = wanted()
+                try:
+                    found = [
+                        files.enter_context(closing(OpenPart(folder / part.name, part)))
+                        for part in parts
+                    ]
+                except FileNotFoundError:
+                    found = None
+                if found is not None and parts == wanted() and not self._parked(table, day):
+                    yield found
+                    return
+            time.sleep(0.002 * attempt)
+        raise InputError(
+            f"{folder} keeps changing, or a writer was killed while changing it: "
+            f"try again, or run `heliostream daily {self.path}`"
+        )
+
+    @contextmanager
+    def sample_parts(self, start_us: int, end_us: int) -> Iterator[list[OpenPart]]:
+        """The parts of `samples` that touch a range. They follow one another in time."""
+        with ExitStack() as days:
+            yield [
+                part
+                for day in self.days("samples", start_us, end_us)
+                for part in days.enter_context(self.opened("samples", day, start_us, end_us))
+            ]
+
+    def samples(self, start_us: int, end_us: int) -> Iterator[Samples]:
+        """The samples in ``[start_us, end_us)``, as ordered batches that follow one another."""
+        for day in self.days("samples", start_us, end_us):
+            with self.opened("samples", day, start_us, end_us) as parts:
+                for part in parts:
+                    yield part.samples().between(start_us, end_us)
+
+    def span_us(self) -> tuple[int, int] | None:
+        """The first and the last stamp, or None if there is no sample."""
+        days = self.days("samples")
+        if not days:
+            return None
+        with self.opened("samples", days[0]) as first, self.opened("samples", days[-1]) as last:
+            return (first[0].part.start_us, last[-1].part.end_us - 1) if first and last else None
+
+    def _parked(self, table: str, day: date) -> bool:
+        return (self.work / f"parked.{table}.date={day.isoformat()}").exists()
+
+
+def _listing(folder: Path) -> list[str]:
+    try:
+        return os.listdir(folder)
+    except FileNotFoundError:
+        return []

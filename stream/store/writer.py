@@ -1,0 +1,273 @@
+"""A store, as its one writer sees it."""
+
+import fcntl
+import hashlib
+import os
+import shutil
+import threading
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, suppress
+from dataclasses import asdict, replace
+from datetime import date
+from os import PathLike
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from ..columns import numbers, values_of
+from ..errors import InputError
+from ..ordering import Change, cadence, ordered
+from ..plan import Selection
+from ..samples import Aside, Samples, joined
+from ..sensor import Sensor
+from ..site import Site
+from ..tables import DAY_TABLES, STEP_TABLES, TABLES
+from ..zones import day_bounds, days_between, parse_zone
+from . import manifest
+from .disk import change_partition, recover, sync_folder, write_json
+from .intake import Intake
+from .manifest import Manifest
+from .parts import PART_ROWS, OpenPart, Part, write_rows
+from .stale import Stale, Work
+from .store import Store
+
+_LOCK = ".lock"
+_LOCKS = 64
+
+
+class StoreWriter(Store):
+    """Opens a store for writing, or makes one, and holds its lock until closed.
+
+    `site` replaces the stored settings from the first change on; `adopt_site` is such a change. All
+    methods are safe to call from several threads.
+    """
+
+    def __init__(self, path: str | PathLike[str], site: Site | None = None) -> None:
+        self.path = Path(path)
+        self._made = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
+        self._descriptor = self._take_lock()
+        try:
+            self.is_new = not Store.exists(self.path)
+            self.manifest = Manifest(site or Site()) if self.is_new else manifest.load(self.path)
+            self.settings_changed = False
+            self._saved = None if self.is_new else self.manifest.to_json()
+            self._wanted = site
+            self._check_zone(site)
+            self._updating = threading.RLock()
+            self._partitions = [threading.RLock() for _ in range(_LOCKS)]
+            recover(self.path, self.work)
+            self.stale = Stale(self.path, self.work)
+            if self.stale.damaged:
+                with self.stale.marking(self._everything()):
+                    pass
+        except BaseException:
+            os.close(self._descriptor)
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the lock. A store that got nothing leaves nothing behind."""
+        if self._descriptor < 0:
+            return
+        with suppress(OSError):
+            recover(self.path, self.work)
+            self.work.rmdir()
+        if self._saved is None:
+            with suppress(OSError):
+                (self.path / _LOCK).unlink()
+                for folder in self._made:
+                    folder.rmdir()
+        os.close(self._descriptor)
+        self._descriptor = -1
+
+    def adopt_site(self) -> None:
+        """Record the site given at opening. If it changes any row, everything becomes stale."""
+        self.learn(self.manifest.zone, (), {})
+
+    def learn(
+        self, zone: str | None, names: Iterable[str], described: Mapping[str, Sensor]
+    ) -> None:
+        """Record the zone, unless there is one, and sensors that are about to be stored."""
+        with self._updating:
+            old = self.manifest
+            site = old.site if self._wanted is None else self._wanted.having_found(old.site.found)
+            names = tuple(sorted({*old.names, *names}))
+            self._update(
+                replace(old, site=site.having_found(described), zone=old.zone or zone, names=names)
+            )
+            self._wanted = None
+
+    def add(self, samples: Samples) -> Change:
+        """Store samples durably, each sensor and stamp once, and mark what they make stale."""
+        with Intake(self) as intake:
+            intake.put(samples)
+            return intake.commit()
+
+    def measure_period(self, days: Iterable[date]) -> None:
+        """Take the grid's period from the samples of some days, where the site leaves it open."""
+        analysis = self.site.analysis
+        if analysis.period_s or analysis.hold_s or self.manifest.cadence == (False, 1):
+            return
+        measured = {}
+        for day in sorted(days):
+            batches: list[Samples] = []
+            for batch in self.samples(*day_bounds(day, self.zone)):
+                batches.append(batch)
+                if sum(map(len, batches)) >= PART_ROWS // 3:
+                    break
+            if batches:
+                measured[str(day)] = found = cadence(ordered(joined(batches))[0], self.site)
+                if found == (False, 1):
+                    break
+        with self._updating:
+            self._update(replace(self.manifest, cadences=self.manifest.cadences | measured))
+
+    def expire_samples_before(self, day: date) -> None:
+        """Record that older samples are about to be deleted, so that no row is made without them."""
+        with self._updating:
+            latest = max(day, self.manifest.expired_before or day)
+            self._update(replace(self.manifest, expired_before=latest))
+
+    def work_for(self, spans_us: Sequence[tuple[int, int]]) -> Work:
+        """What a change to the samples in some spans makes stale."""
+        plan = self.plan
+        behind_us, ahead_us = (plan.after + 1) * plan.period_us, (plan.before + 1) * plan.period_us
+        days = {
+            day
+            for start_us, end_us in spans_us
+            for day in days_between(start_us - behind_us, end_us + ahead_us, self.zone)
+        }
+        return Work(list(spans_us), days)
+
+    def changing(self, table: str, day: date) -> AbstractContextManager[bool]:
+        """The lock to hold from listing a partition to changing it."""
+        return self._partitions[hash((table, day)) % _LOCKS]
+
+    def change(self, table: str, day: date, add: Collection[Part], drop: Collection[Part]) -> None:
+        """Put drafts into a partition and take parts out, in one step."""
+        try:
+            with self.changing(table, day):
+                change_partition(self.partition(table, day), self.work, add, drop)
+        finally:
+            for part in add:
+                part.draft(self.work).unlink(missing_ok=True)
+
+    def replace_day(self, table: str, day: date, drafts: Collection[Part]) -> None:
+        """Make some drafts, or none, the whole of a table's day."""
+        with self.changing(table, day):
+            self.change(table, day, drafts, self.parts(table, day))
+
+    def replace_rows(self, table: str, day: date, selection: Selection, drafts: list[Part]) -> None:
+        """Put drafts in the place of a day's selected rows. Doing it twice changes nothing."""
+        period_us = selection.plan.period_us
+        start_us, end_us = (slot * period_us for slot in selection.rows_span())
+        add, drop = list(drafts), []
+        with self.changing(table, day):
+            for part in self.parts(table, day):
+                if part.overlaps(start_us, end_us) and part.due_us > selection.due_from * period_us:
+                    with closing(OpenPart(self.partition(table, day) / part.name, part)) as file:
+                        rows = file.rows(coded=True)
+                    if not (keep := ~_selected(rows, selection)).all():
+                        drop.append(part)
+                        if keep.any():
+                            add.append(
+                                write_rows(self.work, rows.filter(numbers(keep)), part.due_us)
+                            )
+            self.change(table, day, add, drop)
+
+    def keep_aside(self, items: Sequence[Aside]) -> Path | None:
+        """Keep what could not be used in ``aside/``, under a name that follows from the content."""
+        if not items:
+            return None
+        digest = hashlib.sha256(repr(items).encode(errors="backslashreplace")).hexdigest()[:16]
+        path = self.path / "aside" / f"{digest}.json"
+        if not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            write_json(path, [asdict(item) for item in items], self.work)
+        return path
+
+    def _update(self, new: Manifest) -> None:
+        if (content := new.to_json()) == self._saved:
+            return
+        old = self.manifest
+        if old.gives_same_rows(new) or not self.days("samples"):
+            write_json(self.path / manifest.FILE, content, self.work)
+            if self._saved is None:
+                sync_folder(self.path.resolve().parent)
+            self.manifest, self._saved = new, content
+            return
+        if new.site is not old.site and not new.site.analysis.period_s:
+            new = replace(new, cadences={}) if self._roles_differ(new) else new
+        with self.stale.marking(everything := self._everything()):
+            # Another plan's rows may lie where this one writes none.
+            for table in (*STEP_TABLES, *DAY_TABLES) if old.plan != new.plan else ():
+                for day in self.days(table, self.kept_from_us + 86_400_000_000):
+                    self.replace_day(table, day, [])
+            write_json(self.path / manifest.FILE, new.to_json(), self.work)
+            self.manifest, self._saved = new, new.to_json()
+            everything.days |= self.work_for(everything.spans_us).days
+        self.settings_changed |= new.site is not old.site
+
+    def _roles_differ(self, new: Manifest) -> bool:
+        return any(self.site.sensor(name).role != new.site.sensor(name).role for name in self.names)
+
+    def _everything(self) -> Work:
+        days = self.days("samples")
+        spans = [
+            (part.start_us, part.end_us) for day in days for part in self.parts("samples", day)
+        ]
+        return self.work_for(spans)
+
+    def _check_zone(self, site: Site | None) -> None:
+        if site and site.timezone and self.manifest.zone:
+            zone = parse_zone(site.timezone)
+            if any(
+                day_bounds(day, zone) != day_bounds(day, self.zone) for day in self.days("samples")
+            ):
+                raise InputError(
+                    f"the days of {self.path} follow {self.manifest.zone}, not {site.timezone}. To "
+                    f"change that, replay {self.path / 'samples'} into a new store with that zone"
+                )
+
+    def _take_lock(self) -> int:
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file; a store is a folder")
+        self.path.mkdir(parents=True, exist_ok=True)
+        if not Store.exists(self.path):
+            own = {"aside", *TABLES}
+            if taken := sorted(own.intersection(os.listdir(self.path))):
+                raise InputError(
+                    f"{self.path} is not a store (it has no {manifest.FILE}) and yet holds "
+                    f"{taken[0]!r}: choose another folder"
+                )
+        descriptor = os.open(self.path / _LOCK, os.O_RDWR | os.O_CREAT, 0o644)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(descriptor)
+            raise InputError(
+                f"{self.path} is locked: another writer is using it, and a store admits one at a "
+                "time. Stop that one, or give a running daemon the data with `heliostream send`"
+            ) from None
+        return descriptor
+
+
+def _selected(rows: pa.Table, selection: Selection) -> np.ndarray:
+    plan = selection.plan
+    slot = values_of(rows["time"], np.int64) // plan.period_us
+    if "scale_s" not in rows.column_names:
+        first, stop = selection.span()
+        return (slot >= first) & (slot < stop)
+    scales, layer = np.unique(values_of(rows["scale_s"], np.int32), return_inverse=True)
+    spans = np.array([selection.span(int(scale) // plan.period_s) for scale in scales])
+    return (slot >= spans[layer, 0]) & (slot < spans[layer, 1])
