@@ -1,0 +1,163 @@
+"""The table `days`: one row of measures for each sensor."""
+
+from collections import defaultdict
+
+import numpy as np
+import polars as pl
+
+from ...kernels import ramps
+from ...kernels.summaries import block_summary, median, quantiles
+from .survey import MINUTE_S, Survey, direction_deg
+
+RAMP_SPANS_S = (1, 10, 60)
+PEREZ_INTERVALS_S = (20, 60, 300, 900)
+_RAMP_SHARES = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
+_CV_SHARES = {"p10": 0.1, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "max": 1.0}
+_LEAST_RATIO_LIGHT = 50.0  # W/m2
+_MEASURES = (
+    "insolation_wh_m2",
+    "energy_wh",
+    "night_offset_w_m2",
+    "network_ratio",
+    *(f"cv_{share}" for share in _CV_SHARES),
+    *(f"ramp_{span}s_{share}_w_m2" for span in RAMP_SPANS_S for share in _RAMP_SHARES),
+    "darr",
+    "variability_score_pct",
+    "clear_sky_index",
+    "variability_index",
+    "marquez_v",
+    *(
+        f"perez_{interval}s_{measure}"
+        for interval in PEREZ_INTERVALS_S
+        for measure in ("std", "step_mean", "step_std", "step_max")
+    ),
+)
+
+Columns = dict[str, np.ndarray]
+
+
+def days_table(survey: Survey, flagged: Columns) -> pl.DataFrame:
+    """Each sensor's measures; `flagged` counts its slots by their reason in `quality`."""
+    measures: Columns = defaultdict(lambda: np.full(len(survey.names), np.nan))
+
+    def put(rows: np.ndarray, columns: Columns) -> None:
+        for name, values in columns.items():
+            measures[name][rows] = values
+
+    count = survey.count.sum(axis=1, dtype=np.int32)
+    mean = ramps.valid_sum(survey.mean * survey.count) / np.maximum(count, 1)
+    for row in survey.rows_of("wind_direction"):
+        angle = np.radians(survey.values[row : row + 1])
+        mean[row] = direction_deg(*map(ramps.valid_mean, (np.sin(angle), np.cos(angle))))[0]
+    total = ramps.valid_sum(np.maximum(survey.mean, 0) * survey.count) * survey.period_s / 3600
+    for role, name in (("irradiance", "insolation_wh_m2"), ("power", "energy_wh")):
+        measures[name][survey.rows_of(role)] = total[survey.rows_of(role)]
+    for group in survey.groups:
+        put(group, {"network_ratio": network_ratio(survey.mean[group])})
+        for rows in survey.chunks(group):
+            put(rows, _of_light(survey, rows))
+    put(*_of_cv(survey))
+
+    planes = [each.plane if each.role == "irradiance" else None for each in survey.sensors]
+    columns = {
+        "sensor": pl.Series(survey.names, dtype=pl.String),
+        "role": pl.Series([each.role for each in survey.sensors], dtype=pl.String),
+        "plane": pl.Series(planes, dtype=pl.String),
+        "mean": mean,
+        "min": np.fmin.reduce(survey.least, axis=1, initial=np.nan),
+        "max": np.fmax.reduce(survey.greatest, axis=1, initial=np.nan),
+        "coverage": survey.coverage,
+        "complete": survey.complete,
+        **{name: measures[name] for name in _MEASURES},
+        "valid_slots": count,
+        **{f"{reason}_slots": slots for reason, slots in flagged.items()},
+    }
+    return pl.DataFrame(columns, nan_to_null=True)
+
+
+def network_ratio(minutes: np.ndarray) -> np.ndarray:
+    """Each row's typical ratio to the network: the median over minutes, weighted by their light.
+
+    Shadows make a few minutes differ greatly, which moves a ratio of daily sums but hardly this.
+    The network is the mean of the middle half of the rows; their median would often be the row
+    itself, and hold its ratio at 1.
+    """
+    valid = (minutes == minutes).sum(axis=0)
+    rank, trimmed = np.arange(len(minutes))[:, None], valid // 4
+    middle = np.where((rank >= trimmed) & (rank < valid - trimmed), np.sort(minutes, axis=0), 0.0)
+    network = middle.sum(axis=0) / np.maximum(valid - 2 * trimmed, 1)
+    use = (valid >= 2) & (network >= _LEAST_RATIO_LIGHT)
+    if not use.any():
+        return np.full(len(minutes), np.nan)
+    ratios = minutes[:, use] / network[use]
+    order = np.argsort(ratios, axis=1, kind="stable")
+    ratios = np.take_along_axis(ratios, order, axis=1)
+    weight = np.cumsum(np.where(ratios == ratios, network[use][order], 0.0), axis=1)
+    return ratios[np.arange(len(ratios)), (weight >= weight[:, -1:] / 2).argmax(axis=1)]
+
+
+def _of_cv(survey: Survey) -> tuple[np.ndarray, Columns]:
+    variation = survey.day.rows.get("variation")
+    if variation is None or variation.is_empty():
+        return np.empty(0, int), {}
+    shares = {
+        f"cv_{name}": pl.col("cv").quantile(share, "linear") for name, share in _CV_SHARES.items()
+    }
+    table = variation.group_by(pl.col("sensor").cast(pl.String)).agg(**shares)
+    table = table.join(pl.DataFrame({"sensor": survey.names}).with_row_index("row"), on="sensor")
+    return table["row"].to_numpy(), {name: table[name].to_numpy() for name in shares}
+
+
+def _of_light(survey: Survey, rows: np.ndarray) -> Columns:
+    """The measures of some pyranometers of one orientation."""
+    columns = {"night_offset_w_m2": median(survey.mean[rows][:, survey.night])}
+    lit = survey.on_slots(survey.lit)
+    if lit.any():
+        first, stop = lit.argmax(), len(lit) - lit[::-1].argmax()
+        by_day = survey.values[rows, first:stop]
+        by_day[:, ~lit[first:stop]] = np.nan
+        for span_s in RAMP_SPANS_S:
+            if span_s % survey.period_s == 0:
+                sizes = ramps.ramps(by_day, span_s // survey.period_s)
+                names = (f"ramp_{span_s}s_{share}_w_m2" for share in _RAMP_SHARES)
+                columns.update(zip(names, quantiles(sizes, (*_RAMP_SHARES.values(),)), strict=True))
+    minutes = None
+    if MINUTE_S % survey.period_s == 0:
+        minutes = _well_filled(survey, survey.mean[rows], survey.count[rows], MINUTE_S)
+        minutes[:, ~survey.lit] = np.nan
+        columns["darr"] = ramps.darr(minutes)
+        columns["variability_score_pct"] = ramps.variability_score(minutes)
+    if (clear := survey.clear_sky(rows[0])) is not None:
+        columns.update(_of_clear_sky(survey, rows, clear[survey.day.columns], minutes))
+    return columns
+
+
+def _of_clear_sky(
+    survey: Survey, rows: np.ndarray, clear: np.ndarray, minutes: np.ndarray | None
+) -> Columns:
+    high = np.flatnonzero(clear == clear)
+    if not len(high):
+        return {}
+    first, stop = high[0], high[-1] + 1
+    index = survey.values[rows, first:stop] / clear[first:stop]
+    weight = np.where(index == index, clear[first:stop], np.nan)
+    columns = {"clear_sky_index": ramps.valid_sum(index * weight) / ramps.valid_sum(weight)}
+    for interval_s in PEREZ_INTERVALS_S:
+        if interval_s % survey.period_s == 0:
+            edges = np.unique(survey.block_edges(interval_s).clip(first, stop)) - first
+            mean, _, _, count = block_summary(index, edges)
+            mean = _well_filled(survey, mean, count, interval_s)
+            for name, values in ramps.perez_measures(mean).items():
+                columns[f"perez_{interval_s}s_{name}"] = values
+            if interval_s == MINUTE_S:
+                columns["marquez_v"] = ramps.marquez_v(mean)
+    if minutes is not None:
+        mean, _, _, count = block_summary(clear[None], survey.edges)
+        whole = np.where(count == np.diff(survey.edges), mean, np.nan)
+        columns["variability_index"] = ramps.variability_index(minutes, whole)
+    return columns
+
+
+def _well_filled(survey: Survey, mean: np.ndarray, count: np.ndarray, length_s: int) -> np.ndarray:
+    """The means of the blocks that have four fifths of their slots."""
+    return np.where(5 * count * survey.period_s >= 4 * length_s, mean, np.nan)

@@ -1,0 +1,106 @@
+"""The table `scales`: how each pair moved together over a day, band by band."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from ...kernels.band_correlation import band_correlation
+from ...kernels.ramps import valid_mean
+from ..engine.pairs import ALL_PAIRS_UP_TO, choose_pairs, positions_m
+from .survey import Survey
+
+SIGNALS = ("irradiance", "clear_sky_index")
+SCHEMA = pl.Schema(
+    {
+        **dict.fromkeys(("sensor_a", "sensor_b", "signal"), pl.String()),
+        "scale_s": pl.Int32(),
+        **dict.fromkeys(("r0", "r_peak", "lag_s", "distance_m"), pl.Float64()),
+        **dict.fromkeys(("mean_a", "mean_b", "std_a", "std_b"), pl.Float64()),
+        "count": pl.Int32(),
+    }
+)
+
+
+def scales_table(survey: Survey) -> pl.DataFrame:
+    """A row for each signal, pair and band that the day's daylight is long enough to show."""
+    day = survey.day
+    use = np.zeros(day.grid.values.shape[1], bool)
+    use[day.columns] = survey.on_slots(survey.lit)
+    frames = [SCHEMA.to_frame()]
+    if not day.plan.scales or not use.any():
+        return frames[0]
+    # Only the slots that the daylight's means can reach are copied.
+    reach = day.plan.scales[-1] // 2 + 1
+    columns = slice(max(use.argmax() - reach, 0), len(use) - use[::-1].argmax() + reach)
+    xy_m = positions_m(survey.names, day.site)
+    for pairs in _batches(choose_pairs(survey.names, day.site)):
+        rows = np.unique(pairs)
+        values = day.grid.values[rows, columns]
+        frames.append(_rows(survey, SIGNALS[0], values, use[columns], rows, pairs, xy_m))
+        skies = [survey.clear_sky(row) for row in rows]
+        if any(clear is not None for clear in skies):
+            for own, clear in zip(values, skies, strict=True):
+                own /= np.nan if clear is None else clear[columns]
+            frames.append(_rows(survey, SIGNALS[1], values, use[columns], rows, pairs, xy_m))
+    return pl.concat(frames)
+
+
+def _batches(pairs: np.ndarray) -> Iterator[np.ndarray]:
+    """Pairs, so many at a time that their sensors' working arrays stay small."""
+    rows: set[int] = set()
+    if len(np.unique(pairs)) > ALL_PAIRS_UP_TO:
+        pairs = _by_neighbourhood(pairs)
+    first = 0
+    for index, pair in enumerate(pairs.tolist()):
+        rows.update(pair)
+        if len(rows) > ALL_PAIRS_UP_TO:
+            yield pairs[first:index]
+            first, rows = index, set(pair)
+    if len(pairs):
+        yield pairs[first:]
+
+
+def _by_neighbourhood(pairs: np.ndarray) -> np.ndarray:
+    """Pairs in an order in which those that share sensors lie close together."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    size = int(pairs.max()) + 1
+    graph = csr_array((np.ones(len(pairs)), tuple(pairs.T.astype(np.int32))), shape=(size, size))
+    rank = np.sort(np.argsort(reverse_cuthill_mckee(graph))[pairs], axis=1)
+    half = ALL_PAIRS_UP_TO // 2
+    return pairs[np.lexsort((rank[:, 0], rank[:, 1] // half, rank[:, 0] // half))]
+
+
+def _rows(
+    survey: Survey,
+    signal: str,
+    values: np.ndarray,
+    use: np.ndarray,
+    rows: np.ndarray,
+    pairs: np.ndarray,
+    xy_m: np.ndarray,
+) -> pl.DataFrame:
+    plan = survey.day.plan
+    local = np.searchsorted(rows, pairs)
+    found = band_correlation(values, plan.scales, local, max_lag=plan.max_lag, use=use)
+    keep = np.isfinite(found.std_a)
+    pair, band = np.nonzero(keep)
+    mean = valid_mean(values.compress(use, axis=1))
+    columns = {
+        "sensor_a": survey.named(pairs[pair, 0]),
+        "sensor_b": survey.named(pairs[pair, 1]),
+        "signal": pl.repeat(signal, len(pair), eager=True),
+        "scale_s": np.array(plan.scales)[band] * plan.period_s,
+        "r0": found.r0[keep],
+        "r_peak": found.r_peak[keep],
+        "lag_s": found.lag[keep] * plan.period_s,
+        "distance_m": np.hypot(*(xy_m[pairs[:, 0]] - xy_m[pairs[:, 1]]).T)[pair],
+        "mean_a": mean[local[pair, 0]],
+        "mean_b": mean[local[pair, 1]],
+        "std_a": found.std_a[keep],
+        "std_b": found.std_b[keep],
+        "count": found.count[keep],
+    }
+    return pl.DataFrame(columns, nan_to_null=True).cast(SCHEMA)

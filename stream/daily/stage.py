@@ -1,0 +1,22 @@
+"""The daily stage: all that is computed from one day alone."""
+
+import polars as pl
+
+from .day import Day
+from .measures import days_table
+from .quality import quality_table
+from .scales import scales_table
+from .survey import Survey, minutes_table
+
+
+def day_tables(day: Day) -> dict[str, pl.DataFrame]:
+    """A day's tables by name, some perhaps empty. The same day gives the same bits."""
+    survey = Survey(day)
+    quality, flagged = quality_table(survey)
+    tables = {
+        "days": days_table(survey, flagged),
+        "minutes": minutes_table(survey),
+        "quality": quality,
+        "scales": scales_table(survey),
+    }
+    return tables
