@@ -1,0 +1,140 @@
+"""Arrow batches, long or wide, as samples, and samples as a batch."""
+
+import json
+import threading
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from .errors import InputError
+from .samples import Samples, Tally, joined
+from .sensor import Sensor
+from .site import Site
+from .tabular.arrays import text_array, to_arrow
+from .tabular.arrow_rows import METADATA_KEY, conventions_of, headings_of, rows_of
+from .tabular.decoder import Decoder, Memory
+from .tabular.headings import Conventions
+from .tabular.layout import find_layout
+from .tabular.screening import NOT_A_NUMBER
+
+_PLAIN = Conventions()
+_TIME = pa.timestamp("us", "UTC")
+# Deciding 10,000 columns takes far longer than reading a row of them.
+_recent: deque[tuple[Site, Conventions, pa.Schema, Decoder]] = deque(maxlen=16)
+_recent_lock = threading.Lock()
+
+
+class BatchReader:
+    """Reads one source's batches in order.
+
+    It remembers what a single batch cannot tell: the row's number, the order of day and month,
+    and which pass of a repeated hour stamps without a zone are in.
+    """
+
+    def __init__(self, site: Site, source: str = "", conventions: Conventions = _PLAIN) -> None:
+        self._site, self._source, self._conventions = site, source, conventions
+        self._rows = 0
+        self.memory = Memory()
+        self.decoder: Decoder | None = None
+
+    def read(
+        self, batch: pa.RecordBatch | pa.Table, tally: Tally, *, more: bool = False
+    ) -> Samples:
+        """A batch's samples. `more` says that the source's next rows are known to follow."""
+        if not isinstance(batch, pa.RecordBatch | pa.Table):
+            raise InputError(f"expected an Arrow batch or table, not {type(batch).__name__}")
+        lead = f"{self._source}: " if self._source else ""
+        try:
+            batch.validate(full=True)
+            parts = batch.combine_chunks().to_batches() if isinstance(batch, pa.Table) else [batch]
+            return joined([self._read(part, tally, more) for part in parts if part.num_rows])
+        except InputError as error:
+            raise type(error)(f"{lead}{error}") from None
+        except (pa.ArrowException, UnicodeDecodeError) as error:
+            raise InputError(f"{lead}malformed Arrow data: {str(error)[:300]}") from None
+
+    def _read(self, batch: pa.RecordBatch, tally: Tally, more: bool) -> Samples:
+        self.decoder = decoder = _decoder(batch, self._site, self._conventions)
+        rows, unreadable = rows_of(batch, decoder.layout, self._rows + 1, more)
+        samples = decoder.samples(rows, self.memory, tally, self._source)
+        if unreadable is not None:
+            rows.set_aside(unreadable, NOT_A_NUMBER, self._source, tally)
+        self._rows += batch.num_rows
+        return samples
+
+
+def to_samples(
+    batch: pa.RecordBatch | pa.Table, site: Site, tally: Tally, *, source: str = ""
+) -> Samples:
+    """Validate a batch, long (time, sensor, value) or wide (time and a column a sensor).
+
+    Missing values and unusable rows are counted in `tally`; a batch that cannot be read at all
+    raises `InputError`. A wide batch gives each sensor's samples together, in name order.
+    """
+    return BatchReader(site, source).read(batch, tally)
+
+
+def to_batch(samples: Samples) -> pa.RecordBatch:
+    """Samples as a long batch, from which `to_samples` also reads `described` and `zone` back."""
+    said = {
+        "described": {
+            name: sensor.model_dump(exclude_none=True) for name, sensor in samples.described.items()
+        },
+        "zone": samples.zone,
+    }
+    sensor = pa.DictionaryArray.from_arrays(
+        to_arrow(samples.sensor.astype(np.int32, copy=False), pa.int32()),
+        text_array(samples.names).cast(pa.string()),
+    )
+    return pa.RecordBatch.from_arrays(
+        [to_arrow(samples.time_us, _TIME), sensor, to_arrow(samples.value, pa.float64())],
+        names=["time", "sensor", "value"],
+        metadata={METADATA_KEY: json.dumps(said)},
+    )
+
+
+def screen(
+    names: Sequence[str],
+    time_us: Sequence[int] | np.ndarray,
+    values: Sequence[float] | np.ndarray,
+    site: Site,
+    tally: Tally,
+    *,
+    source: str = "",
+    naive: bool = False,
+    described: Mapping[str, Sensor] | None = None,
+) -> Samples:
+    """Plain readings, with a name, a stamp and a value each, screened as a long batch is.
+
+    With `naive`, the stamps are readings of the site's wall clock.
+    """
+    batch = pa.RecordBatch.from_arrays(
+        [
+            to_arrow(np.asarray(time_us, np.int64), pa.timestamp("us") if naive else _TIME),
+            text_array(names),
+            to_arrow(np.asarray(values, np.float64), pa.float64()),
+        ],
+        names=["time", "sensor", "value"],
+    )
+    reader = BatchReader(site, source, Conventions(described=described or {}))
+    return replace(reader.read(batch, tally), zone=None)
+
+
+def _decoder(batch: pa.RecordBatch, site: Site, conventions: Conventions) -> Decoder:
+    schema = batch.schema
+    with _recent_lock:
+        for known_site, known_conventions, known_schema, decoder in _recent:
+            if (
+                known_site is site
+                and known_conventions == conventions
+                and known_schema.equals(schema, check_metadata=True)
+            ):
+                return decoder
+    layout = find_layout(headings_of(batch), site, conventions_of(schema, conventions))
+    decoder = Decoder(layout, site)
+    with _recent_lock:
+        _recent.appendleft((site, conventions, schema, decoder))
+    return decoder

@@ -1,0 +1,1 @@
+"""How a table becomes samples, whatever carried it: its stamps, its columns and its bad rows."""

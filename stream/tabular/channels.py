@@ -1,0 +1,100 @@
+"""The decision on one series of values: its sensor's name, its role and its unit."""
+
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..roles import QUANTITIES, SAYS_NOTHING, Meaning, Plane, Role, infer, judge
+from ..samples import MAX_NAME_LENGTH
+from ..sensor import Sensor
+from ..site import Site
+from ..units import STORED_UNITS, Unit, parse_unit
+from .headings import Conventions
+
+_AS_IS = Unit("")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A column of a wide table, or a sensor of a long one.
+
+    `unit` is the file's, `conversion` leads from it to the stored one, and `described` is what
+    the sensor's name alone would not tell.
+    """
+
+    column: str
+    sensor: str
+    role: Role
+    plane: Plane
+    unit: str
+    why: str
+    conversion: Unit = _AS_IS
+    described: Sensor | None = None
+
+
+class Channels:
+    """Decides channels for one table, with the site file's word last."""
+
+    def __init__(self, site: Site, conventions: Conventions) -> None:
+        self._site, self._conventions = site, conventions
+        self._renamed = {
+            sensor.column.casefold(): name for name, sensor in site.sensors.items() if sensor.column
+        }
+        self._spelled = {name.casefold(): name for name in site.sensors}
+
+    def decide(
+        self, column: str, name: str, unit: str = "", said: Sensor | None = None, owner: str = ""
+    ) -> Channel:
+        """The channel for a `column` that is called `name` once its `unit` is taken off.
+
+        `owner` is the station that a long table's row names, if it has several quantities.
+        """
+        conventions = self._conventions
+        sensor = self._sensor_name(column, name, owner or conventions.prefix)
+        declared = self._site.declared(sensor) if self._site.sensors else None
+        said = conventions.described.get(sensor, said)
+        converted = conventions.stored or bool(said and said.unit)
+        if declared and declared.unit and parse_unit(declared.unit) is None:
+            raise InputError(
+                f"sensors.{sensor}.unit: unknown unit {declared.unit!r}; leave it out and give a "
+                "gain, or use one such as kW/m2, kW, degF or km/h"
+            )
+        stated = (declared and declared.unit) or unit
+        own = self._meaning(judge(name, stated), said)
+        role, plane, why = own.role, own.plane, own.why
+        if declared and (declared.role or declared.plane):
+            role, plane, why = declared.role or role, declared.plane or plane, "the site file"
+        known = parse_unit(stated if conventions.every_number else own.unit)
+        fits = known is not None and known.quantity == QUANTITIES.get(role)
+        conversion = known if known and fits and known.converts and not converted else _AS_IS
+        keys: dict[str, object] = {}
+        if (own.role, own.plane) != infer(sensor):
+            keys |= {"role": own.role, "plane": own.plane}
+        if known and fits and known.converts:
+            keys["unit"] = STORED_UNITS[role]
+        if conventions.position:
+            keys["latitude"], keys["longitude"] = conventions.position
+        if keys:
+            found = Sensor.model_validate(keys)
+            said = said.under(found) if said else found
+        return Channel(column, sensor, role, plane, own.unit, why, conversion, said)
+
+    def _meaning(self, meaning: Meaning, said: Sensor | None) -> Meaning:
+        if said and (said.role or said.plane):
+            role, plane = said.role or meaning.role, said.plane or meaning.plane
+            return Meaning(role, plane, meaning.unit, "the file's format")
+        if self._conventions.strict and meaning.why == SAYS_NOTHING:
+            return Meaning("ignore", "horizontal", meaning.unit, "no known unit or name")
+        if self._conventions.stored and meaning.role == "ignore":
+            return Meaning("other", "horizontal", meaning.unit, "it was stored before")
+        return meaning
+
+    def _sensor_name(self, column: str, name: str, prefix: str) -> str:
+        full = f"{prefix}_{name}" if prefix else name
+        for key in (full, column, name):
+            if key.casefold() in self._renamed:
+                return self._renamed[key.casefold()]
+        if len(full) > MAX_NAME_LENGTH:
+            raise InputError(
+                f"the name {full[:40]!r}... is over the limit of {MAX_NAME_LENGTH} characters"
+            )
+        return full if full in self._site.sensors else self._spelled.get(full.casefold(), full)

@@ -1,0 +1,234 @@
+"""Turning a table's rows into samples, batch after batch."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError
+from ..roles import SAYS_NOTHING
+from ..samples import MAX_NAME_LENGTH, MAX_SENSORS, Samples, Tally
+from ..sensor import Sensor
+from ..site import Site
+from ..units import split_unit
+from ..zones import parse_zone
+from . import screening
+from .arrays import filled, is_text, texts
+from .channels import Channel, Channels
+from .layout import Layout
+from .screening import Rows
+from .spellings import Calendar
+from .stamps import NO_STAMP, Stamps
+from .wall_clock import WallClock
+
+_JOIN = "\x1f"
+
+
+class _Roster:
+    """Channels as arrays: where each one's samples go and how its values convert."""
+
+    def __init__(self, channels: Sequence[Channel], every_number: bool) -> None:
+        self.channels = channels
+        kept = [channel for channel in channels if every_number or channel.role != "ignore"]
+        self.names = tuple(sorted({channel.sensor for channel in kept}))
+        place = {name: index for index, name in enumerate(self.names)}
+        self.sensor = np.array([place.get(channel.sensor, -1) for channel in channels], np.int32)
+        self.described = {c.sensor: c.described for c in kept if c.described}
+        self.converts = any(channel.conversion.converts for channel in kept)
+        self.scale = np.array([channel.conversion.scale for channel in channels])
+        self.shift = np.array([channel.conversion.shift for channel in channels])
+
+
+class Memory:
+    """What the rows read so far from one source tell of those to come."""
+
+    def __init__(self) -> None:
+        self.calendar = Calendar()
+        self.clocks: dict[str, WallClock] = {}
+        self.last_us: int | None = None
+        self.had_naive = False
+
+
+class Decoder:
+    """Applies one layout. It keeps nothing of a source, so sources of one schema can share it."""
+
+    def __init__(self, layout: Layout, site: Site) -> None:
+        self.layout, self._site = layout, site
+        conventions = layout.conventions
+        self._deciding = Channels(site, replace(conventions, prefix="", strict=False))
+        self._columns = [layout.channels[index] for index in layout.value_columns]
+        self._wide = _Roster(self._columns, conventions.every_number)
+        self._long: tuple[list[str], _Roster] = [], _Roster([], False)
+        self._decided: dict[str, list[Channel]] = {}
+        own_codes = [code for code in site.reading.missing if not isinstance(code, str)]
+        self._codes = (*conventions.missing, *own_codes)
+
+    @property
+    def channels(self) -> list[Channel]:
+        """The decisions: on each column, or for a long table on each sensor met so far."""
+        if self.layout.sensor_columns:
+            return [channel for decided in self._decided.values() for channel in decided]
+        return [self.layout.channels[index] for index in sorted(self.layout.channels)]
+
+    def stamps(self, rows: Rows, memory: Memory) -> Stamps:
+        """The rows' stamps as written."""
+        layout, calendar = self.layout, memory.calendar
+        stated = layout.conventions.date_order or layout.timing.date_order
+        calendar.order = calendar.order or stated or self._site.reading.date_order
+        return layout.timing.read(rows.keys, calendar)
+
+    def samples(self, rows: Rows, memory: Memory, tally: Tally, source: str) -> Samples:
+        """The rows' samples, with what cannot be used counted in `tally`."""
+        stamps = self.stamps(rows, memory)
+        labels, label = self._labels(rows) if self.layout.sensor_columns else ([""], None)
+        roster = self._wide if label is None else self._roster(labels)
+        time_us, refused = self._instants(stamps, label, tuple(labels), memory, rows.more)
+        if label is not None and label.min(initial=0) < 0:
+            refused[screening.NO_SENSOR] = label < 0
+        values = rows.values
+        if refused:
+            usable = np.ones(len(rows), bool)
+            for reason, mask in refused.items():
+                rows.set_aside(mask & usable, reason, source, tally)
+                usable &= ~mask
+            time_us, values = time_us[usable], values[:, usable]
+            label = None if label is None else label[usable]
+        width, count = values.shape
+        if label is None:
+            channel = sensor = np.repeat(roster.sensor, count)
+        else:
+            channel = label if width == 1 else (label * width + np.arange(width)[:, None]).ravel()
+            sensor = roster.sensor[channel]
+        time_us, value = time_us if width == 1 else np.tile(time_us, width), values.ravel()
+        dropped = screening.missing(value, self._codes)
+        if roster.converts:
+            # Rounding takes off what the conversion adds in the last bits: 0.8951 kW is 895.1 W.
+            scale, shift = roster.scale[channel], roster.shift[channel]
+            with np.errstate(over="ignore", invalid="ignore"):
+                converted = np.round((value + shift) * scale, 9)
+            value = np.where(
+                ((scale != 1) | (shift != 0)) & np.isfinite(converted), converted, value
+            )
+        if roster.sensor.min(initial=0) < 0 and not self.layout.conventions.every_number:
+            ignored = sensor < 0
+            tally.missing += 0 if dropped is None else int((dropped & ~ignored).sum())
+            dropped = ignored if dropped is None else dropped | ignored
+        elif dropped is not None:
+            tally.missing += int(np.count_nonzero(dropped))
+        zone = stamps.zone or self.layout.zone
+        samples = Samples(roster.names, sensor, time_us, value, roster.described, zone)
+        if dropped is not None and self.layout.conventions.every_number:
+            return replace(samples, value=np.where(dropped, np.nan, value))
+        return samples if dropped is None else samples.take(~dropped)
+
+    def _instants(
+        self,
+        stamps: Stamps,
+        label: np.ndarray | None,
+        labels: tuple[str, ...],
+        memory: Memory,
+        more: bool,
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The rows' instants, and masks of the rows to set aside, by reason."""
+        us, refused = stamps.us, {}
+        for_model = self.layout.conventions.every_number
+        earliest = -70 * 365 * 86_400 * 10**6 if for_model else screening.EARLIEST_US
+        latest = screening.latest_us()
+        good: np.ndarray | slice = slice(None)
+        if len(us) and (us.min() < earliest or us.max() > latest):
+            wrong = (us < earliest) | (us > latest)
+            refused = {screening.UNREADABLE_STAMP: us == NO_STAMP, screening.WRONG_CLOCK: wrong}
+            good = ~wrong
+        if np.any(stamps.naive):
+            naive = np.zeros(len(us), bool)
+            naive[good] = True
+            naive &= stamps.naive
+            if naive.any():
+                sensor = None if label is None else np.maximum(label[naive], 0)
+                clock = self._clock(memory, bool(np.all(stamps.naive)))
+                us, skipped = us.copy(), np.zeros(len(us), bool)
+                us[naive], skipped[naive] = clock.instants(us[naive], sensor, labels or ("",))
+                if skipped.any():
+                    refused[screening.SKIPPED_HOUR] = skipped
+        plausible = us[good]
+        far = None if for_model else screening.strays(plausible, memory.last_us, more)
+        if far is not None:
+            refused[screening.STRAY_STAMP] = np.zeros(len(us), bool)
+            refused[screening.STRAY_STAMP][good] = far
+            plausible = plausible[~far]
+        if len(plausible):
+            memory.last_us = int(plausible[-1])
+        return us, refused
+
+    def _clock(self, memory: Memory, all_naive: bool) -> WallClock:
+        zone = self.layout.zone or self._site.timezone
+        memory.had_naive |= self.layout.zone is None
+        if zone is None and not self.layout.conventions.every_number:
+            raise InputError(
+                f"{'the' if all_naive else 'some'} stamps have no time zone: give the logger's "
+                "with --timezone, such as --timezone UTC, -05:00 or Europe/Berlin "
+                "(or timezone in the site file)"
+            )
+        zone = zone or "UTC"
+        return memory.clocks.setdefault(zone, WallClock(parse_zone(zone)))
+
+    def _labels(self, rows: Rows) -> tuple[list[str], np.ndarray]:
+        """A long table's distinct sensor cells, and each row's index into them, or -1."""
+        layout = self.layout
+        array = rows.keys[layout.sensor_columns[0]]
+        if len(layout.sensor_columns) > 1 or layout.unit_column is not None:
+            joined = texts(array)
+            for index in layout.sensor_columns[1:]:
+                joined = joined + "_" + texts(rows.keys[index])
+            if layout.unit_column is not None:
+                joined = joined + _JOIN + texts(rows.keys[layout.unit_column]).fill_null("")
+            array = joined.to_arrow()
+        encoded = array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
+        cells, index = encoded.dictionary, filled(encoded.indices.cast(pa.int32()), np.int32, -1)
+        used = np.zeros(len(cells) + 1, bool)
+        used[index] = True
+        if np.count_nonzero(used[:-1]) > MAX_SENSORS:
+            raise InputError(f"more sensors than the limit of {MAX_SENSORS:,}")
+        names = (cells if is_text(cells.type) else cells.cast(pa.string())).to_pylist()
+        labels, place = [], np.full(len(cells) + 1, -1, np.int32)
+        for cell in np.flatnonzero(used[:-1]).tolist():
+            name = (names[cell] or "").strip(" \t\r\n\xa0")
+            if name and name[0] != _JOIN:
+                place[cell] = len(labels)
+                labels.append(name)
+        return labels, index if np.array_equal(place[:-1], np.arange(len(cells))) else place[index]
+
+    def _roster(self, labels: list[str]) -> _Roster:
+        known, roster = self._long
+        if labels != known:
+            if len(self._decided) > 2 * MAX_SENSORS:
+                self._decided = {}
+            decided = self._decided
+            for label in labels:
+                if label not in decided:
+                    decided[label] = self._decide(label)
+            channels = [channel for label in labels for channel in decided[label]]
+            roster = _Roster(channels, self.layout.conventions.every_number)
+            self._long = labels, roster
+        return roster
+
+    def _decide(self, label: str) -> list[Channel]:
+        label, _, unit = label.partition(_JOIN)
+        if len(label) > MAX_NAME_LENGTH:
+            raise InputError(
+                f"the sensor {label[:40]!r}... has a name over the limit of {MAX_NAME_LENGTH} characters"
+            )
+        decide = self._deciding.decide
+        if len(self._columns) > 1:
+            return [decide(c.column, c.sensor, c.unit, owner=label) for c in self._columns]
+        column = self._columns[0]
+        conventions = self.layout.conventions
+        name, own_unit = label, ""
+        if not conventions.stored and label not in conventions.described:
+            name, own_unit = split_unit(label)
+        said = None
+        if column.why != SAYS_NOTHING:
+            plane = None if column.plane == "horizontal" else column.plane
+            said = Sensor.model_validate({"role": column.role, "plane": plane})
+        return [decide(label, name, unit or own_unit or column.unit, said)]

@@ -1,0 +1,164 @@
+"""Which columns of a table give the time, name the sensor and hold values."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..errors import InputError
+from ..roles import SAYS_NOTHING, judge, words
+from ..samples import MAX_SENSORS
+from ..site import Site
+from ..units import parse_unit, split_unit
+from .channels import Channel, Channels
+from .headings import Conventions, Heading, NoTableError
+from .timing import Timing, find_timing
+
+_SENSOR = re.compile(r"sensor( ?(id|name))?")
+_OWNER = re.compile(
+    r"(sensor|station|device|site|logger|unit|node|inverter|pyranometer|instrument|location)"
+    r"( ?(id|name|no|nr|number|code))?|id|name|source|serial|entity id"
+)
+_QUANTITY = re.compile(
+    r"(variable|parameter|quantity|metric|field|channel|tag|series)( ?name| ?id)?"
+)
+_VALUE = re.compile(r"values?|val|reading|measurement|wert|messwert|valor|valeur")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The decisions on a table's columns, by column number.
+
+    A long table has `sensor_columns`, whose cells name each row's sensor. `value_columns` are the
+    ones that are read, in the order of their channels' names.
+    """
+
+    headings: tuple[Heading, ...]
+    conventions: Conventions
+    timing: Timing
+    sensor_columns: tuple[int, ...]
+    unit_column: int | None
+    channels: dict[int, Channel]
+    value_columns: tuple[int, ...]
+
+    @cached_property
+    def key_columns(self) -> tuple[int, ...]:
+        """The columns that say when and whose a value is."""
+        units = () if self.unit_column is None else (self.unit_column,)
+        return tuple(sorted({*self.timing.parts.values(), *self.sensor_columns, *units}))
+
+    @property
+    def zone(self) -> str | None:
+        """The zone that the header states."""
+        return self.conventions.zone or self.timing.zone
+
+
+def find_layout(headings: Sequence[Heading], site: Site, conventions: Conventions) -> Layout:
+    """Decide what each column is."""
+    if len(headings) > MAX_SENSORS + 8:
+        raise InputError(f"{len(headings):,} columns are over the limit of {MAX_SENSORS:,} sensors")
+    timing = find_timing(headings, site.reading.time_column)
+    others = {
+        index: words(split_unit(heading.text)[0][:300])
+        for index, heading in enumerate(headings)
+        if index not in timing.parts.values()
+    }
+    value = next((index for index, name in others.items() if _VALUE.fullmatch(name)), None)
+    sensors = _sensor_columns(headings, others, timing, value, site.reading.sensor_column)
+    unit_column = None
+    candidates = [index for index in others if index not in sensors]
+    if sensors and value is not None:
+        unit_column = next((i for i in candidates if others[i] in ("unit", "units", "uom")), None)
+        candidates = [value]
+    deciding = Channels(Site() if sensors else site, conventions)
+    channels = _channels(headings, candidates, deciding)
+    kept = [
+        index
+        for index, channel in channels.items()
+        if _holds_numbers(headings[index], channel, index == value)
+        and (channel.role != "ignore" or (conventions.every_number and channel.column.strip()))
+    ]
+    for index in set(channels) - set(kept):
+        if channels[index].role != "ignore":
+            channels[index] = replace(channels[index], role="ignore", why="it holds no numbers")
+    if not kept:
+        shown = "; ".join(f"{c.column[:40]!r}: {c.why}" for c in list(channels.values())[:6])
+        raise NoTableError(
+            f"no column of measurements beside the time{f' ({shown})' if shown else ''}; "
+            "a role under [sensors.NAME] in the site file makes a column one"
+        )
+    for name, count in Counter(channels[index].sensor for index in kept).items():
+        if count > 1:
+            raise InputError(
+                f"{count} columns are called {name!r}: give each its own name, in the file or "
+                "with columns under [reading] in the site file"
+            )
+    kept.sort(key=lambda index: channels[index].sensor)
+    return Layout(tuple(headings), conventions, timing, sensors, unit_column, channels, tuple(kept))
+
+
+def _channels(
+    headings: Sequence[Heading], candidates: list[int], deciding: Channels
+) -> dict[int, Channel]:
+    split = {index: split_unit(headings[index].text) for index in candidates}
+    uses = Counter(name for name, _ in split.values())
+    channels = {}
+    for index, (name, unit) in split.items():
+        heading = headings[index]
+        name = name if uses[name] == 1 else heading.text.strip()
+        channels[index] = deciding.decide(heading.text, name, heading.unit or unit, heading.said)
+    return channels
+
+
+def _holds_numbers(heading: Heading, channel: Channel, is_value: bool) -> bool:
+    """Text under a sensor's name is read too, so that its cells are reported and not lost."""
+    expected = is_value or (channel.why != SAYS_NOTHING and channel.role not in ("ignore", "other"))
+    return heading.kind == "number" or (heading.kind == "text" and expected)
+
+
+def _sensor_columns(
+    headings: Sequence[Heading],
+    others: dict[int, str],
+    timing: Timing,
+    value: int | None,
+    chosen: str | None,
+) -> tuple[int, ...]:
+    for index in others:
+        if chosen and headings[index].text.strip().casefold() == chosen.casefold():
+            return (index,)
+    if len(others) < 2:
+        return ()
+    stamps = list(zip(*(headings[index].examples for index in timing.parts.values()), strict=False))
+    repeating = 0 < 1.5 * len(set(stamps)) <= len(stamps)
+
+    def names_rows(index: int) -> bool:
+        heading = headings[index]
+        if heading.kind == "text":
+            return others[index] != "unit" or not any(map(parse_unit, heading.examples))
+        if heading.kind != "number" or any(re.search(r"\.\d*[1-9]", c) for c in heading.examples):
+            return False
+        if _SENSOR.fullmatch(others[index]):
+            return value is not None or bool(heading.examples)
+        return len(set(heading.examples)) < len(heading.examples) or (
+            repeating and value is not None
+        )
+
+    def first(pattern: re.Pattern[str]) -> list[int]:
+        return [i for i, name in others.items() if pattern.fullmatch(name) and names_rows(i)][:1]
+
+    if sensor := first(_SENSOR):
+        quantity = [i for i in first(_QUANTITY) if headings[i].kind == "text"]
+        return (*sensor, *quantity)
+    found = first(_OWNER) + (first(_QUANTITY) if value is not None or repeating else [])
+    if found or not (repeating or value is not None):
+        return tuple(found)
+    # Under any other heading, the text that tells rows of one stamp apart names the sensor.
+    for index in others:
+        heading = headings[index]
+        distinct = len(set(zip(stamps, heading.examples, strict=False)))
+        tells_apart = distinct > len(set(stamps)) if repeating else len(others) == 2
+        named = judge(heading.text).why == SAYS_NOTHING
+        if heading.kind == "text" and index != value and tells_apart and named:
+            return (index,)
+    return ()

@@ -1,0 +1,261 @@
+"""Which columns give a row's time, and reading them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from ..errors import InputError
+from ..roles import words
+from ..site_reading import DateOrder
+from ..zones import SECOND_US, offset_name
+from .arrays import floats, is_number, is_text, plain_array, texts
+from .headings import Heading, NoTableError
+from .spellings import ZONE_HOURS, Calendar, from_text
+from .stamps import (
+    DAY_US,
+    NO_STAMP,
+    Stamps,
+    added,
+    clock_us,
+    date_us,
+    from_numbers,
+    from_temporal,
+    full_year,
+)
+
+ClockStyle = Literal["text", "hours", "hhmm", "hhmmss", "fraction"]
+
+_STAMP_NAME = re.compile(
+    r"(local |utc |unix |epoch )?(date ?time|time ?stamp|time|ts|stamp|epoch|unix|date|datum|"
+    r"zeit\w*|fecha|tmstamp|utc)( (utc|local|gmt|s|ms|us|ns|start|end|unix|epoch|stamp))*"
+)
+_DATE_NAME = re.compile(r"\b(date|datum|fecha|data|day|tag|yyyymmdd)\b")
+_PARTS = {
+    "year": "year|yr|yyyy|yy|jahr|ano|annee",
+    "month": "month|mon|mo|monat|mes|mois",
+    "doy": "doy|day of year|dayofyear|jday|julian( day)?|jd|yday",
+    "day": "day|dd|dy|tag|dia|jour",
+    "hour": "hour|hr|hh|stunde",
+    "minute": "minutes?|min|mn|mi",
+    "second": "seconds?|secs?|ss|sekunde",
+    "clock": "(local )?time|hhmm(ss)?|hour minute|hr ?mi?n|uhrzeit|zeit|hora|heure|[a-z]{1,2}st|utc",
+}
+# As MIDC heads its time column, CST is America's.
+_COLUMN_ZONES = {**ZONE_HOURS, "cst": -6}
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Column numbers by the part of the time that they give, and what their headings state.
+
+    The parts are ``stamp`` alone, or a date (``date``; ``year`` with ``doy``; ``year``, ``month``
+    and ``day``) with any of ``clock``, ``hour``, ``minute`` and ``second``.
+    """
+
+    parts: Mapping[str, int]
+    style: ClockStyle = "text"
+    dated: bool = False
+    zone: str | None = None
+    date_order: DateOrder | None = None
+
+    def read(self, columns: Mapping[int, pa.Array], calendar: Calendar) -> Stamps:
+        """The rows' stamps."""
+        part = {name: plain_array(columns[index]) for name, index in self.parts.items()}
+        if "stamp" in part:
+            return _stamps(part["stamp"], calendar, dated=self.dated)
+        if "clock" in part and self.style == "text":
+            return self._with_written_clock(part, calendar)
+        return Stamps(added(_midnights(part, calendar), self._clock(part)), True)
+
+    def _with_written_clock(self, part: dict[str, pa.Array], calendar: Calendar) -> Stamps:
+        # A spreadsheet puts a day in 1899 before a time of day, and midnight after a date.
+        clock = texts(part["clock"]).str.replace(r"^(1899|190[04])-\d\d-\d\d[ T]", "")
+        first = part["date"][0].as_py() if "date" in part else None
+        if isinstance(first, str) and re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", first):
+            return from_text((texts(part["date"]) + " " + clock).to_arrow(), calendar)
+        since = from_text(("1970-01-01 " + clock).to_arrow(), calendar)
+        return replace(since, us=added(_midnights(part, calendar), since.us))
+
+    def _clock(self, part: dict[str, pa.Array]) -> np.ndarray:
+        zero = np.zeros(len(next(iter(part.values()))))
+        hour, minute, second = (
+            _numbers(part[name]) if name in part else zero for name in ("hour", "minute", "second")
+        )
+        if "clock" in part:
+            number = np.nan_to_num(_numbers(part["clock"]), nan=-1, posinf=-1, neginf=-1)
+            if self.style == "hhmmss":
+                number, second = np.divmod(number, 100)
+            if self.style == "fraction":
+                hour = np.rint(np.clip(number, -1, 2) * 86_400) / 3600
+            else:
+                hour, minute = (number, zero) if self.style == "hours" else np.divmod(number, 100)
+        return clock_us(hour, minute, second)
+
+
+def find_timing(headings: Sequence[Heading], time_column: str | None) -> Timing:
+    """The columns that give the time. `time_column` names one, or several joined by ``+``."""
+    chosen = _chosen(headings, time_column)
+    parts = _find_parts({index: headings[index] for index in chosen or range(len(headings))})
+    if not parts and len(chosen) == 1:
+        parts = {"stamp": chosen[0]}
+    if not parts:
+        shown = ", ".join(repr(heading.text[:40]) for heading in headings[:8])
+        raise NoTableError(
+            f"no time column with dates among {shown}{', ...' if len(headings) > 8 else ''}: "
+            'call it "time", or name it with time_column under [reading] in the site file'
+        )
+    said = " ".join(f"{headings[index].text} {headings[index].unit}" for index in parts.values())
+    style = "text"
+    if "clock" in parts:
+        days = next(parts[name] for name in ("date", "doy", "day") if name in parts)
+        style = _clock_style(headings[parts["clock"]], headings[days])
+    dated = bool(_DATE_NAME.search(words(said)))
+    return Timing(parts, style, dated, _stated_zone(said), _stated_order(said))
+
+
+def _chosen(headings: Sequence[Heading], time_column: str | None) -> list[int]:
+    if time_column is None:
+        return []
+    index = {heading.text.strip().casefold(): place for place, heading in enumerate(headings)}
+    names = [time_column] if time_column.casefold() in index else time_column.split("+")
+    found = [index.get(name.strip().casefold()) for name in names]
+    # A site's sources need not all have the column; those without it are judged as usual.
+    return [] if None in found else [place for place in found if place is not None]
+
+
+def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
+    names = {
+        index: words(re.sub(r"(?<=\S)\s*[(\[].*", "", heading.text[:80]))
+        for index, heading in headings.items()
+    }
+
+    def best(kind: str) -> int | None:
+        found = [index for index, heading in headings.items() if heading.kind == kind]
+        ranked = sorted(found, key=lambda i: (names[i] != "time", not _STAMP_NAME.match(names[i])))
+        return ranked[0] if ranked else None
+
+    named: dict[str, int] = {}
+    for part, pattern in _PARTS.items():
+        for index in filter(lambda i: headings[i].kind == "number", headings):
+            if re.fullmatch(pattern, names[index]):
+                named.setdefault(part, index)
+    stamp, date, clock = best("stamp"), best("date"), best("clock")
+    # A spreadsheet's dates come as stamps at midnight.
+    if stamp is not None and not _only_midnights(headings[stamp]):
+        return {"stamp": stamp}
+    numeric = [i for i in headings if headings[i].kind == "number" and _is_stamp_name(names[i])]
+    if date is None:
+        date = next((i for i in numeric if _DATE_NAME.search(names[i])), stamp)
+    if "clock" in named and _is_large(headings[named["clock"]]):
+        return {"stamp": named["clock"]}
+    of_day = {part: named[part] for part in ("hour", "minute", "second") if part in named}
+    if clock is not None:
+        of_day = {"clock": clock}
+    elif "minute" not in named and (number := named.get("clock", named.get("hour"))) is not None:
+        of_day = {"clock": number} | ({"second": named["second"]} if "second" in named else {})
+    elif "hour" not in named:
+        of_day = {}
+    if date is not None:
+        return {"date": date, **of_day} if of_day else {"stamp": date}
+    for needed in (("year", "month", "day"), ("year", "doy")):
+        if all(part in named for part in needed):
+            return {part: named[part] for part in needed} | of_day
+    if "year" in named and "day" in named:
+        return {"year": named["year"], "doy": named["day"], **of_day}
+    if numeric:
+        return {"stamp": numeric[0]}
+    empty = [i for i in headings if not headings[i].examples and _is_stamp_name(names[i])]
+    return {"stamp": empty[0]} if empty and headings[empty[0]].kind == "text" else {}
+
+
+def _is_stamp_name(name: str) -> bool:
+    return bool(_STAMP_NAME.fullmatch(name))
+
+
+def _only_midnights(heading: Heading) -> bool:
+    midnight = re.compile(r"[ T]0?0:00(:00(\.0+)?)?$")
+    return bool(heading.examples) and all(midnight.search(cell) for cell in heading.examples)
+
+
+def _example_numbers(heading: Heading) -> list[float]:
+    cells = (cell.replace(",", ".") for cell in heading.examples)
+    return [float(cell) for cell in cells if re.fullmatch(r"\d+\.?\d*([eE][-+]?\d+)?", cell)]
+
+
+def _is_large(heading: Heading) -> bool:
+    return min(_example_numbers(heading), default=0) > 240_000
+
+
+def _clock_style(clock: Heading, days: Heading) -> ClockStyle:
+    if clock.kind == "clock":
+        return "text"
+    numbers, name = _example_numbers(clock), words(clock.text)
+    if "hhmmss" in name:
+        return "hhmmss"
+    largest = max(numbers, default=0)
+    if largest <= 24 and re.fullmatch(_PARTS["hour"], name):
+        return "hours"
+    if 0 < largest <= 1 and any(number % 1 for number in numbers):
+        return "fraction"
+    if largest <= 24 and (len(set(days.examples)) > 1 or any(n % 1 for n in numbers)):
+        return "hours"
+    if any(number % 100 >= 60 for number in numbers[:61]):
+        raise InputError(
+            f"column {clock.text!r} is no time of day: write it as hh:mm:ss, hhmm or hhmmss"
+        )
+    return "hhmmss" if any(re.match(r"\d{5}", cell) for cell in clock.examples) else "hhmm"
+
+
+def _stated_zone(said: str) -> str | None:
+    if match := re.search(r"(?i)(?:utc|gmt) ?([+-]) ?(\d\d?)(?::?(\d\d))?", said):
+        east_s = int(match[2]) * 3600 + int(match[3] or 0) * 60
+        return offset_name(-east_s if match[1] == "-" else east_s) if east_s <= 50_400 else None
+    zones = {word for word in words(said).split() if len(word) > 2 and word in _COLUMN_ZONES}
+    if len(zones) != 1 or (zones == {"cst"} and not re.search(r"\b(DOY|DATE)\b", said)):
+        return None
+    return offset_name(int(_COLUMN_ZONES[zones.pop()] * 3600))
+
+
+def _stated_order(said: str) -> DateOrder | None:
+    orders: dict[DateOrder, str] = {
+        "ymd": "yy.mm?.d",
+        "dmy": "(dd?|tt).mm?.[yj]",
+        "mdy": "mm?.dd?.y",
+    }
+    return next((order for order in orders if re.search(orders[order], said.lower())), None)
+
+
+def _stamps(array: pa.Array, calendar: Calendar, *, dated: bool) -> Stamps:
+    if pa.types.is_timestamp(array.type) or pa.types.is_date(array.type):
+        return from_temporal(array)
+    if is_number(array.type):
+        return from_numbers(array, dated=dated)
+    if is_text(array.type) or pa.types.is_null(array.type):
+        return from_text(array, calendar, dated=dated)
+    raise InputError(f"the time column holds {array.type}, not timestamps, epoch numbers or text")
+
+
+def _numbers(array: pa.Array) -> np.ndarray:
+    if is_number(array.type):
+        return floats(array)
+    return texts(array).str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
+
+
+def _midnights(part: dict[str, pa.Array], calendar: Calendar) -> np.ndarray:
+    if "date" in part:
+        return _stamps(part["date"], calendar, dated=True).us
+    year = full_year(_numbers(part["year"]))
+    if "doy" not in part:
+        return date_us(year, _numbers(part["month"]), _numbers(part["day"]))
+    doy, one = _numbers(part["doy"]), np.ones(len(year))
+    valid = (doy >= 1) & (doy < 366 + (date_us(year, 2 * one, 29 * one) != NO_STAMP))
+    doy = np.where(valid, doy, 1)
+    if len(part) > 2:
+        doy = np.floor(doy)
+    since = np.rint((doy - 1) * (DAY_US / SECOND_US)).astype(np.int64) * SECOND_US
+    return added(date_us(year, one, one), np.where(valid, since, NO_STAMP))

@@ -1,0 +1,91 @@
+"""Units as files spell them, and their conversion to the unit that each role is stored in."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+STORED_UNITS = {
+    "irradiance": "W/m2",
+    "power": "W",
+    "temperature": "degC",
+    "humidity": "%",
+    "wind_speed": "m/s",
+    "wind_direction": "deg",
+    "pm1": "ug/m3",
+    "pm2_5": "ug/m3",
+}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A value in the quantity's stored unit is ``(value + shift) * scale``."""
+
+    quantity: str
+    scale: float = 1.0
+    shift: float = 0.0
+
+    @property
+    def converts(self) -> bool:
+        """Whether it differs from the stored unit."""
+        return self.scale != 1 or self.shift != 0
+
+
+# The last character stands for a superscript two in any code page.
+_PER_M2 = r"(/|per)?(m-?2|sqm|m\?+|squaremet(er|re)|met(er|re)2|m$)"
+_DEGREES = r"(deg(r|rees?)?|grad|o|\?+)?"
+_SPELLINGS = [
+    (re.compile(pattern), unit)
+    for pattern, unit in (
+        (rf"w(atts?)?{_PER_M2}", Unit("irradiance")),
+        (rf"(kw|kilowatts?){_PER_M2}", Unit("irradiance", 1e3)),
+        (r"mw/?cm-?2", Unit("irradiance", 10.0)),
+        (r"w/?cm-?2", Unit("irradiance", 1e4)),
+        (r"btu/?(hr?/?ft2|ft2/?hr?)", Unit("irradiance", 3.154591)),
+        (r"(ly|langleys?|cal/cm2)/min", Unit("irradiance", 697.3333)),
+        (r"w|watts?|w[ad]c", Unit("power")),
+        (r"kw|kilowatts?|kw[ad]c", Unit("power", 1e3)),
+        (r"megawatts?", Unit("power", 1e6)),
+        (rf"{_DEGREES}(c|cels|celsius|celcius|centigrade)", Unit("temperature")),
+        (rf"{_DEGREES}(f|fahrenheit)", Unit("temperature", 5 / 9, -32.0)),
+        (rf"{_DEGREES}(k|kelvin)", Unit("temperature", 1.0, -273.15)),
+        (r"%(rh)?|pct|percent", Unit("share")),
+        (r"m/s(ec)?|ms-1|mps|met(er|re)s?(/|per)sec(ond)?", Unit("speed")),
+        (r"km/?hr?|kmh-1|kph", Unit("speed", 1 / 3.6)),
+        (r"mph|mi(les)?/h(our)?", Unit("speed", 0.44704)),
+        (r"kn|kts?|knots?", Unit("speed", 1852 / 3600)),
+        (r"deg(rees?)?(fromn(orth)?)?", Unit("angle")),
+        (r"[u?]g/?m-?3", Unit("dust")),
+        (r"mg/?m-?3", Unit("dust", 1e3)),
+        (r"[kmg]?(whr?|j)(/?c?m-?2)?(/d(ay)?)?", Unit("energy")),
+        (r"[hk]?pa|m?bar|mb|mmhg|inhg|psi", Unit("pressure")),
+        (r"[mu]?v(olts?|dc|ac)?|millivolts?|m?a|amps?|k?ohms?|hz|k?var?", Unit("electrical")),
+        (r"[cm]m(/hr?)?|in|[um]mol/.*|k?lu?x", Unit("weather")),
+        (r"rn|ts|s|sec(onds?)?|counts?|samples", Unit("count")),
+    )
+]
+
+
+@lru_cache(maxsize=1024)
+def parse_unit(text: str) -> Unit | None:
+    """The unit that a text spells, if it is a known one."""
+    if text.strip(" ()[]") in ("MW", "mW"):
+        return Unit("power", 1e6 if "M" in text else 1e-3)
+    # "Â" is what is left of UTF-8 that was once read as Latin-1.
+    text = re.sub("[°º˚]", "deg", text.replace("Â", ""))
+    text = unicodedata.normalize("NFKC", text).lower()
+    text = text.replace("\N{GREEK SMALL LETTER MU}", "u").replace("\N{MINUS SIGN}", "-")
+    text = re.sub(r"[^ -~]", "?", re.sub(r"[\s_.*^·()\[\]{}]", "", text))
+    return next((unit for pattern, unit in _SPELLINGS if pattern.fullmatch(text)), None)
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """``G1 (W/m2)`` as its name and its unit; the unit is empty if the heading ends in none."""
+    heading = heading.strip()
+    match = re.fullmatch(r"(.*?\S)[\s_]*(?:\(([^()]+)\)|\[([^\[\]]+)\])", heading[:300])
+    if match:
+        unit = (match[2] or match[3]).strip()
+        if parse_unit(unit) or (match[3] and " " in heading and not unit.isdigit()):
+            return match[1], unit
+    match = re.fullmatch(r"(.*?\S)(?:, *| in | / | )(\S*[/°%]\S*)", heading[:300])
+    return (match[1], match[2]) if match and parse_unit(match[2]) else (heading, "")
