@@ -55,7 +55,7 @@ def on_cluster(address: str) -> "Cluster":
 
 
 class Cluster:
-    """A `Runner` on Dask. Workers only write drafts, so one that dies or repeats a day is harmless."""
+    """A `Runner` on Dask. Workers only write drafts: one that dies or repeats a day is harmless."""
 
     def __init__(self, client: Any) -> None:
         self._client = client

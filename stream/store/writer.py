@@ -3,7 +3,6 @@
 import fcntl
 import hashlib
 import os
-import shutil
 import threading
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, suppress
@@ -133,7 +132,7 @@ class StoreWriter(Store):
             self._update(replace(self.manifest, cadences=self.manifest.cadences | measured))
 
     def expire_samples_before(self, day: date) -> None:
-        """Record that older samples are about to be deleted, so that no row is made without them."""
+        """Record that older samples are to be deleted, so that no row is made without them."""
         with self._updating:
             latest = max(day, self.manifest.expired_before or day)
             self._update(replace(self.manifest, expired_before=latest))

@@ -1,0 +1,88 @@
+"""Add logs to a store and compute all that they touch."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from os import PathLike
+from pathlib import Path
+
+from ..kernels.threads import cores
+from .daily.refresh import refresh
+from .daily.workers import on_cluster, on_threads
+from .errors import InputError
+from .samples import Tally
+from .site import Site
+from .sources.inputs import Input, open_inputs
+from .store.intake import Intake
+from .store.writer import StoreWriter
+from .summary import Summary, summarise
+
+Location = str | PathLike[str]
+Progress = Callable[[str, float], None]
+
+
+def replay(
+    inputs: Location | Iterable[Location],
+    out: Location,
+    site: Site | Location | None = None,
+    *,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Summary:
+    """Add files, folders or ``"-"`` (standard input) to the store `out`, and bring it up to date.
+
+    Inputs may come in any order and overlap; of two values for one sensor and stamp, that of the
+    later input wins. If any input cannot be read, the store stays as it was. An interrupted replay
+    resumes when it is run again.
+
+    `site` is a `Site` or a site file, and takes the place of the store's settings; without it they
+    stay. With `scheduler`, the address of a Dask scheduler, its workers compute the days.
+    `progress` is called with a stage, "reading" or "computing", and the share of it that is done.
+    """
+    paths = [inputs] if isinstance(inputs, str | PathLike) else list(inputs)
+    if not paths:
+        raise InputError("there is nothing to replay: name a file or a folder")
+    if site is not None and not isinstance(site, Site):
+        site = Site.load(site)
+    report = progress or (lambda stage, share: None)
+    tally = Tally()
+    with ExitStack() as stack:
+        runner = stack.enter_context(closing(on_cluster(scheduler))) if scheduler else on_threads
+        store = stack.enter_context(StoreWriter(out, site))
+        opened = open_inputs([Path(path) for path in paths], site or store.site, tally)
+        with ThreadPoolExecutor(min(cores(), 4)) as pool, Intake(store, pool) as intake:
+            _read(opened, intake, report)
+            days = intake.days
+            if not days:
+                raise InputError(_why_empty(opened, tally, intake))
+            change = intake.commit()
+        if intake.expired:
+            tally.aside["older than the store's retention"] += intake.expired
+        kept_in = store.keep_aside(tally.kept)
+        computed = refresh(
+            store,
+            runner=runner,
+            progress=lambda done, total: report("computing", done / total if total else 1.0),
+        )
+        return summarise(store, days, change, tally, computed=len(computed), kept_in=kept_in)
+
+
+def _read(inputs: list[Input], intake: Intake, report: Progress) -> None:
+    sizes = [max(source.size_bytes, 1) for source in inputs]
+    done, total = 0, sum(sizes)
+    for source, size in zip(inputs, sizes, strict=True):
+        for batch in source.batches():
+            intake.put(batch)
+            report("reading", (done + size * source.progress) / total)
+        done += size
+    report("reading", 1.0)
+
+
+def _why_empty(inputs: list[Input], tally: Tally, intake: Intake) -> str:
+    causes = [f"{count:,} set aside ({reason})" for reason, count in tally.aside.items()]
+    if tally.missing:
+        causes.append(f"{tally.missing:,} values missing")
+    if intake.expired:
+        causes.append(f"{intake.expired:,} older than the store's retention")
+    names = ", ".join(source.name for source in inputs[:3]) + (", ..." if len(inputs) > 3 else "")
+    return f"{names}: no sample to store" + (f": {'; '.join(causes)}" if causes else "")
