@@ -1,0 +1,91 @@
+"""Checking what callers pass, and putting it in the one form that the loops are compiled for."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+# Sums of a few lengths must fit an int64, and a count must be exact as a float64.
+_LARGEST_LENGTH = 2**48
+
+
+class Rows(NamedTuple):
+    """A (sensors, time) array as flat read-only memory: row ``i`` starts at ``i * stride``.
+
+    A whole array and a slice of its columns have the same type in this form, so that each loop is
+    compiled once and neither is copied.
+    """
+
+    flat: Floats
+    stride: int
+    length: int
+    sensors: int
+
+
+def default_min_count(window: int) -> int:
+    """``ceil(0.8 * window)``, in integers: the valid samples that a window needs unless told."""
+    return (4 * window + 4) // 5
+
+
+def whole_number(name: str, value: Any, *, least: int = -_LARGEST_LENGTH) -> int:
+    """``value`` as an int, if it is one and in range."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise ValueError(f"{name} must be a whole number of samples, not {value!r}")
+    number = int(value)
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, not {number}")
+    if number > _LARGEST_LENGTH:
+        raise ValueError(f"{name} must be at most {_LARGEST_LENGTH}, not {number}")
+    return number
+
+
+def checked_min_count(min_count: int | None, window: int) -> int:
+    """``min_count`` or its default."""
+    if min_count is None:
+        return default_min_count(window)
+    min_count = whole_number("min_count", min_count, least=1)
+    if min_count > window:
+        raise ValueError(f"min_count ({min_count}) cannot exceed the window ({window})")
+    return min_count
+
+
+def real_array(name: str, values: ArrayLike) -> Floats:
+    """Real numbers as float64, without a copy if they are so already. Masked ones are NaN."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
+    array = array.astype(np.float64, copy=False)
+    # Asked of the object, as importing numpy.ma would slow every start.
+    if isinstance(values, np.ndarray) and hasattr(values, "mask"):
+        return np.where(getattr(values, "mask"), np.nan, array)  # noqa: B009
+    return array
+
+
+def signal(x: ArrayLike) -> Floats:
+    """A 1-D or (sensors, time) array as float64."""
+    array = real_array("x", x)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"x must be 1-D or (sensors, time), not of shape {array.shape}")
+    return array
+
+
+def as_rows(x: ArrayLike) -> Rows:
+    """A signal as ``Rows``. It is copied only if its rows are not contiguous float64."""
+    array = np.atleast_2d(signal(x))
+    sensors, length = array.shape
+    if not (array.flags.aligned and array.strides[1] == 8 and array.strides[0] >= 0):
+        array = array.copy(order="C")
+    stride = array.strides[0] // 8 if sensors > 1 and length else 0
+    size = (sensors - 1) * stride + length if sensors else 0
+    flat = np.lib.stride_tricks.as_strided(array, (size,), (8,), writeable=False)
+    return Rows(flat, stride, length, sensors)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Working memory that starts on a cache line, as a vector across two costs twice as much."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + size].reshape(shape)

@@ -1,0 +1,143 @@
+"""The loop over a group of pairs and a run of windows."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arguments import Floats, Rows
+from ..lanes import loop, part
+from ..spans import row_of
+from .exact import joint_moments
+from .layout import GAPS, PLAIN, SQUARES, SUM, WINDOW, Integers, Plan, Products, Results, Sides
+from .products import window_products
+from .scores import DOUBTFUL, best_place, checked_scores, correlation_of, order_by_lag, plain_scores
+from .sides import prepare_side
+
+
+@loop
+def sweep(
+    rows: Rows,
+    plan: Plan,
+    sensors: Integers,
+    members: Integers,
+    windows: Integers,
+    ends: Integers,
+    origin: int,
+    active: NDArray[np.bool_],
+    sides: Sides,
+    products: Products,
+    results: Results,
+) -> None:
+    """Fill in the results that are active and defined; the others are left as they are.
+
+    A row of ``members`` is a pair's row in the results and its two places in ``sensors``.
+    ``windows`` are columns of the results, and their ``ends`` lie one block apart.
+    """
+    for side in range(sensors.size):
+        sides.facts[side, WINDOW] = -1
+    for member in range(len(members)):
+        products.held[member, 0] = math.nan
+    for turn in range(windows.size):
+        window, end = windows[turn], ends[turn]
+        newest = (origin + end) // plan.block % max(plan.blocks, 1)
+        for member in range(len(members)):
+            pair, a, b = members[member, 0], members[member, 1], members[member, 2]
+            if active.size and not active[pair, window]:
+                continue
+            for column in range(1, 3):
+                side = members[member, column]
+                if sides.facts[side, WINDOW] != turn:
+                    prepare_side(row_of(rows, sensors[side]), end, plan, sides, side)
+                    sides.facts[side, WINDOW] = turn
+            gaps = max(sides.facts[a, GAPS], sides.facts[b, GAPS])
+            if plan.window + plan.max_lag - gaps < plan.min_count:
+                continue
+            held, shift_a, shift_b = products.held[member], sides.shift[a], sides.shift[b]
+            carried = held[0] == turn - 1 and held[1] == shift_a and held[2] == shift_b
+            held[0], held[1], held[2] = turn, shift_a, shift_b
+            ring, summed = products.rings[member], products.window
+            window_products(sides.values[a], sides.values[b], plan, newest, carried, ring, summed)
+            mean, together, apart = _score(plan, sides, a, b, summed)
+            order_by_lag(summed, products.scores)
+            row_a, row_b = row_of(rows, sensors[a]), row_of(rows, sensors[b])
+            if together == DOUBTFUL:
+                count, mean, own_a, own_b, joint, _ = joint_moments(
+                    row_a, row_b, end, plan.window, np.int64(0)
+                )
+                together, apart = joint / count, (own_a + own_b) / count
+            if mean > 0:
+                results.cv_sum[pair, window] = math.sqrt(together) / mean
+                results.cv_sum_independent[pair, window] = math.sqrt(apart) / mean
+            best = best_place(products.scores)
+            if best >= 0 and products.scores[best] == DOUBTFUL:
+                _settle_doubts(row_a, row_b, end, plan, products.scores)
+                best = best_place(products.scores)
+            if best >= 0:
+                _report(plan, products.scores, best, results, pair, window)
+
+
+@part
+def _score(plan: Plan, sides: Sides, a: int, b: int, summed: Floats) -> tuple[float, float, float]:
+    """Turn the products into scores. Returns, at lag 0, the mean of ``a + b``, its variance (which
+    may be ``DOUBTFUL``) and the sum of the two variances.
+    """
+    lead = plan.places - 1
+    table_a, table_b, product = sides.tables[a], sides.tables[b], summed[lead]
+    all_squares = table_a[SQUARES, lead] + table_b[SQUARES, lead]
+    if sides.facts[a, PLAIN] and sides.facts[b, PLAIN]:
+        plain_scores(plan, table_a, table_b, summed[: plan.places])
+        plain_scores(plan, table_b, table_a, summed[plan.places :])
+        count, squares = float(plan.window), all_squares
+        sum_a, sum_b = table_a[SUM, lead], table_b[SUM, lead]
+    else:
+        checked_scores(plan, sides, b, a, summed[plan.places :])
+        count, sum_a, squares_a, sum_b, squares_b = checked_scores(
+            plan, sides, a, b, summed[: plan.places]
+        )
+        squares = squares_a + squares_b
+    if count < plan.min_count:
+        return math.nan, math.nan, math.nan
+    apart = squares - (sum_a * sum_a + sum_b * sum_b) / count
+    together = apart + 2 * (product - sum_a * sum_b / count)
+    # The two sides can cancel each other, too. Two flat sides pass, as all three are then 0.
+    floor = all_squares / plan.tolerance
+    if not (apart >= floor and together >= floor):
+        together = DOUBTFUL
+    return (
+        sides.shift[a] + sides.shift[b] + (sum_a + sum_b) / count,
+        together / count,
+        apart / count,
+    )
+
+
+@part
+def _settle_doubts(a: Floats, b: Floats, end: int, plan: Plan, scores: Floats) -> None:
+    for place in range(scores.size):
+        if scores[place] == DOUBTFUL:
+            lag = place - (plan.places - 1)
+            _, _, scatter_a, scatter_b, _, shared = joint_moments(a, b, end, plan.window, lag)
+            scale = math.sqrt(scatter_a) * math.sqrt(scatter_b)
+            r = shared / scale if 0 < scale < math.inf else math.nan
+            scores[place] = r * abs(r)
+
+
+@part
+def _report(
+    plan: Plan, scores: Floats, best: int, results: Results, pair: int, window: int
+) -> None:
+    lead = plan.places - 1
+    lag, peak = float(best - lead), correlation_of(scores[best])
+    at_edge = abs(best - lead) == plan.max_lag
+    if not at_edge:
+        before, after = correlation_of(scores[best - 1]), correlation_of(scores[best + 1])
+        bend = (peak - before) + (peak - after)
+        # Beside an undefined lag the bend is NaN, and the lag stays whole.
+        if bend > 0:
+            lag += min(max(0.5 * (after - before) / bend, -0.5), 0.5)
+    results.r0[pair, window] = correlation_of(scores[lead])
+    results.r_peak[pair, window] = peak
+    results.lag[pair, window] = lag
+    results.at_edge[pair, window] = at_edge
+    for index in range(results.curve.shape[2]):
+        results.curve[pair, window, index] = correlation_of(scores[lead - plan.max_lag + index])
