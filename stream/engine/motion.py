@@ -1,0 +1,48 @@
+"""The `motion` table: how fast the clouds move over the network, and from where."""
+
+import numpy as np
+import pyarrow as pa
+
+from ...kernels.motion import STATUSES, cloud_motion
+from ..columns import instants, labels, numbers
+from ..plan import Plan
+
+
+def motion_rows(
+    end_us: np.ndarray,
+    xy_m: np.ndarray,
+    pairs: np.ndarray,
+    r_peak: np.ndarray,
+    lag_s: np.ndarray,
+    at_edge: np.ndarray,
+    cv: np.ndarray,
+    *,
+    r0: np.ndarray,
+    plan: Plan,
+) -> pa.Table:
+    """A row for each window in which a sensor that has a position is lit.
+
+    `xy_m` is (sensors, 2), east and north, `cv` is (sensors, windows), and the correlations are
+    (pairs, windows). NaN marks a sensor without a position, and an inactive sensor or pair.
+    """
+    lit = np.isfinite(cv[np.isfinite(xy_m).all(axis=1)]).any(axis=0)
+    motion = cloud_motion(
+        xy_m,
+        pairs,
+        r0=r0,
+        r_peak=r_peak,
+        lag=lag_s if plan.period_s == 1 else lag_s / plan.period_s,
+        at_edge=at_edge,
+        cv=cv,
+        max_lag=plan.max_lag,
+    )
+    columns = {
+        "time": instants(end_us[lit]),
+        "speed_ms": numbers(motion.speed[lit] / plan.period_s),
+        "from_deg": numbers(motion.from_deg[lit]),
+        "pairs": numbers(motion.pairs[lit]),
+        "status": labels(motion.status[lit], STATUSES),
+        "speed_error_ms": numbers(motion.speed_error[lit] / plan.period_s),
+        "from_error_deg": numbers(motion.from_error_deg[lit]),
+    }
+    return pa.table(columns)
