@@ -87,7 +87,7 @@ def _rows(
             )
         except (IndexError, ValueError):
             raise InputError(
-                f"{path}, line {number}: expected a sensor and its decimal degrees, not {line[:80]!r}"
+                f"{path}, line {number}: expected a name and decimal degrees, not {line[:80]!r}"
             ) from None
         if not (abs(latitude) <= 90 and abs(longitude) <= 180):
             raise InputError(

@@ -69,9 +69,9 @@ class Site(Section):
     longitude: float | None = Field(None, ge=-180, le=180)
     altitude_m: float | None = Field(None, ge=-500, le=9000)
     analysis: Analysis = Field(default_factory=lambda: Analysis.model_validate({}))
-    sensors: dict[str, Sensor] = {}
+    sensors: dict[str, Sensor] = Field(default_factory=dict)
     reading: ReadingSettings = Field(default_factory=lambda: ReadingSettings.model_validate({}))
-    retention_days: dict[str, Annotated[int, Field(ge=1)]] = {}
+    retention_days: dict[str, Annotated[int, Field(ge=1)]] = Field(default_factory=dict)
     sources: tuple[SourceSettings, ...] = ()
 
     _found: dict[str, Sensor] = PrivateAttr(default_factory=dict)

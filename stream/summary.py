@@ -173,10 +173,10 @@ class _Measures:
 
         with store.opened("samples", day) as parts:
             self.names.update(name for part in parts for name in part.runs())
-        if (daily := rows("days", "coverage", "impossible")) is not None:
+        if (daily := rows("days", "coverage", "impossible_slots")) is not None:
             self.coverage += daily["coverage"].sum()
             self.sensor_days += daily["coverage"].count()
-            self.impossible += int(daily["impossible"].sum())
+            self.impossible += int(daily["impossible_slots"].sum())
         if (variation := rows("variation", "time", "sensor", "cv")) is not None:
             self.windowed.update(variation["sensor"].unique())
             bins = np.searchsorted(_CV_BINS, variation["cv"].drop_nulls().to_numpy())

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from ..batches import to_samples
+from ..batches import BatchReader
 from ..columns import as_text
 from ..errors import InputError
 from ..ordering import cadence, ordered, run_starts
@@ -22,7 +22,7 @@ _CADENCE_SAMPLES = 64
 
 
 class Processor:
-    """Turns Arrow batches into the rows of `variation`, `bands`, `correlation`, `network`, `motion`.
+    """Turns Arrow batches into rows of `variation`, `bands`, `correlation`, `network`, `motion`.
 
     A batch is long (time, sensor, value) or wide (time and a column a sensor). A row is finished
     once the data's own clock is `allowance_s` past the last slot that it reads, which for a band
@@ -42,6 +42,7 @@ class Processor:
         self.late = 0
         self._site = site or Site()
         self._allowance_us = round(allowance_s * SECOND_US)
+        self._reader = BatchReader(self._site, "the batch")
         self._tally = Tally()
         self._clock = EventClock()
         self._held: list[Samples] = []
@@ -62,7 +63,7 @@ class Processor:
         """Take a batch, and return for each table the rows that it finished, often none."""
         if self._finished == FOREVER:
             raise InputError("this Processor has finished: make a new one for more samples")
-        samples = to_samples(batch, self._site, self._tally)
+        samples = self._reader.read(batch, self._tally)
         self._site = self._site.having_found(samples.described)
         if self._plan and self._finished > -FOREVER:
             self.late += int((samples.time_us < self._finished * self._plan.period_us).sum())
