@@ -5,7 +5,7 @@ A command's module imports what is heavy inside its function, so that ``--help``
 
 import typer
 
-from . import fit, replay
+from . import demo, fit, replay
 from .running import run
 
 app = typer.Typer(
@@ -15,6 +15,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(demo.demo)
 app.command()(replay.replay)
 app.add_typer(fit.app, name="fit")
 

@@ -1,0 +1,52 @@
+"""A simulated site, replayed into a store."""
+
+import tempfile
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+
+import pyarrow.feather as feather
+
+from .errors import InputError
+from .replay import Progress, replay
+from .simulate import Fault, Simulation
+from .store.store import Store
+from .summary import Summary
+from .zones import parse_zone
+
+FIRST_DAY = date(2024, 2, 20)
+_LOGGED = (time(6), time(19))  # the logger sleeps at night, which halves the store
+_STEP = -0.04
+
+
+def demo_simulation(days: int, seed: int) -> Simulation:
+    """Nine pyranometers, a PV plant and a thermometer. One pyranometer drops in the last third."""
+    dropped = FIRST_DAY + timedelta(days=days - days // 3)
+    start = datetime.combine(dropped, time(), parse_zone(Simulation.timezone))
+    faults = (Fault("ghi_05", start, step=_STEP),) if days >= 3 else ()
+    return Simulation(sensors=9, seed=seed, spread_m=600, missing=0.0005, faults=faults)
+
+
+def truth(simulation: Simulation) -> str:
+    """What went into a simulation, to hold the results against."""
+    faults = "".join(
+        f"; {fault.sensor} reads {-fault.step:.0%} low from {fault.start:%Y-%m-%d}"
+        for fault in simulation.faults
+    )
+    return (
+        f"Simulated data: clouds at {simulation.speed_ms:g} m/s from {simulation.from_deg:g} "
+        f"degrees{faults}."
+    )
+
+
+def replay_simulation(simulation: Simulation, days: int, out: Path, progress: Progress) -> Summary:
+    """Write a log for each day, and replay them."""
+    if Store.exists(out) and not set(Store(out).names) <= set(simulation.names):
+        raise InputError(f"{out} holds other data, which simulated samples must not join")
+    zone = parse_zone(simulation.timezone)
+    with tempfile.TemporaryDirectory() as logs:
+        for number in range(days):
+            day = FIRST_DAY + timedelta(days=number)
+            table = simulation.table(*(datetime.combine(day, edge, zone) for edge in _LOGGED))
+            feather.write_feather(table, f"{logs}/{day}.arrow")
+            progress("simulating", (number + 1) / days)
+        return replay(logs, out, simulation.site, progress=progress)
