@@ -18,7 +18,6 @@ from .tabular.arrow_rows import METADATA_KEY, conventions_of, headings_of, rows_
 from .tabular.decoder import Decoder, Memory
 from .tabular.headings import Conventions
 from .tabular.layout import find_layout
-from .tabular.screening import NOT_A_NUMBER
 
 _PLAIN = Conventions()
 _TIME = pa.timestamp("us", "UTC")
@@ -36,7 +35,6 @@ class BatchReader:
 
     def __init__(self, site: Site, source: str = "", conventions: Conventions = _PLAIN) -> None:
         self._site, self._source, self._conventions = site, source, conventions
-        self._rows = 0
         self.memory = Memory()
         self.decoder: Decoder | None = None
 
@@ -58,12 +56,8 @@ class BatchReader:
 
     def _read(self, batch: pa.RecordBatch, tally: Tally, more: bool) -> Samples:
         self.decoder = decoder = _decoder(batch, self._site, self._conventions)
-        rows, unreadable = rows_of(batch, decoder.layout, self._rows + 1, more)
-        samples = decoder.samples(rows, self.memory, tally, self._source)
-        if unreadable is not None:
-            rows.set_aside(unreadable, NOT_A_NUMBER, self._source, tally)
-        self._rows += batch.num_rows
-        return samples
+        rows = rows_of(batch, decoder.layout, self.memory.rows + 1, more)
+        return decoder.samples(rows, self.memory, tally, self._source)
 
 
 def to_samples(

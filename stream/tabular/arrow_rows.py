@@ -4,14 +4,13 @@ import json
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 import pyarrow as pa
 
 from ..errors import InputError
 from ..sensor import Sensor
 from ..zones import parse_zone
 from .arrays import floats, is_number, is_text, plain_array, texts
-from .cells import kind_of, parse_numbers
+from .cells import decimal_mark, kind_of, parse_numbers
 from .headings import Conventions, Heading, Kind
 from .layout import Layout
 from .screening import Rows
@@ -55,10 +54,8 @@ def conventions_of(schema: pa.Schema, conventions: Conventions) -> Conventions:
     return replace(conventions, described=described, zone=zone or None)
 
 
-def rows_of(
-    batch: pa.RecordBatch, layout: Layout, first_row: int, more: bool
-) -> tuple[Rows, np.ndarray | None]:
-    """A batch's rows, and a mask of those that have text where a number belongs."""
+def rows_of(batch: pa.RecordBatch, layout: Layout, first_row: int, more: bool) -> Rows:
+    """A batch's rows."""
     keys = {index: batch.column(index) for index in layout.key_columns}
     values, unreadable = _values(batch.select(layout.value_columns))
 
@@ -66,7 +63,7 @@ def rows_of(
         cells = [_cell(array.slice(row, 1)) for array in keys.values()]
         return ",".join([*cells, *map(str, values[:20, row].tolist())])
 
-    return Rows(keys, values, text, first_row, more), unreadable
+    return Rows(keys, values, text, first_row, more, unreadable)
 
 
 def _cell(array: pa.Array) -> str:
@@ -96,10 +93,13 @@ def _values(batch: pa.RecordBatch) -> tuple[np.ndarray, np.ndarray | None]:
         except (pa.ArrowTypeError, pa.ArrowNotImplementedError):
             pass  # a column of decimals, nulls or text: one at a time, then
     columns, unreadable = [], None
-    for array in map(plain_array, batch.columns):
+    for index, array in enumerate(map(plain_array, batch.columns)):
         if is_text(array.type):
-            numbers, bad = parse_numbers(pl.Series(array), ".")
-            unreadable = bad if unreadable is None else unreadable | bad
+            cells = texts(array)
+            numbers, bad = parse_numbers(cells, decimal_mark(cells, ",") or ".")
+            if unreadable is None:
+                unreadable = np.zeros((batch.num_columns, batch.num_rows), bool)
+            unreadable[index] = bad
             columns.append(numbers)
         else:
             columns.append(floats(array))

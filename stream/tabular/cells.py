@@ -16,9 +16,10 @@ from .spellings import looks_like_date
 Mark = Literal[".", ","]
 
 MISSING_WORDS = frozenset(
-    "nan -nan +nan inf -inf +inf infinity -infinity na n/a n.a. n.a #n/a #na <na> #nv null none "
-    "nil missing - -- --- \N{EM DASH} \N{EN DASH} ? \\n".split()
-) | {""}
+    {"", "nan", "-nan", "+nan", "inf", "-inf", "+inf", "infinity", "-infinity", "missing"}
+    | {"na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "#nv", "null", "none", "nil"}
+    | {"-", "--", "---", "\N{EM DASH}", "\N{EN DASH}", "?"}
+)
 _GROUP = "[ '\xa0\u202f\u2009\u2019]"
 _NUMBER = re.compile(
     rf"'?[-+\u2212]?(\d+([.,]\d*)?|[.,]\d+|\d{{1,3}}(({_GROUP}|[.,])\d{{3}})+([.,]\d*)?)([eE][-+]?\d+)?"

@@ -48,6 +48,7 @@ class Memory:
         self.clocks: dict[str, WallClock] = {}
         self.last_us: int | None = None
         self.had_naive = False
+        self.rows = self.unreadable_cells = 0
 
 
 class Decoder:
@@ -87,11 +88,20 @@ class Decoder:
         if label is not None and label.min(initial=0) < 0:
             refused[screening.NO_SENSOR] = label < 0
         values = rows.values
-        if refused:
+        memory.rows += len(rows)
+        if refused or rows.unreadable is not None:
             usable = np.ones(len(rows), bool)
             for reason, mask in refused.items():
                 rows.set_aside(mask & usable, reason, source, tally)
                 usable &= ~mask
+            if rows.unreadable is not None:
+                # Such a cell is set aside, not missing; the row's other cells are kept.
+                unreadable = rows.unreadable & usable
+                if label is not None and len(roster.sensor):
+                    unreadable &= (roster.sensor.reshape(-1, len(values)) >= 0)[label].T
+                rows.set_aside(unreadable.any(axis=0), screening.NOT_A_NUMBER, source, tally)
+                memory.unreadable_cells += int(unreadable.sum())
+                tally.missing -= int(unreadable.sum())
             time_us, values = time_us[usable], values[:, usable]
             label = None if label is None else label[usable]
         width, count = values.shape
@@ -217,7 +227,8 @@ class Decoder:
         label, _, unit = label.partition(_JOIN)
         if len(label) > MAX_NAME_LENGTH:
             raise InputError(
-                f"the sensor {label[:40]!r}... has a name over the limit of {MAX_NAME_LENGTH} characters"
+                f"the sensor {label[:40]!r}... has a name over the limit of "
+                f"{MAX_NAME_LENGTH} characters"
             )
         decide = self._deciding.decide
         if len(self._columns) > 1:

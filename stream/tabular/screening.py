@@ -31,7 +31,8 @@ class Rows:
 
     `keys` holds the layout's key columns, and `values` is ``(value columns, rows)`` with NaN for
     no number. `lines` numbers the rows: the first one's number, or one for each. `text` gives a
-    row as its source had it. `more` says that further rows follow.
+    row as its source had it. `more` says that further rows follow, and `unreadable` masks the
+    values whose cells hold text.
     """
 
     keys: dict[int, pa.Array]
@@ -39,6 +40,7 @@ class Rows:
     text: Callable[[int], str] = field(repr=False)
     lines: int | np.ndarray = 1
     more: bool = False
+    unreadable: np.ndarray | None = None
 
     def __len__(self) -> int:
         return self.values.shape[1]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -43,7 +44,7 @@ _PARTS = {
     "hour": "hour|hr|hh|stunde",
     "minute": "minutes?|min|mn|mi",
     "second": "seconds?|secs?|ss|sekunde",
-    "clock": "(local )?time|hhmm(ss)?|hour minute|hr ?mi?n|uhrzeit|zeit|hora|heure|[a-z]{1,2}st|utc",
+    "clock": "(local )?time|hhmm(ss)?|hour minute|hr ?mi?n|(uhr)?zeit|hora|heure|[ecmphl]st|utc",
 }
 # As MIDC heads its time column, CST is America's.
 _COLUMN_ZONES = {**ZONE_HOURS, "cst": -6}
@@ -118,6 +119,17 @@ def find_timing(headings: Sequence[Heading], time_column: str | None) -> Timing:
     return Timing(parts, style, dated, _stated_zone(said), _stated_order(said))
 
 
+@lru_cache(maxsize=1024)
+def is_time_name(text: str) -> bool:
+    """Whether a heading names a stamp, a date or a year."""
+    name = _bare(text)
+    return _is_stamp_name(name) or bool(re.fullmatch(_PARTS["year"], name))
+
+
+def _bare(text: str) -> str:
+    return words(re.sub(r"(?<=\S)\s*[(\[].*", "", text[:80]))
+
+
 def _chosen(headings: Sequence[Heading], time_column: str | None) -> list[int]:
     if time_column is None:
         return []
@@ -129,10 +141,7 @@ def _chosen(headings: Sequence[Heading], time_column: str | None) -> list[int]:
 
 
 def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
-    names = {
-        index: words(re.sub(r"(?<=\S)\s*[(\[].*", "", heading.text[:80]))
-        for index, heading in headings.items()
-    }
+    names = {index: _bare(heading.text) for index, heading in headings.items()}
 
     def best(kind: str) -> int | None:
         found = [index for index, heading in headings.items() if heading.kind == kind]

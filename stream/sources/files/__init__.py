@@ -1,0 +1,1 @@
+"""Finished files: finding and unpacking them, and a reader for each kind."""

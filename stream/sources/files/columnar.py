@@ -1,0 +1,153 @@
+"""Parquet, and Arrow's files and streams."""
+
+import os
+from abc import abstractmethod
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...batches import BatchReader
+from ...errors import InputError
+from ...samples import Aside, Samples, Tally
+from ...tabular.arrays import is_text
+from ...tabular.headings import Conventions, NoTableError
+from ...tabular.timing import is_time_name
+from ..file_names import unit_name
+from .input import Input, with_more
+from .origins import Stream
+
+BATCH_CELLS = 2**21
+_HEAD_ROWS = 256
+_END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
+
+
+class ColumnarInput(Input):
+    """An input that comes as Arrow batches."""
+
+    @abstractmethod
+    def _batches(
+        self, tally: Tally, head_only: bool
+    ) -> Generator[pa.RecordBatch | pa.Table, None, None]:
+        """The batches, keeping `progress` up to date."""
+
+    def _conventions(self) -> Conventions:
+        parts = Path(self.name).absolute().parts
+        stored = parts[-3:-2] == ("samples",) and parts[-2].startswith("date=")
+        by_file = self.site.reading.sensor_names == "file" and not self.every_number
+        prefix = self.prefix or (unit_name(self.name) if by_file else "")
+        return Conventions(prefix=prefix, stored=stored, every_number=self.every_number)
+
+    def _read(self, tally: Tally, *, head_only: bool) -> Generator[Samples, None, None]:
+        reader = None
+        try:
+            with closing(self._batches(tally, head_only)) as batches:
+                filled = (batch for batch in batches if batch.num_rows)
+                at_once = self.origin.pipe or head_only
+                for batch, more in ((b, False) for b in filled) if at_once else with_more(filled):
+                    reader = reader or BatchReader(self.site, self.name, self._conventions())
+                    samples = reader.read(batch, tally, more=more)
+                    self.decoder, self.memory = reader.decoder, reader.memory
+                    self.progress = min(self.progress, 0.999) if more or at_once else 1.0
+                    yield samples
+                    if head_only:
+                        break
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+            raise InputError(
+                f"damaged or cut short, as {self.format}: {str(error)[:200]}"
+            ) from None
+        if reader is None:
+            raise NoTableError("the table is empty: it has no rows")
+
+
+class ParquetInput(ColumnarInput):
+    """A Parquet file, read a page at a time however large its row groups are."""
+
+    def _batches(self, tally: Tally, head_only: bool) -> Generator[pa.RecordBatch, None, None]:
+        self.format = "Parquet"
+        with self.origin.on_disk() as path, pa.OSFile(os.fsencode(path)) as source:
+            metadata = pq.read_metadata(source)
+            schema = metadata.schema.to_arrow_schema()
+            names = [f.name for f in schema if is_text(f.type) and not is_time_name(f.name)]
+            file = pq.ParquetFile(
+                source,
+                metadata=metadata,
+                read_dictionary=names,
+                buffer_size=2**16,
+                pre_buffer=False,
+            )
+            rows, done = _HEAD_ROWS if head_only else _batch_rows(schema), 0
+            for batch in file.iter_batches(rows, use_threads=not head_only):
+                done += batch.num_rows
+                self.progress = done / max(metadata.num_rows, 1)
+                yield batch
+
+
+class ArrowInput(ColumnarInput):
+    """Arrow IPC, as a file (Feather) or a stream. One that is cut short keeps its whole batches."""
+
+    def _batches(
+        self, tally: Tally, head_only: bool
+    ) -> Generator[pa.RecordBatch | pa.Table, None, None]:
+        is_file = self.origin.start(6) == b"ARROW1"
+        self.format = "Arrow IPC file" if is_file else "Arrow IPC stream"
+        if is_file:
+            with self.origin.on_disk() as path, pa.OSFile(os.fsencode(path)) as source:
+                if source.read_at(6, source.size() - 6) == b"ARROW1" and source.size() > 16:
+                    yield from _resized(self._from_file(source), head_only)
+                    return
+        with self.origin.open() as stream:
+            stream.read(8 if is_file else 0)  # a file without its footer is a stream after this
+            batches = self._from_stream(stream, tally)
+            yield from _resized(batches, head_only, at_once=self.origin.pipe)
+
+    def _from_file(self, source: pa.NativeFile) -> Iterator[pa.RecordBatch]:
+        file = pa.ipc.open_file(source)
+        for index in range(file.num_record_batches):
+            self.progress = index / file.num_record_batches
+            yield file.get_batch(index)
+
+    def _from_stream(self, stream: Stream, tally: Tally) -> Iterator[pa.RecordBatch]:
+        reader, count = pa.ipc.open_stream(stream), 0
+        try:
+            for batch in reader:
+                count += 1
+                self.progress = stream.progress()
+                yield batch
+        except (pa.ArrowException, OSError):
+            if not count:
+                raise
+        else:
+            if stream.tail == _END_OF_STREAM:
+                return
+        tally.warn(
+            f"{self.name}: the Arrow stream is cut short; the {count:,} whole "
+            f"{'batch before the cut was' if count == 1 else 'batches before the cut were'} kept"
+        )
+        tally.set_aside(Aside(self.name, None, "cut short", f"after batch {count}"))
+
+
+def _batch_rows(schema: pa.Schema) -> int:
+    return max(BATCH_CELLS // max(len(schema), 1), 1)
+
+
+def _resized(
+    batches: Iterable[pa.RecordBatch], head_only: bool, *, at_once: bool = False
+) -> Iterator[pa.RecordBatch | pa.Table]:
+    """Large batches in slices, and small ones together unless they are wanted `at_once`."""
+    held: list[pa.RecordBatch] = []
+    count = 0
+    for batch in batches:
+        size = _HEAD_ROWS if head_only else _batch_rows(batch.schema)
+        if batch.num_rows > size:
+            batch.validate(full=not head_only)
+        for start in range(0, batch.num_rows, size):
+            held.append(batch.slice(start, size) if batch.num_rows > size else batch)
+            count += held[-1].num_rows
+            if at_once or 2 * count >= size or len(held) >= 1024:
+                yield held[0] if len(held) == 1 else pa.Table.from_batches(held)
+                held, count = [], 0
+    if held:
+        yield pa.Table.from_batches(held)

@@ -1,0 +1,146 @@
+"""What every readable input offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from ...errors import InputError
+from ...samples import MAX_KEPT_ASIDE, Samples, Tally
+from ...site import Site
+from ...tabular import screening
+from ...tabular.decoder import Decoder, Memory
+from .advice import Advice
+from .origins import Origin
+
+_Item = TypeVar("_Item")
+_MALFORMED = (screening.WRONG_WIDTH, screening.UNREADABLE_STAMP, screening.NO_SENSOR)
+_WHAT_SETTLES = {
+    screening.WRONG_WIDTH: "separator, decimal or columns",
+    screening.UNREADABLE_STAMP: "time_column or date_order",
+    screening.WRONG_CLOCK: "time_column",
+    screening.NOT_A_NUMBER: "decimal or missing",
+    screening.NO_SENSOR: "sensor_column",
+}
+
+
+class Input(ABC):
+    """One table of measurements: a file, a member of an archive, or a sheet.
+
+    `progress` runs from 0 to 1 as `batches` is read. After `probe`, `format`, `first_us` and
+    `decoder` tell how the table is read. `prefix` leads its sensors' names.
+    """
+
+    def __init__(
+        self, origin: Origin, site: Site, tally: Tally, *, every_number: bool = False
+    ) -> None:
+        self.origin, self.site, self.tally, self.every_number = origin, site, tally, every_number
+        self.name, self.size_bytes = origin.name, origin.size_bytes
+        self.progress = 0.0
+        self.prefix = self.station = self.format = ""
+        self.details: dict[str, str] = {}
+        self.first_us: int | None = None
+        self.columns: frozenset[str] = frozenset()
+        """The sensors of a wide table that are named by their columns alone."""
+        self.decoder: Decoder | None = None
+        self.memory = Memory()
+
+    @abstractmethod
+    def _read(self, tally: Tally, *, head_only: bool) -> Generator[Samples, None, None]:
+        """The samples, keeping `decoder`, `memory` and `progress` up to date."""
+
+    def probe(self) -> None:
+        """Read the first rows, so that most mistakes show before anything is stored."""
+        if self.origin.pipe:
+            return
+        with named(self.name):
+            for samples in self._read(Tally(), head_only=True):
+                if len(samples):
+                    self.first_us = int(samples.time_us.min())
+        if self.decoder and not (
+            self.decoder.layout.sensor_columns or self.decoder.layout.conventions.prefix
+        ):
+            layout = self.decoder.layout
+            self.columns = frozenset(layout.channels[i].sensor for i in layout.value_columns)
+        self.decoder, self.progress = None, 0.0
+
+    def peek(self) -> Generator[Samples, None, None]:
+        """The samples, with nothing counted or checked."""
+        with named(self.name):
+            yield from self._read(Tally(), head_only=False)
+
+    def batches(self) -> Iterator[Samples]:
+        """The samples, a few megabytes at a time. A table that is mostly bad is refused."""
+        advice, own, found = Advice(self.site, self.tally), Tally(), 0
+        first_bad: dict[str, str] = {}
+        aside: dict[str, int] = {}
+        with named(self.name):
+            for samples in self._read(own, head_only=False):
+                found += len(samples)
+                for item in reversed(own.kept):
+                    if item.reason not in aside:
+                        first_bad[item.reason] = f"line {item.line}: {item.text[:100]!r}"
+                for reason, count in own.aside.items():
+                    aside[reason] = aside.get(reason, 0) + count
+                if self.progress >= 1 or self.memory.rows + sum(aside.values()) > 20_000:
+                    self._check(aside, first_bad, found)
+                move_tally(own, self.tally)
+                if len(samples):
+                    if not self.every_number:
+                        advice.observe(samples, naive=self.memory.had_naive)
+                    yield samples
+            self.progress = 1.0
+            self._check(aside, first_bad, found)
+        move_tally(own, self.tally)
+        advice.conclude(self.name)
+
+    def _check(self, aside: dict[str, int], first_bad: dict[str, str], found: int) -> None:
+        lines = self.memory.rows + aside.get(screening.WRONG_WIDTH, 0)
+        bad = sum(aside.get(reason, 0) for reason in _MALFORMED)
+        mostly_text = self.memory.unreadable_cells > found
+        nothing = self.progress >= 1 and not found and aside
+        if 2 * bad > lines or mostly_text or nothing:
+            reason = max(aside, key=lambda reason: aside[reason])
+            keys = _WHAT_SETTLES.get(reason)
+            raise InputError(
+                f"{aside[reason]:,} of {lines:,} rows cannot be used: {reason} "
+                f"({first_bad.get(reason, 'and more')})"
+                + (
+                    f". If the file is sound, set {keys} under [reading] in the site file"
+                    if keys
+                    else ""
+                )
+            )
+
+
+@contextmanager
+def named(name: str) -> Iterator[None]:
+    """Puts a source's name before the message of a mistake in it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(name):
+            raise
+        raise type(error)(f"{name}: {error}") from None
+
+
+def with_more(items: Iterable[_Item]) -> Iterator[tuple[_Item, bool]]:
+    """Each item, and whether another follows."""
+    held: list[_Item] = []
+    for item in items:
+        if held:
+            yield held.pop(), True
+        held.append(item)
+    if held:
+        yield held.pop(), False
+
+
+def move_tally(own: Tally, tally: Tally) -> None:
+    """Empty a tally into another."""
+    tally.missing += own.missing
+    tally.aside.update(own.aside)
+    tally.kept.extend(own.kept[: max(MAX_KEPT_ASIDE - len(tally.kept), 0)])
+    for warning in own.warnings:
+        tally.warn(warning)
+    own.missing, own.kept, own.warnings = 0, [], []
+    own.aside.clear()

@@ -1,0 +1,151 @@
+"""Telling files of different units from files of one logger, where their columns are the same."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from itertools import pairwise
+from pathlib import PurePath
+
+import numpy as np
+
+from ...roles import SAYS_NOTHING, judge, words
+from ...samples import Samples, Tally, joined
+from ..file_names import bare_name, unit_name
+from .input import Input
+
+_MAX_COMPARISONS = 6
+_GENERIC = re.compile(r"(value|val|reading|sensor|signal|ch|channel|g|e|ai|analog)( \d+)?")
+
+
+def name_units(inputs: Sequence[Input], tally: Tally) -> None:
+    """Give a `prefix` to the inputs that share column names but come from different units.
+
+    They do if the loggers name themselves differently, or if files whose names differ by more
+    than a date or a counter hold different values for the same times.
+    """
+    for group in _sharing_columns(inputs):
+        stations = [item.station for item in group]
+        if all(stations) and len(set(stations)) > 1:
+            _give(group, stations)
+            continue
+        for naming in (_by_file, _by_folder, _by_folder_and_file):
+            units = [naming(item.name) for item in group]
+            if len(set(units)) > 1 and (pair := _disagreeing(group, units)):
+                if _are_units(group, units):
+                    _give(group, _told_apart(group, units))
+                else:
+                    tally.warn(
+                        f"{pair[0].name} and {pair[1].name} give different values for the same "
+                        "sensors and times, and the later file wins. If they are different units, "
+                        'set sensor_names = "file" under [reading] in the site file'
+                    )
+                break
+
+
+def _sharing_columns(inputs: Sequence[Input]) -> list[list[Input]]:
+    by_columns: dict[frozenset[str], list[Input]] = defaultdict(list)
+    for item in inputs:
+        if item.columns:
+            by_columns[item.columns].append(item)
+    groups: list[tuple[frozenset[str], list[Input]]] = []
+    for columns, members in by_columns.items():
+        for shared in [group for group in groups if not group[0].isdisjoint(columns)]:
+            groups.remove(shared)
+            columns, members = columns | shared[0], shared[1] + members
+        groups.append((columns, members))
+    return [members for _, members in groups if len(members) > 1]
+
+
+def _by_file(name: str) -> str:
+    return unit_name(name)
+
+
+def _by_folder(name: str) -> str:
+    folders = (bare_name(folder) for folder in reversed(PurePath(name).parts[:-1]))
+    return next((folder for folder in folders if folder), "")
+
+
+def _by_folder_and_file(name: str) -> str:
+    return f"{_by_folder(name)}_{_by_file(name)}".strip("_")
+
+
+def _told_apart(group: list[Input], units: list[str]) -> list[str]:
+    """`units`, or folders as well where two sites each have, say, an east and a west."""
+    longer = [_by_folder_and_file(item.name) for item in group]
+    for unit in sorted(set(units))[:2]:
+        own = [index for index, its in enumerate(units) if its == unit]
+        if _disagreeing([group[i] for i in own], [longer[i] for i in own]):
+            return longer
+    return units
+
+
+def _give(group: list[Input], units: list[str]) -> None:
+    for item, unit in zip(group, units, strict=True):
+        item.prefix = unit
+
+
+def _are_units(group: list[Input], units: list[str]) -> bool:
+    """Columns such as dh3 are sensors' own names already, unless the files form a series."""
+    generic = any(
+        judge(column).why != SAYS_NOTHING or _GENERIC.fullmatch(words(column))
+        for column in group[0].columns
+    )
+    series = len({re.sub(r"\d+", "", unit) for unit in units}) == 1
+    return generic or series or len(set(units)) > 2
+
+
+def _disagreeing(group: list[Input], units: list[str]) -> tuple[Input, Input] | None:
+    """Two files of different `units` whose values differ over the same stretch of time."""
+    started = sorted(
+        (item.first_us, index) for index, item in enumerate(group) if item.first_us is not None
+    )
+    neighbours = sorted(
+        (later_us - earlier_us, earlier, later)
+        for (earlier_us, earlier), (later_us, later) in pairwise(started)
+        if units[earlier] != units[later]
+    )
+    for _, earlier, later in neighbours[:_MAX_COMPARISONS]:
+        if _differ(group[earlier], group[later]):
+            return group[earlier], group[later]
+    return None
+
+
+def _differ(earlier: Input, later: Input) -> bool:
+    shared = sorted(earlier.columns & later.columns)
+    if not shared or later.first_us is None:
+        return False
+    name = min(shared, key=lambda name: judge(name).role != "irradiance")
+    start_us = later.first_us
+    times, values = _series(earlier, name, lambda time_us: time_us >= start_us)
+    if not len(times):
+        return False
+    end_us = times[-1]
+    other_times, other_values = _series(later, name, lambda time_us: time_us <= end_us, stop=True)
+    if not len(other_times):
+        return False
+    _, here, there = np.intersect1d(times, other_times, return_indices=True)
+    if 10 * len(here) < min(len(times), len(other_times)):
+        return min(len(times), len(other_times)) > 2  # two clocks, each with its own stamps
+    ours, theirs = values[here], other_values[there]
+    telling = (ours != 0) | (theirs != 0)
+    unequal = ~np.isclose(ours, theirs, rtol=1e-5, atol=0)
+    return len(here) > 1 and 5 * unequal.sum() > telling.sum()
+
+
+def _series(
+    item: Input, name: str, wanted: Callable[[np.ndarray], np.ndarray], *, stop: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Up to about a day of a sensor's `wanted` samples. With `stop`, until a batch has none."""
+    parts: list[Samples] = []
+    with closing(item.peek()) as batches:
+        for samples in batches:
+            if name in samples.names:
+                own = samples.take(samples.sensor == samples.names.index(name))
+                parts.append(own.take(wanted(own.time_us)))
+                if sum(map(len, parts)) > 86_400 or (stop and not len(parts[-1])):
+                    break
+    item.progress, item.decoder = 0.0, None
+    whole = joined(parts)
+    order = np.argsort(whole.time_us, kind="stable")
+    return whole.time_us[order], whole.value[order]

@@ -1,0 +1,219 @@
+"""The one way in for files: find them, know each by its content, and read it."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path, PurePath
+
+import polars as pl
+
+from ..errors import InputError
+from ..samples import Tally
+from ..site import Site
+from ..tabular.headings import NoTableError
+from ..tabular.spellings import AmbiguousDatesError
+from .files.bsrn import BsrnInput, is_bsrn
+from .files.columnar import ArrowInput, ParquetInput
+from .files.delimited import DelimitedInput
+from .files.input import Input, move_tally, named
+from .files.naming import name_units
+from .files.origins import ARROW_STREAM, STDIN_NAME, Origin, origin_of, unpacked, zip_members
+from .files.wide_table import wide_table
+from .files.workbook import OLD_EXCEL, is_workbook, sheets_of
+
+__all__ = ["Input", "open_inputs", "read_table"]
+
+_NOT_DATA = re.compile(
+    r"(?i)(readme|licen[cs]e|changelog)\b.*|thumbs\.db|desktop\.ini|_success|_(common_)?metadata|"
+    r".*\.(toml|md|rst|json|ya?ml|html?|pdf|png|jpe?g|svg|docx?|py|r|ipynb|sh|cr\w+|lock|tmp)"
+)
+_UNSUPPORTED = {
+    b"\x28\xb5\x2f\xfd": "packed with zstd: unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive: unpack it first",
+    b"\x89HDF": "HDF5 or NetCDF, which cannot be read: convert it to Parquet or CSV",
+    b"CDF\x01": "NetCDF, which cannot be read: convert it to Parquet or CSV",
+    b'"TOB': "Campbell's binary format: convert it to TOA5 with CardConvert",
+}
+_MAX_NOTES = 10
+
+
+def open_inputs(paths: Iterable[str | PathLike[str]], site: Site, tally: Tally) -> list[Input]:
+    """The tables in files, folders, archives and ``-`` (standard input), in the order given.
+
+    Each one's head is read now, so that a file that cannot be used raises `InputError` before
+    anything is stored. In a folder or an archive, what is no table of measurements is passed over
+    with a warning. No file is held open.
+    """
+    inputs = _Search(site, tally).through(paths)
+    if site.reading.sensor_names is None:
+        name_units(inputs, tally)
+    return inputs
+
+
+def read_table(path: str | PathLike[str], site: Site, tally: Tally) -> pl.DataFrame:
+    """A file as a wide frame: `time`, and every numeric column under its name less its unit.
+
+    `time` is a date for daily rows, else a datetime on the local clock; stamps without a zone need
+    none. Missing values are null, and a unit that the heading states is converted. A long table
+    gets a column for each sensor.
+    """
+    keys = {key: value for key, value in site.keys_set().items() if key != "timezone"}
+    own = Tally()
+    inputs = _Search(Site(**keys), own, every_number=True).through([path])
+    table = wide_table(inputs, None)
+    if table["time"].dtype != pl.Date and site.timezone:
+        # Read without the zone first, as a date has no hour for daylight saving to skip.
+        own = Tally()
+        for item in inputs:
+            item.site, item.tally = site, own
+        table = wide_table(inputs, site.timezone)
+    move_tally(own, tally)
+    return table
+
+
+class _Search:
+    """Gathers the inputs under some paths."""
+
+    def __init__(self, site: Site, tally: Tally, *, every_number: bool = False) -> None:
+        self._site, self._tally, self._every_number = site, tally, every_number
+        self._found: list[Input] = []
+        self._undated: list[DelimitedInput] = []
+        self._notes: list[str] = []
+
+    def through(self, paths: Iterable[str | PathLike[str]]) -> list[Input]:
+        for given in dict.fromkeys(map(os.fspath, paths)):
+            if given != "-" and os.path.isdir(given):
+                self._folder(Path(given))
+            else:
+                with named(STDIN_NAME if given == "-" else given):
+                    origin = origin_of(None if given == "-" else Path(given))
+                self._add(origin)
+        if not self._found:
+            raise InputError("no input: give files, folders or - for standard input")
+        self._settle_dates()
+        for note in self._notes[:_MAX_NOTES]:
+            self._tally.warn(f"passed over {note}")
+        if len(self._notes) > _MAX_NOTES:
+            self._tally.warn(f"passed over {len(self._notes) - _MAX_NOTES:,} more files")
+        return self._found
+
+    def _folder(self, folder: Path) -> None:
+        if (folder / "store.json").is_file():
+            folder = folder / "samples"
+
+        def origins() -> Iterator[Origin]:
+            for path in self._files_in(folder):
+                with named(str(path)):
+                    yield origin_of(path)
+
+        self._add_some(str(folder), origins())
+
+    def _files_in(self, folder: Path) -> Iterator[Path]:
+        try:
+            entries = sorted(folder.iterdir(), key=_natural)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+        for path in entries:
+            if path.is_dir() and not path.name.startswith((".", "__")):
+                if (path / "store.json").is_file():
+                    self._notes.append(f"{path}: a store")
+                elif not (path.is_symlink() and folder.resolve().is_relative_to(path.resolve())):
+                    yield from self._files_in(path)
+            elif not path.is_file() and not path.is_dir():
+                self._notes.append(f"{path}: not a regular file")
+            elif self._may_be_data(str(path)):
+                yield path
+
+    def _may_be_data(self, name: str) -> bool:
+        base = PurePath(name).name
+        if base.startswith((".", "~$", "__")):
+            self._notes.append(f"{name}: a hidden file")
+        elif base.lower().endswith(".toml"):
+            self._notes.append(f"{name}: if it is the site file, give it with --site")
+        elif _NOT_DATA.fullmatch(base):
+            self._notes.append(f"{name}: not a table of measurements")
+        else:
+            return True
+        return False
+
+    def _add_some(self, whole: str, origins: Iterable[Origin]) -> None:
+        """Add those of a folder's, an archive's or a workbook's parts that are tables."""
+        before, noted = len(self._found), len(self._notes)
+        for origin in origins:
+            try:
+                self._add(origin)
+            except NoTableError as error:
+                if not _lists_positions(origin):
+                    self._notes.append(str(error))
+                elif not any(sensor.position for sensor in self._site.sensors.values()):
+                    self._notes.append(
+                        f"{origin.name}: a positions table; give it with --positions"
+                    )
+        if len(self._found) == before:
+            notes = self._notes[noted:]
+            del self._notes[noted:]
+            if len(notes) == 1 and notes[0].startswith(f"{whole}:"):
+                raise NoTableError(notes[0])
+            causes = f" ({'; '.join(notes[:3])})" if notes else ""
+            raise NoTableError(f"{whole}: holds no table of measurements{causes}")
+
+    def _add(self, origin: Origin) -> None:
+        ratio = self._site.reading.max_unpack_ratio
+        with named(origin.name):
+            origin = unpacked(origin, ratio)
+            start = origin.start()
+            if start.startswith((b"PK\3\4", b"PK\5\6", OLD_EXCEL)):
+                members = {} if start.startswith(OLD_EXCEL) else zip_members(origin, ratio)
+                if start.startswith(OLD_EXCEL) or is_workbook(members):
+                    parts = sheets_of(origin, members)
+                else:
+                    parts = [part for part in members.values() if self._may_be_data(part.name)]
+                self._add_some(origin.name, parts)
+                return
+            item = _kind(start)(origin, self._site, self._tally, every_number=self._every_number)
+            try:
+                item.probe()
+            except AmbiguousDatesError:
+                if not isinstance(item, DelimitedInput):
+                    raise
+                self._undated.append(item)
+            self._found.append(item)
+
+    def _settle_dates(self) -> None:
+        """A day's file that reads both ways goes by the other files with its header."""
+        for item in self._undated:
+            orders = {
+                other.date_order
+                for other in self._found
+                if isinstance(other, DelimitedInput) and other.header == item.header
+            } - {None}
+            item.date_order = orders.pop() if len(orders) == 1 else None
+            item.probe()
+
+
+def _kind(start: bytes) -> type[Input]:
+    if start.startswith(b"PAR1"):
+        return ParquetInput
+    if start.startswith((b"ARROW1", ARROW_STREAM)):
+        return ArrowInput
+    if is_bsrn(start):
+        return BsrnInput
+    if start[257:262] == b"ustar":
+        raise NoTableError("a tar archive: unpack it first")
+    for magic, cause in _UNSUPPORTED.items():
+        if start.startswith(magic):
+            raise NoTableError(cause)
+    return DelimitedInput
+
+
+def _lists_positions(origin: Origin) -> bool:
+    start = origin.start().replace(b"\0", b"").lower()
+    return bool(
+        re.search(rb"\blat(itude)?\b", start) and re.search(rb"\b(long?|longitude)\b", start)
+    )
+
+
+def _natural(path: Path) -> list[str]:
+    """Sorts part2 before part10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]

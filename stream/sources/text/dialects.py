@@ -1,0 +1,254 @@
+"""The loggers' and archives' own kinds of text, each known by its head.
+
+A dialect takes the generic reading of a head and gives a better one, or None. To add one, write
+such a function and put it in `_DIALECTS`.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+
+from ...errors import InputError
+from ...roles import SAYS_NOTHING, Plane, judge
+from ...sensor import Sensor
+from ...site import Site
+from ...tabular.headings import Conventions, Heading, NoTableError
+from ...tabular.spellings import ZONE_HOURS
+from ...units import parse_unit, split_unit
+from ...zones import offset_name, parse_zone
+from .head import Head, NoRowsError
+
+NRCAN = "NRCan high-resolution irradiance"
+_FP2_FULL_SCALE = 7999.0
+_OAHU = (
+    "second,year,doy,hhmm,dh3,dh4,dh5,dh10,dh11,dh9,dh2,dh1,dh1_tilted,ap6,ap6_tilted,"
+    "ap1,ap3,ap5,ap4,ap7,dh6,dh7,dh8"
+)
+_SURFRAD_TIME = "year,doy,month,day,hour,minute,decimal_time,solar_zenith"
+_SURFRAD = (
+    "ghi,uw_solar,dni,dhi,dw_ir,dw_casetemp,dw_dometemp,uw_ir,uw_casetemp,uw_dometemp,uvb,par,"
+    "net_solar,net_ir,net_total,temp_air,relative_humidity,wind_speed,wind_direction,pressure"
+)
+
+
+def in_dialect(head: Head, site: Site) -> Head:
+    """The head as the first dialect that knows it reads it, else as a generic table."""
+    for dialect in _DIALECTS:
+        if known := dialect(head, site):
+            return known
+    if not head.names:
+        raise NoTableError(
+            f"no header above the {head.width} columns: add one, or list their names with "
+            'columns = ["time", ...] under [reading] in the site file'
+        )
+    return replace(head, conventions=Conventions(strict=_names_irradiance(head)))
+
+
+def _names_irradiance(head: Head) -> bool:
+    """Whether a row of units marks out the irradiance, so that other columns are something else."""
+    meanings = map(judge, head.names, head.units)
+    return any(meaning.role == "irradiance" and meaning.why != SAYS_NOTHING for meaning in meanings)
+
+
+def _line_with(head: Head, first_cell: str) -> int | None:
+    found = (i for i, cells in enumerate(head.above) if cells and cells[0].lower() == first_cell)
+    return next(found, None)
+
+
+def _toa5(head: Head, site: Site) -> Head | None:
+    start = _line_with(head, "toa5")
+    if start is None or head.header is None:
+        return None
+    # The line of processing follows the units, and either may be all empty cells.
+    below = [cells for cells in head.lines[head.header + 1 : head.first_row] if len(cells) > 1][:2]
+    end = head.header + 1
+    for cells in below:
+        end = head.lines.index(cells, end) + 1
+    units, processing = [*below, [], []][:2]
+    head = replace(head, end=end, units=units)
+    said = {
+        index: Heading(name, unit=unit, said=Sensor.model_validate({"role": "ignore"}))
+        for index, (name, unit, how) in enumerate(zip(head.names, units, processing, strict=False))
+        if how.lower() in ("std", "tmx", "tmn") or name.lower().startswith("panel_temp")
+    }
+    strict = _names_irradiance(head) or any(map(parse_unit, units[2:]))
+    return replace(
+        head,
+        format="Campbell Scientific TOA5",
+        conventions=Conventions(missing=(_FP2_FULL_SCALE,), strict=strict),
+        said=said,
+        station=[*head.above[start], ""][1],
+    )
+
+
+def _kipp_zonen(head: Head, site: Site) -> Head | None:
+    lines = head.lines
+    headers = [cells for cells in lines if cells[:1] == [".data.hdr"]]
+    if len(headers) < 3:
+        return None
+    rows = [cells for cells in lines if cells[:1] == [".data"]]
+    if not rows:
+        raise NoRowsError("a SmartExplorer log with no rows of data")
+    ready = {
+        cells[3].lstrip("0"): (cells[6], cells[7].upper())
+        for cells in lines
+        if cells[:1] == [".sts"] and len(cells) > 7 and cells[6]
+    }
+    names, said = ["", "date", "time"], {}
+    for index, (channel, name, unit) in list(enumerate(zip(*headers[:3], strict=False)))[3:]:
+        number = channel.rpartition(".")[2]
+        serial, model = ready.get(number, (f"Ch{number}", ""))
+        in_use = number in ready or any(row[index : index + 1] > [""] for row in rows)
+        names.append(f"{serial}_{name}" if in_use and name else "")
+        keys = {}
+        if name.lower() == "radiation":
+            keys = {"role": "irradiance", "plane": "direct" if "SHP" in model else "horizontal"}
+            keys = {"role": "other"} if model.startswith(("SGR", "SUV")) else keys
+        if names[-1]:
+            described = Sensor.model_validate(keys) if keys else None
+            said[index] = Heading(names[-1], unit=split_unit(unit)[1], said=described)
+    return replace(
+        head,
+        format="Kipp & Zonen SmartExplorer",
+        end=lines.index(rows[0]),
+        header=None,
+        rows=rows,
+        names=names,
+        units=[],
+        said=said,
+        row_mark=".data",
+    )
+
+
+def _hukseflux(head: Head, site: Site) -> Head | None:
+    label = "sensor type and serial number"
+    found = [i for i, cells in enumerate(head.above[:-1]) if label in map(str.lower, cells)]
+    if not found or not head.names:
+        return None
+    names, said, sensor = list(head.names), {}, ""
+    sensors = head.above[found[0] + 1]
+    for index, text in list(enumerate(head.names))[1:]:
+        sensor = (sensors[index] if index < len(sensors) else "") or sensor
+        name, unit = split_unit(text)
+        if name and sensor:
+            names[index] = f"{sensor.replace(' ', '_')}_{name}"
+            plane: Plane = "direct" if sensor.upper().startswith("DR") else "horizontal"
+            is_light = judge(name, unit).role == "irradiance"
+            described = Sensor.model_validate({"plane": plane}) if is_light else None
+            said[index] = Heading(names[index], unit=unit, said=described)
+    # The program writes the day first; a spreadsheet that saved the file again may not have.
+    as_written = re.match(r"\d\d-\d\d-\d{4}", head.rows[0][0])
+    conventions = Conventions(
+        zone=_hukseflux_zone(head, site), date_order="dmy" if as_written else None, strict=True
+    )
+    return replace(
+        head, format="Hukseflux Sensor Manager", names=names, said=said, conventions=conventions
+    )
+
+
+def _hukseflux_zone(head: Head, site: Site) -> str | None:
+    """From a first line such as ``Thu Oct 02 16:34:24 CEST 2025``."""
+    title = next(cell for cells in head.above for cell in cells if cell)
+    match = re.fullmatch(r"\w+ \w+ \d+ [\d:]+ (\S+) (\d{4})", title)
+    if not match:
+        return None
+    if site.timezone:
+        zone, year = parse_zone(site.timezone), max(int(match[2]), 1970)
+        if match[1] in (datetime(year, month, 1, tzinfo=zone).tzname() for month in (1, 7)):
+            return site.timezone  # the same clock, and it knows when daylight saving ends
+    if (hours := ZONE_HOURS.get(match[1].lower())) is not None:
+        return offset_name(int(hours * 3600))
+    return match[1][3:] if re.fullmatch(r"GMT[+-](0\d|1[0-4]):[0-5]\d", match[1]) else None
+
+
+def _nrcan(head: Head, site: Site) -> Head | None:
+    names = [name.lower() for name in head.names if name]
+    if not {"g1 (w/m2)", "g2 (w/m2)", "timestamp (hh:mm:ss.nnn)"} <= set(names):
+        return None
+    index = [name.lower() for name in head.names].index("g2 (w/m2)")
+    tilted = Heading(head.names[index], said=Sensor.model_validate({"plane": "tilted"}))
+    return replace(head, format=NRCAN, said={index: tilted})
+
+
+def _oahu(head: Head, site: Site) -> Head | None:
+    names, row = _OAHU.split(","), head.rows[0]
+    if head.names or len(row) < len(names) or any(row[len(names) :]):
+        return None
+    if not re.fullmatch(r"\d\d?,20\d\d,\d{1,3},\d{1,4}", ",".join(row[:4])):
+        return None
+    conventions = Conventions(zone="-10:00")
+    return replace(head, format="NREL Oahu grid", names=names, conventions=conventions)
+
+
+def _surfrad(head: Head, site: Site) -> Head | None:
+    above = [cells for cells in head.lines[:4] if cells]
+    if head.separator != " " or len(above) < 3 or above[1][3:5] != ["m", "version"]:
+        return None
+    measured = [name + end for name in _SURFRAD.split(",") for end in ("", "_flag")]
+    names = _SURFRAD_TIME.split(",") + measured
+    latitude, longitude = _position(*above[1][:2])
+    conventions = Conventions(
+        prefix="_".join(above[0]),
+        zone="UTC",
+        # Every station is in the United States, and some years give west without its sign.
+        position=(latitude, -abs(longitude)),
+    )
+    return replace(
+        head,
+        format="NOAA SURFRAD",
+        end=head.lines.index(above[1]) + 1,
+        header=None,
+        rows=[row for row in head.rows if len(row) >= len(names)] or head.rows,
+        names=names + [f"flag_{index}" for index in range(len(names), head.width)],
+        units=[],
+        conventions=conventions,
+    )
+
+
+def _nsrdb(head: Head, site: Site) -> Head | None:
+    start = _line_with(head, "source")
+    if start is None or start + 1 == len(head.above):
+        return None
+    about = dict(zip(map(str.lower, head.above[start]), head.above[start + 1], strict=False))
+    if not {"location id", "latitude", "longitude", "time zone"} <= about.keys():
+        return None
+    hours = _number(about["time zone"], 14)
+    conventions = Conventions(
+        prefix=f"nsrdb{about['location id']}",
+        zone=offset_name(round(hours * 3600)),
+        position=_position(about["latitude"], about["longitude"]),
+        strict=True,
+    )
+    return replace(head, format="NREL NSRDB (modelled from satellites)", conventions=conventions)
+
+
+def _midc(head: Head, site: Site) -> Head | None:
+    names = {name.upper() for name in head.names[:5]}
+    if not ({"DATE (MM/DD/YYYY)", "DOY"} & names and {"EST", "CST", "MST", "PST", "HST"} & names):
+        return None
+    return replace(head, format="NREL MIDC", conventions=Conventions(strict=True))
+
+
+def _position(latitude: str, longitude: str) -> tuple[float, float]:
+    return _number(latitude, 90), _number(longitude, 180)
+
+
+def _number(text: str, largest: float) -> float:
+    if re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", text):
+        number = float(text.replace(",", "."))
+        if abs(number) <= largest:
+            return number
+    raise InputError(f"{text[:40]!r} in the header is no position or time zone")
+
+
+_DIALECTS: tuple[Callable[[Head, Site], Head | None], ...] = (
+    _toa5,
+    _kipp_zonen,
+    _hukseflux,
+    _nrcan,
+    _oahu,
+    _surfrad,
+    _nsrdb,
+    _midc,
+)

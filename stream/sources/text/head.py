@@ -1,0 +1,219 @@
+"""The head of delimited text: its separator, its header, and where its rows begin."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+from ...errors import InputError
+from ...roles import SAYS_NOTHING, judge
+from ...samples import MAX_SENSORS
+from ...site_reading import ReadingSettings
+from ...tabular.cells import cell_kind, kind_of
+from ...tabular.headings import Conventions, Heading, NoTableError
+from ...tabular.timing import is_time_name
+from ...units import parse_unit
+from .lines import join_quoted, split_cells
+
+MAX_TITLE_LINES = 1000
+_EXAMPLE_ROWS = 64
+_EXAMPLE_CELLS = 100_000
+
+
+class NoRowsError(NoTableError):
+    """Text with no row of data, or none yet."""
+
+
+@dataclass(frozen=True)
+class Head:
+    """What a text's first lines say.
+
+    `lines` holds their cells. The one at `header` names the columns, the table's body begins at
+    `end`, and `first_row` is the first that looks like data, as all of `rows` do. `station` is the
+    logger's own name for itself. Where `row_mark` is set, only lines that start with it are rows.
+    """
+
+    separator: str
+    lines: list[list[str]]
+    rows: list[list[str]]
+    first_row: int
+    end: int = 0
+    header: int | None = None
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    format: str = "delimited text"
+    conventions: Conventions = field(default_factory=Conventions)
+    said: dict[int, Heading] = field(default_factory=dict)
+    station: str = ""
+    row_mark: str = ""
+
+    @property
+    def above(self) -> list[list[str]]:
+        """The lines above the table's body."""
+        return self.lines[: self.end]
+
+    @property
+    def width(self) -> int:
+        """The usual number of fields in a row."""
+        return Counter(map(len, self.rows)).most_common(1)[0][0]
+
+    def headings(self) -> list[Heading]:
+        """A heading for each column up to the last that has a name."""
+        named = max((index + 1 for index, name in enumerate(self.names) if name), default=0)
+        width = self.width
+        rows = [row for row in self.rows if len(row) == width]
+        columns = list(zip(*rows, strict=True))
+        if len(self.names) == width:
+            named = max([named, *(i + 1 for i in range(named, width) if any(columns[i]))])
+        headings = []
+        for index, name in enumerate(self.names[:named]):
+            examples = columns[index] if index < width else ()
+            unit = self.units[index].strip("[]()") if index < len(self.units) else ""
+            heading = self.said.get(index, Heading(name, unit=unit))
+            headings.append(replace(heading, kind=kind_of(examples), examples=examples))
+        return headings
+
+
+def read_head(lines: list[str], settings: ReadingSettings) -> Head:
+    """The head of a generic table, which a dialect may then refine."""
+    lines = [line.strip("\0\x1a") for line in lines[: MAX_TITLE_LINES + _EXAMPLE_ROWS]]
+    if not any(line.strip() for line in lines):
+        raise NoRowsError("the file is empty")
+    separator = settings.separator or _separator(lines)
+    if (fields := max(line.count(separator) for line in lines[:8]) + 1) > MAX_SENSORS + 8 and (
+        separator != " "
+    ):
+        raise InputError(f"{fields:,} columns are over the limit of {MAX_SENSORS:,} sensors")
+    join_quoted(lines, separator)
+    cells, shapes, found, seen = [], [], 0, 0
+    for line in lines:
+        cells.append(split_cells(line, separator))
+        shapes.append(_shape(cells[-1]))
+        found, seen = found + (shapes[-1] is not None), seen + len(cells[-1])
+        if found >= _EXAMPLE_ROWS or (found > 2 and seen > _EXAMPLE_CELLS):
+            break
+    counts = Counter(shape for shape in reversed(shapes) if shape is not None)
+    if not counts:
+        shown = next(line for line in lines if line.strip())[:60]
+        raise NoRowsError(f"no rows with a time and a number (the text begins {shown!r})")
+    shape = max(counts, key=lambda shape: counts[shape] * (4 if shape >= 0 else 1))
+    first = shapes.index(shape)
+    rows = [row for row, its in zip(cells, shapes, strict=True) if its == shape]
+    head = _with_header(Head(separator, cells, rows, first), shape)
+    if settings.columns and len(settings.columns) in (head.width, len(head.names)):
+        return replace(head, names=list(settings.columns))
+    return head
+
+
+def is_header(cells: list[str]) -> bool:
+    """Whether a line could name columns."""
+    kinds = [cell_kind(cell) for cell in _ends(cells)]
+    return "text" in kinds and len(cells) > 1 and _shape(cells) is None and "stamp" not in kinds
+
+
+def _ends(cells: list[str]) -> list[str]:
+    return cells if len(cells) <= 32 else cells[:24] + cells[-8:]
+
+
+def _separator(lines: list[str]) -> str:
+    if match := re.fullmatch(r'(?i)"?sep=([^\w"])"?[,;\t]*', lines[0].strip(" ")):
+        if match[1].isascii() and any(match[1] in line for line in lines[1:]):
+            return match[1]
+    filled = [line[:400] for line in lines if re.search(r"\d", line[:400])]
+    sample = filled[-1 :: -max(len(filled) // 8, 1)]
+
+    def score(separator: str) -> float:
+        total = 0.0
+        for line in sample:
+            kinds = [cell_kind(cell) for cell in split_cells(line, separator)]
+            typed = len(kinds) - kinds.count("text")
+            if typed >= 2 and set(kinds) - {None, "text"}:
+                total += typed / len(kinds) + bool({"stamp", "date"} & set(kinds))
+        return total * (0.6 if separator == " " else 1)
+
+    return max("\t;|, ", key=score) if any(map(score, ",\t;| ")) else ","
+
+
+def _shape(cells: list[str]) -> int | None:
+    """For a row of data, where its first date stands, or -1 if it has none. Else None."""
+    ends = _ends(cells)
+    kinds = [cell_kind(cell) for cell in ends]
+    if len(cells) < 2 or (cells[0].startswith("#") and not cells[0].upper().startswith("#N")):
+        return None
+    for index, kind in enumerate(kinds):
+        if kind in ("stamp", "date"):
+            if kinds[0] == "text" and "number" not in kinds:
+                return None  # "Exported on, 2024-03-04"
+            return index if index < 24 else len(cells) - len(ends) + index
+    numbers = [cell for cell, kind in zip(ends, kinds, strict=True) if kind == "number"]
+    if any(kind == "text" and is_time_name(cell) for cell, kind in zip(ends, kinds, strict=True)):
+        return None
+    if any(re.match(r"\d{8}", cell) for cell in numbers):
+        return -1
+    mostly = len(numbers) + kinds.count("clock") > max(kinds.count("text"), 1)
+    return (-1 if kinds[0] != "text" else -2) if mostly else None
+
+
+def _with_header(head: Head, shape: int) -> Head:
+    """Find the header and the row of units among the lines above the data."""
+    above, width = head.lines[: head.first_row], head.width
+    filled = [index for index, cells in enumerate(above) if any(cells)]
+    candidates = [index for index in filled if is_header(above[index])][-12:]
+    used = max(max((i + 1 for i, cell in enumerate(row) if cell), default=0) for row in head.rows)
+    candidates = [i for i in candidates if len(above[i]) >= min(used, width) - 1] or candidates
+    near = slice(max(shape - 1, 0), shape + 1) if shape >= 0 else slice(32)
+    timed = [index for index in candidates if any(map(is_time_name, above[index][near]))]
+    choices = timed or candidates
+    if not choices:
+        return head
+    header = choices[-1]
+    while header - 1 in choices and _is_units(above[header]):
+        header -= 1
+    names, units, end = list(above[header]), [], header + 1
+    names[0] = names[0].lstrip("#% ") or names[0]
+    if head.separator == " " and above[header][0] == "#":
+        del names[0]
+    below = above[end] if end in filled and len(above[end]) >= len(names) - 1 else []
+    if _is_units(below):
+        units, end = below, end + 1
+    elif below and not any(cell_kind(cell) == "number" for cell in below):
+        if any(judge(cell).why != SAYS_NOTHING for cell in below[1:] if cell) and not below[0]:
+            names = _grouped(names, below)
+            end += 1
+    repeats = len({name for name in names if name}) < sum(map(bool, names))
+    if repeats and header - 1 in filled:
+        names = _grouped(above[header - 1], names, repeated_only=True)
+    names, units = _aligned(names, head), _aligned(units, head) if units else []
+    return replace(head, end=end, header=header, names=names, units=units)
+
+
+def _is_units(cells: list[str]) -> bool:
+    said = [cell for cell in cells[1:] if cell and cell != "-"] or [cell for cell in cells if cell]
+    if not said or any(cell_kind(cell) in ("stamp", "date") for cell in cells[:8]):
+        return False
+    known = sum(bool(parse_unit(cell[:40])) or cell[0] + cell[-1] in ("[]", "()") for cell in said)
+    return 2 * known >= len(said) or (cells[0].lower() in ("unit", "units", "ts"))
+
+
+def _grouped(groups: list[str], names: list[str], *, repeated_only: bool = False) -> list[str]:
+    """Names under a row of groups, in which an empty cell goes on from the one before."""
+    uses, group, joined = Counter(names), "", []
+    for index, name in enumerate(names):
+        group = (groups[index] if index < len(groups) else "") or group
+        lead = "" if repeated_only and (uses[name] == 1 or not name) else group
+        joined.append("_".join(part for part in (lead, name) if part))
+    return joined
+
+
+def _aligned(names: list[str], head: Head) -> list[str]:
+    """A header that is one name short: R's row names, or a stamp whose space split it."""
+    row = next(row for row in head.rows if len(row) == head.width)
+    if len(row) != len(names) + 1 or not row[-1]:
+        return names
+    kinds = [cell_kind(cell) for cell in row[:32]]
+    if head.separator == " " and "clock" in kinds[1:]:
+        place = kinds.index("clock", 1)
+        return [*names[: place - 1], "date", *names[place - 1 :]]
+    timed = [index for index, name in enumerate(names[:31]) if is_time_name(name)]
+    dated = ("stamp", "date")
+    shifted = kinds[timed[0] + 1] in dated if timed else kinds[0] in dated
+    return ["", *names] if shifted else names
