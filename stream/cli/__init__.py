@@ -5,7 +5,7 @@ A command's module imports what is heavy inside its function, so that ``--help``
 
 import typer
 
-from . import demo, fit, replay
+from . import demo, fit, probe, replay
 from .running import run
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(replay.replay)
+app.command()(probe.probe)
 app.add_typer(fit.app, name="fit")
 
 

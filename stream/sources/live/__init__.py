@@ -1,0 +1,1 @@
+"""Sources that never end: growing files, MQTT and Modbus."""

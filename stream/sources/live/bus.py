@@ -1,0 +1,143 @@
+"""One Modbus connection, over which devices are read in turn."""
+
+import errno
+import logging
+import os
+import select
+import socket
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from ...site_sources import Device, ModbusSettings
+from .registers import DeviceError, Point, Words, requests_for
+from .source import require
+
+_CONNECT_S = 2.0
+_REFUSALS = {
+    1: "does not know this function; try the other of 3 and 4",
+    2: "has no such register; addresses count from 0",
+    3: "refuses a request of this length",
+    4: "reports a failure of its own",
+    6: "is busy",
+    10: "cannot be reached by the gateway",
+    11: "does not answer the gateway",
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A value, or NaN, stamped halfway between its own request and the reply."""
+
+    sensor: str
+    time_us: int
+    value: float
+
+
+class Bus:
+    """A serial line or a TCP connection. It opens when needed, or raises `OSError`."""
+
+    def __init__(self, settings: ModbusSettings) -> None:
+        require("modbus", "pymodbus", *(["serial"] if settings.serial else []))
+        from pymodbus import FramerType
+        from pymodbus.client import ModbusSerialClient, ModbusTcpClient
+
+        # It would log each timeout, each second; the source says what matters, once.
+        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+        self._settings = settings
+        self.name = settings.serial or f"{settings.host}:{settings.port}"
+        waiting: dict[str, Any] = {"timeout": settings.timeout_s, "retries": 0}
+        self._client: Any
+        if settings.serial:
+            self._client = ModbusSerialClient(settings.serial, baudrate=settings.baud, **waiting)
+        else:
+            framer = FramerType.RTU if settings.rtu_over_tcp else FramerType.SOCKET
+            host = str(settings.host)
+            self._client = ModbusTcpClient(host, port=settings.port, framer=framer, **waiting)
+
+    def read(self, device: Device, points: list[Point]) -> list[Reading]:
+        """Read a device once, or raise `DeviceError`."""
+        words: dict[int, int] = {}
+        stamps: dict[int, int] = {}
+        for request in requests_for(points):
+            self._prepare()
+            asked_ns = time.time_ns()
+            words |= self._ask(device, request)
+            stamps |= dict.fromkeys(request, (asked_ns + time.time_ns()) // 2000)
+        return [
+            Reading(point.sensor, stamps[point.addresses[0]], point.decode(words))
+            for point in points
+        ]
+
+    def close(self) -> None:
+        """Let go of the line."""
+        self._client.close()
+
+    def _prepare(self) -> None:
+        """Have an open line with nothing waiting on it."""
+        settings, client = self._settings, self._client
+        if settings.serial and client.socket:
+            # The silence of 3.5 characters by which devices know a frame's start.
+            time.sleep(max(38.5 / settings.baud, 0.00175))
+        elif client.socket and select.select([client.socket], [], [], 0)[0]:
+            self.close()  # bytes that nobody asked for, or the server's goodbye
+        if client.socket:
+            return
+        # Opened here because pymodbus keeps the cause of a failure to itself.
+        try:
+            client.socket = self._serial_port() if settings.serial else self._connection()
+        except Exception as error:  # pyserial lets termios.error and ValueError through
+            raise OSError(f"cannot open {self.name}: {_cause(error)}") from None
+
+    def _connection(self) -> socket.socket:
+        settings = self._settings
+        timeout_s = max(settings.timeout_s, _CONNECT_S)
+        return socket.create_connection((settings.host, settings.port), timeout_s)
+
+    def _serial_port(self) -> Any:
+        import serial
+
+        settings = self._settings
+        return serial.Serial(
+            settings.serial,
+            settings.baud,
+            parity=settings.parity[0].upper(),
+            stopbits=settings.stop_bits,
+            timeout=settings.timeout_s,
+            write_timeout=settings.timeout_s,
+            exclusive=True,
+        )
+
+    def _ask(self, device: Device, request: range) -> Words:
+        from pymodbus.exceptions import ConnectionException, ModbusException
+
+        client = self._client
+        read = (
+            client.read_holding_registers if device.function == 3 else client.read_input_registers
+        )
+        try:
+            reply = read(request.start, count=len(request), device_id=device.id)
+        except (ConnectionException, OSError):
+            self.close()
+            if self._settings.serial:
+                raise OSError(f"lost {self.name}") from None
+            # Some gateways hang up on a device that is silent; the others may be well.
+            raise DeviceError("the connection closed before its answer") from None
+        except ModbusException:
+            if not self._settings.serial:
+                self.close()  # a late reply goes with the connection
+            raise DeviceError(f"no answer in {self._settings.timeout_s:g} s") from None
+        if reply.isError():
+            code = reply.exception_code
+            meaning = _REFUSALS.get(code, "refuses")
+            raise DeviceError(f"it {meaning} (exception {code} at register {request.start})")
+        if reply.function_code != device.function or len(reply.registers) != len(request):
+            raise DeviceError("its answer does not fit the request")
+        return dict(zip(request, reply.registers, strict=True))
+
+
+def _cause(error: Exception) -> str:
+    number = error.args[0] if error.args else None
+    if number == errno.EAGAIN:
+        return "another program is using it"
+    return os.strerror(number) if isinstance(number, int) and number > 0 else str(error)

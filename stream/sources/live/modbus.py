@@ -1,0 +1,166 @@
+"""Polling Modbus devices."""
+
+import queue
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...batches import screen
+from ...roles import infer
+from ...samples import Aside, Tally
+from ...sensor import Sensor
+from ...site import Site
+from ...site_sources import Device, ModbusSettings
+from .bus import Bus, Reading
+from .registers import DeviceError, Point, points_of
+from .source import Outlet
+
+OVERFLOW = "read while the store took nothing"
+_MOST_ROUNDS_HELD = 3600
+_REST_ROUNDS = 2
+_OVERDUE_ROUNDS = 30
+
+
+@dataclass
+class _Polled:
+    """A device, and why and when (on the monotonic clock) it last failed, while it does."""
+
+    device: Device
+    points: list[Point]
+    error: str | None = None
+    failed_at: float = 0.0
+
+
+class ModbusSource:
+    """Reads each device once a round, and starts the rounds on the clock's own ticks.
+
+    A reading cannot be asked for again, so polling has its own thread and never waits for the disk.
+    """
+
+    def __init__(self, settings: ModbusSettings, site: Site, state_dir: Path) -> None:
+        self._settings, self._site = settings, site
+        self._bus = Bus(settings)
+        self.name = f"modbus {self._bus.name}"
+        codes = tuple(code for code in site.reading.missing if not isinstance(code, str))
+        self._polled = [_Polled(device, points_of(device, codes)) for device in settings.devices]
+        self._described = _described(settings)
+        self._rounds: queue.Queue[list[Reading]] = queue.Queue(_MOST_ROUNDS_HELD)
+        self._lost = 0
+
+    def run(self, outlet: Outlet) -> None:
+        """Deliver what the polling thread reads."""
+        ended = threading.Event()
+        failures: list[Exception] = []
+
+        def poll() -> None:
+            try:
+                self._poll(outlet, ended)
+            except Exception as error:
+                failures.append(error)
+
+        polling = threading.Thread(target=poll, name=self.name, daemon=True)
+        polling.start()
+        try:
+            while polling.is_alive() and not outlet.stopping.is_set():
+                self._deliver(outlet)
+            ended.set()
+            self._deliver(outlet)  # now, in case the round under way is slow to end
+        finally:
+            ended.set()
+            polling.join()
+        self._deliver(outlet)
+        if failures:
+            raise failures[0]
+
+    def _deliver(self, outlet: Outlet) -> None:
+        try:
+            readings = self._rounds.get(timeout=0.1)
+        except queue.Empty:
+            return
+        while not self._rounds.empty():
+            readings += self._rounds.get()
+        tally = Tally()
+        if lost := self._lost:
+            self._lost -= lost
+            tally.set_aside(Aside(self.name, None, OVERFLOW, f"{lost} readings were dropped"))
+        samples = screen(
+            [reading.sensor for reading in readings],
+            [reading.time_us for reading in readings],
+            [reading.value for reading in readings],
+            self._site,
+            tally,
+            source=self.name,
+            described=self._described,
+        )
+        outlet.deliver(samples, tally)
+
+    def _poll(self, outlet: Outlet, ended: threading.Event) -> None:
+        poll_s = self._settings.poll_s
+        try:
+            while not ended.wait(poll_s - time.time() % poll_s):
+                readings: list[Reading] = []
+                try:
+                    self._round(readings, ended)
+                    self._report(outlet)
+                except OSError as error:
+                    outlet.report("retrying", str(error))
+                try:
+                    if readings:
+                        self._rounds.put_nowait(readings)
+                except queue.Full:
+                    self._lost += len(readings)
+        finally:
+            self._bus.close()
+
+    def _round(self, readings: list[Reading], ended: threading.Event) -> None:
+        """Ask the devices that answer, then those that failed, if the round has time left."""
+        poll_s, timeout_s = self._settings.poll_s, self._settings.timeout_s
+        next_round = time.monotonic() + poll_s - time.time() % poll_s
+        failing = sorted((one for one in self._polled if one.error), key=lambda one: one.failed_at)
+        for polled in [one for one in self._polled if not one.error]:
+            if not ended.is_set():
+                readings += self._read(polled)
+        for polled in failing:
+            now = time.monotonic()
+            rounds = (now - polled.failed_at) / poll_s
+            has_time = now + 1.2 * timeout_s < next_round or len(failing) == len(self._polled)
+            # On a full bus, one of them still gets a turn now and then.
+            overdue = (
+                polled is failing[0] and now - failing[-1].failed_at > _OVERDUE_ROUNDS * poll_s
+            )
+            rested = rounds >= _REST_ROUNDS or poll_s >= 10 * timeout_s + _REST_ROUNDS
+            if rested and (has_time or overdue) and not ended.is_set():
+                fresh = self._read(polled)
+                # Over RTU this could be the late reply to the request that failed.
+                readings += [] if self._settings.is_rtu else fresh
+
+    def _read(self, polled: _Polled) -> list[Reading]:
+        try:
+            readings = self._bus.read(polled.device, polled.points)
+        except DeviceError as error:
+            polled.error, polled.failed_at = str(error), time.monotonic()
+            return []
+        polled.error = None
+        return readings
+
+    def _report(self, outlet: Outlet) -> None:
+        outlet.working(
+            *(
+                f"device {polled.device.id} ({polled.points[0].sensor}): {polled.error}"
+                for polled in self._polled
+                if polled.error
+            )
+        )
+
+
+def _described(settings: ModbusSettings) -> dict[str, Sensor]:
+    """A preset reads W/m2 whatever its sensor is called, and all that is mapped is kept."""
+    described = {}
+    for device in settings.devices:
+        for name in device.sensors:
+            if name == device.sensor:
+                described[name] = Sensor.model_validate({"role": "irradiance", "unit": "W/m2"})
+            elif infer(name)[0] == "ignore":
+                described[name] = Sensor.model_validate({"role": "other"})
+    return described

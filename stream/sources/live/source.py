@@ -1,0 +1,156 @@
+"""What a live source is, and what it is given."""
+
+import importlib.util
+import logging
+import os
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal, Protocol
+
+from ...errors import InputError
+from ...samples import Aside, Samples, Tally, joined
+from ...zones import to_datetime
+
+Submit = Callable[[Samples, Tally], object]
+State = Literal["starting", "running", "degraded", "retrying", "stopped"]
+
+FIRST_PAUSE_S = 0.25
+LONGEST_PAUSE_S = 15.0
+REFUSED = "refused by the daemon"
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class SourceStatus:
+    """How a source is doing.
+
+    It is ``degraded`` while a part of it fails, such as one device or file, and ``retrying`` while
+    all of it does; `error` then says why.
+    """
+
+    name: str
+    kind: str
+    state: State = "starting"
+    error: str | None = None
+    samples: int = 0
+    set_aside: int = 0
+    restarts: int = 0
+    last_sample_us: int | None = None
+
+
+class StoppedError(Exception):
+    """The stop came before a batch was stored."""
+
+
+class Outlet:
+    """A running source's link to the daemon: where samples go, and where it says how it is."""
+
+    def __init__(self, name: str, kind: str, submit: Submit) -> None:
+        self.stopping = threading.Event()
+        self._submit = submit
+        self._lock = threading.Lock()
+        self._status = SourceStatus(name, kind)
+        self._undelivered: str | None = None
+
+    @property
+    def status(self) -> SourceStatus:
+        """The source's state and counts."""
+        with self._lock:
+            if self._undelivered:
+                return replace(self._status, state="retrying", error=self._undelivered)
+            return self._status
+
+    def report(self, state: State, error: str | None = None, *, restarts: int = 0) -> None:
+        """Set the state, and log it if that is news."""
+        with self._lock:
+            before = self._status
+            self._status = replace(
+                before, state=state, error=error, restarts=before.restarts + restarts
+            )
+        if (state, error) != (before.state, before.error):
+            level = logging.WARNING if error else logging.INFO
+            _log.log(level, "source %s is %s%s", before.name, state, f": {error}" if error else "")
+
+    def working(self, *troubles: str) -> None:
+        """Say that the source runs, and which parts of it do not."""
+        more = f"; and {len(troubles) - 3} more" if len(troubles) > 3 else ""
+        self.report("degraded" if troubles else "running", "; ".join(troubles[:3]) + more or None)
+
+    def deliver(self, samples: Samples, tally: Tally) -> None:
+        """Return once a batch is durable, trying for as long as it takes, or raise at a stop."""
+        if not (len(samples) or tally.missing or tally.aside or tally.warnings):
+            return
+        pause_s = FIRST_PAUSE_S
+        try:
+            while True:
+                try:
+                    self._submit(samples, tally)
+                    break
+                except Exception as error:
+                    if isinstance(error, InputError) and len(samples):
+                        samples = self._set_aside(samples, tally, error)
+                        continue
+                    if self._undelivered is None and not self.stopping.is_set():
+                        _log.warning("source %s cannot store: %s", self._status.name, error)
+                    self._undelivered = f"cannot store its samples: {error}"
+                if self.stopping.wait(pause_s):
+                    raise StoppedError
+                pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+        finally:
+            self._undelivered = None
+        with self._lock:
+            status = self._status
+            self._status = replace(
+                status,
+                samples=status.samples + len(samples),
+                set_aside=status.set_aside + tally.aside.total(),
+                last_sample_us=int(samples.time_us.max())
+                if len(samples)
+                else status.last_sample_us,
+            )
+
+    def _set_aside(self, samples: Samples, tally: Tally, error: InputError) -> Samples:
+        """Keep as text the samples that the daemon will never take."""
+        name = self._status.name
+        _log.warning("source %s: %d samples are set aside: %s", name, len(samples), error)
+        lines = (
+            f"{to_datetime(time_us).isoformat()},{samples.names[sensor]},{value}"
+            for time_us, sensor, value in zip(
+                samples.time_us, samples.sensor, samples.value, strict=True
+            )
+        )
+        tally.set_aside(Aside(name, None, REFUSED, "\n".join([str(error), *lines])))
+        return joined([])
+
+
+class Source(Protocol):
+    """Made from its settings, the site and the folder for its state; refuses with `InputError`."""
+
+    name: str
+
+    def run(self, outlet: Outlet) -> None:
+        """Deliver until `outlet.stopping` is set. After an exception it is called again."""
+        ...
+
+
+def require(extra: str, *modules: str) -> None:
+    """Refuse to go on without the packages of an extra."""
+    if not all(importlib.util.find_spec(module) for module in modules):
+        raise InputError(
+            f"the {extra} extra is not installed: in heliostream's folder, "
+            f'run pip install ".[{extra}]"'
+        )
+
+
+def save_state(path: Path, text: str) -> None:
+    """Replace a small file so that a kill or a power cut leaves the old one or the new."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".draft")
+    with draft.open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
