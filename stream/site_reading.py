@@ -20,7 +20,7 @@ class ReadingSettings(Section):
     time_column: str | None = None
     sensor_column: str | None = None
     missing: tuple[float | str, ...] = ()
-    sensor_names: Literal["column", "file"] | None = None
+    sensor_names: Literal["column", "file", "station"] | None = None
     max_unpack_ratio: int = Field(500, ge=1)
 
     @field_validator("separator")

@@ -232,7 +232,7 @@ def _stated_zone(said: str) -> str | None:
 
 def _stated_order(said: str) -> DateOrder | None:
     orders: dict[DateOrder, str] = {
-        "ymd": "yy.mm?.d",
+        "ymd": "(?<!y)yy.mm?.d",
         "dmy": "(dd?|tt).mm?.[yj]",
         "mdy": "mm?.dd?.y",
     }

@@ -21,6 +21,7 @@ class Advice:
     def __init__(self, site: Site, tally: Tally) -> None:
         self._site, self._tally = site, tally
         self._batches = 0
+        self.hold_s: int | None = None
         self._peak = np.full(_BINS, -np.inf)
         self._lit = self._lit_at_night = 0
 
@@ -38,6 +39,7 @@ class Advice:
         if asks_hold and not self._said(_ON_CHANGE):
             hold_s = fitting_hold_s(samples.time_us[rows[:_ENOUGH]])
             if hold_s and hold_s > (self._site.analysis.period_s or 0):
+                self.hold_s = hold_s
                 self._tally.warn(
                     f"{_ON_CHANGE}, with uneven gaps of up to {hold_s} s that would count as "
                     f"missing: set --hold-s {hold_s} (hold_s under [analysis] in the site file)"

@@ -40,6 +40,7 @@ class Input(ABC):
         self.prefix = self.station = self.format = ""
         self.details: dict[str, str] = {}
         self.first_us: int | None = None
+        self.fitting_hold_s: int | None = None
         self.columns: frozenset[str] = frozenset()
         """The sensors of a wide table that are named by their columns alone."""
         self.decoder: Decoder | None = None
@@ -88,6 +89,7 @@ class Input(ABC):
                 if len(samples):
                     if not self.every_number:
                         advice.observe(samples, naive=self.memory.had_naive)
+                        self.fitting_hold_s = advice.hold_s
                     yield samples
             self.progress = 1.0
             self._check(aside, first_bad, found)

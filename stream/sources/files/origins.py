@@ -74,7 +74,7 @@ class Stream(io.RawIOBase):
         if self._total > self._limit:
             raise InputError(
                 f"unpacks to over {self._limit / 2**20:,.0f} MiB, the limit for its size; if that "
-                "is right, unpack it first or raise max_unpack_ratio under [reading] in the site file"
+                "is right, unpack it first or raise max_unpack_ratio under [reading]"
             )
         return part
 
@@ -182,9 +182,8 @@ def zip_members(origin: Origin, ratio: int) -> dict[str, Origin]:
     def member_of(member: zipfile.ZipInfo) -> Origin:
         @contextmanager
         def opener() -> Iterator[IO[bytes]]:
-            with origin.opener() as file, zipfile.ZipFile(file) as archive:
-                with archive.open(member) as packed:
-                    yield packed
+            with origin.opener() as file, zipfile.ZipFile(file).open(member) as packed:
+                yield packed
 
         name = f"{origin.name}/{member.filename}"
         return Origin(name, member.file_size, opener, None, ("zip",), limit, _spool=origin)
@@ -193,7 +192,7 @@ def zip_members(origin: Origin, ratio: int) -> dict[str, Origin]:
 
 
 def _piped(name: str, file: IO[bytes]) -> Origin:
-    """An Arrow stream is read as it comes. Anything else may have to be read twice, so is copied."""
+    """An Arrow stream is read as it comes. Anything else may be read twice, so is copied."""
     start = file.read(len(ARROW_STREAM))
     if start == ARROW_STREAM:
         return Origin(name, 0, lambda: file, pipe=True)

@@ -115,9 +115,9 @@ def _ends(cells: list[str]) -> list[str]:
 
 
 def _separator(lines: list[str]) -> str:
-    if match := re.fullmatch(r'(?i)"?sep=([^\w"])"?[,;\t]*', lines[0].strip(" ")):
-        if match[1].isascii() and any(match[1] in line for line in lines[1:]):
-            return match[1]
+    stated = re.fullmatch(r'(?i)"?sep=([^\w"])"?[,;\t]*', lines[0].strip(" "))
+    if stated and stated[1].isascii() and any(stated[1] in line for line in lines[1:]):
+        return stated[1]
     filled = [line[:400] for line in lines if re.search(r"\d", line[:400])]
     sample = filled[-1 :: -max(len(filled) // 8, 1)]
 
@@ -175,10 +175,8 @@ def _with_header(head: Head, shape: int) -> Head:
     below = above[end] if end in filled and len(above[end]) >= len(names) - 1 else []
     if _is_units(below):
         units, end = below, end + 1
-    elif below and not any(cell_kind(cell) == "number" for cell in below):
-        if any(judge(cell).why != SAYS_NOTHING for cell in below[1:] if cell) and not below[0]:
-            names = _grouped(names, below)
-            end += 1
+    elif below[:1] == [""] and any(judge(cell).why != SAYS_NOTHING for cell in below if cell):
+        names, end = _grouped(names, below), end + 1
     repeats = len({name for name in names if name}) < sum(map(bool, names))
     if repeats and header - 1 in filled:
         names = _grouped(above[header - 1], names, repeated_only=True)

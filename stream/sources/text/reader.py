@@ -168,12 +168,18 @@ class TextReader:
     def _adopt(self, lines: list[str], head: Head | None = None) -> None:
         head = head or self._head_of(lines)
         if not self._first and head.format == "delimited text":
+            before = self.head
             # A logger that repeats its column names need not repeat what it said above them.
-            head = replace(head, format=self.head.format, conventions=self.head.conventions)
+            head = replace(
+                head, format=before.format, conventions=before.conventions, station=before.station
+            )
+        naming = self._site.reading.sensor_names
         prefix = head.conventions.prefix or self._prefix
-        if not prefix and (head.format == NRCAN or self._site.reading.sensor_names == "file"):
+        if naming == "station":
+            prefix = prefix or head.station
+        if not prefix and (head.format == NRCAN or naming == "file"):
             prefix = unit_name(self._source)
-        if self._every_number or self._site.reading.sensor_names == "column":
+        if self._every_number or naming == "column":
             prefix = ""
         conventions = replace(head.conventions, prefix=prefix, every_number=self._every_number)
         layout = find_layout(head.headings(), self._site, conventions)

@@ -1,0 +1,227 @@
+"""How inputs are read, decision by decision, and their samples as CSV."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+
+from ..roles import Plane, Role
+from ..samples import Aside, Samples, Tally
+from ..site import Site
+from ..tabular.channels import Channel
+from ..units import STORED_UNITS
+from ..zones import SECOND_US, parse_zone, to_datetime
+from .files.input import Input
+
+_SHOWN_ASIDE = 10
+_SHOWN_COLUMNS = 200
+
+
+@dataclass(frozen=True)
+class ColumnReport:
+    """One column, or one sensor of a long table. One that is ignored has no `sensor`."""
+
+    column: str
+    sensor: str | None
+    role: Role
+    plane: Plane | None
+    unit: str | None
+    converted_to: str | None
+    why: str
+    samples: int
+    minimum: float | None
+    maximum: float | None
+
+
+@dataclass(frozen=True)
+class InputReport:
+    """One table. `step_s` is the median time between a sensor's samples."""
+
+    name: str
+    format: str
+    details: dict[str, str]
+    shape: str
+    time_columns: list[str]
+    zone: str
+    zone_from: str
+    first: datetime | None
+    last: datetime | None
+    step_s: float | None
+    rows: int
+    samples: int
+    missing: int
+    columns: list[ColumnReport]
+
+    def summary(self) -> str:
+        """The decisions, in lines for a person."""
+        how = "".join(f", {key.replace('_', ' ')} {value}" for key, value in self.details.items())
+        lines = [
+            _printable(self.name),
+            f"  format   {self.format}, {self.shape}{how}",
+            f"  time     {_printable(' + '.join(self.time_columns))}; {self.zone}, {self.zone_from}",
+        ]
+        if self.first and self.last:
+            step = f", a sample every {self.step_s:g} s" if self.step_s else ""
+            lines.append(
+                f"  span     {self.first.isoformat(' ')} to {self.last.isoformat(' ')}{step}"
+            )
+        lines.append(
+            f"  rows     {self.rows:,}: {self.samples:,} samples, {self.missing:,} missing"
+        )
+        table = [("column", "sensor", "role", "unit", "samples", "range", "because")]
+        table += map(_column_cells, self.columns[:_SHOWN_COLUMNS])
+        widths = [max(map(len, cells)) for cells in zip(*table, strict=True)]
+        lines += ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table)]
+        if len(self.columns) > _SHOWN_COLUMNS:
+            lines.append(f"  and {len(self.columns) - _SHOWN_COLUMNS:,} more, which --json lists")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What reading some inputs decided, and what it set aside: counts by reason, and examples."""
+
+    inputs: list[InputReport]
+    set_aside: dict[str, int]
+    examples: list[Aside]
+    warnings: list[str]
+
+    def summary(self) -> str:
+        """All but the warnings, in lines for a person."""
+        parts = [report.summary() for report in self.inputs]
+        return "\n\n".join(filter(None, [*parts, aside_summary(self.set_aside, self.examples)]))
+
+
+def inspect_inputs(inputs: Sequence[Input], site: Site, tally: Tally) -> Inspection:
+    """Read inputs that were opened with `tally` to their ends, storing nothing."""
+    reports = [_report(item, site, tally) for item in inputs]
+    return Inspection(reports, dict(tally.aside), tally.kept[:100], tally.warnings)
+
+
+def aside_summary(counts: dict[str, int], kept: Sequence[Aside]) -> str:
+    """What was set aside, with the first few lines; empty if nothing was."""
+    lines = [f"set aside: {count:,} for {reason}" for reason, count in counts.items()]
+    for item in kept[:_SHOWN_ASIDE]:
+        place = item.source if item.line is None else f"{item.source}, line {item.line}"
+        lines.append(_printable(f"  {place}: {item.reason}: {item.text[:100]}"))
+    return "\n".join(lines)
+
+
+def as_csv(batches: Iterable[Samples]) -> Iterator[bytes]:
+    """``time,sensor,value`` in UTF-8, with times in UTC. Each batch is in order of time and sensor.
+
+    A name that a spreadsheet would run as a formula gets an apostrophe before it.
+    """
+    header = b"time,sensor,value\n"
+    for samples in batches:
+        order = np.lexsort((samples.sensor, samples.time_us))
+        names = [f"'{name}" if name[0] in "=+-@\t\r" else name for name in samples.names]
+        frame = pl.DataFrame(
+            {
+                "time": pl.Series(samples.time_us[order]).cast(pl.Datetime("us")),
+                "sensor": pl.Series(names, dtype=pl.String).gather(samples.sensor[order]),
+                "value": samples.value[order],
+            }
+        )
+        text = frame.write_csv(include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ")
+        yield header + text.encode()
+        header = b""
+    yield header
+
+
+def _report(item: Input, site: Site, tally: Tally) -> InputReport:
+    missing_before, zone, step_s = tally.missing, None, None
+    spans: list[int] = []
+    seen: dict[str, tuple[int, float, float]] = {}
+    channels: dict[str, Channel] = {}
+    for samples in item.batches():
+        zone, step_s = zone or samples.zone, step_s or _step_s(samples)
+        spans += [int(samples.time_us.min()), int(samples.time_us.max())]
+        _add_ranges(seen, samples)
+        channels |= _channels(item)
+    channels |= _channels(item)
+    assert item.decoder is not None
+    layout = item.decoder.layout
+    zone_from = "as the header says" if layout.zone else "as the stamps say"
+    if item.memory.had_naive:
+        zone, zone_from = site.timezone, "as given"
+    clock = parse_zone(zone or "UTC")
+    details = dict(item.details)
+    if item.memory.calendar.order:
+        details["date_order"] = item.memory.calendar.order
+    return InputReport(
+        name=item.name,
+        format=item.format,
+        details=details,
+        shape="long" if layout.sensor_columns else "wide",
+        time_columns=[layout.headings[index].text for index in layout.timing.parts.values()],
+        zone=zone or "UTC",
+        zone_from=zone_from,
+        first=to_datetime(min(spans), clock) if spans else None,
+        last=to_datetime(max(spans), clock) if spans else None,
+        step_s=step_s,
+        rows=item.memory.rows,
+        samples=sum(count for count, _, _ in seen.values()),
+        missing=tally.missing - missing_before,
+        columns=[_column(channel, seen.get(channel.sensor)) for channel in channels.values()],
+    )
+
+
+def _channels(item: Input) -> dict[str, Channel]:
+    found = item.decoder.channels if item.decoder else []
+    return {channel.sensor: channel for channel in found if channel.column.strip()}
+
+
+def _step_s(samples: Samples) -> float | None:
+    steps = np.diff(np.unique(samples.time_us[samples.sensor == samples.sensor[0]]))
+    return round(float(np.median(steps)) / SECOND_US, 3) if len(steps) else None
+
+
+def _add_ranges(seen: dict[str, tuple[int, float, float]], samples: Samples) -> None:
+    counts = np.bincount(samples.sensor, minlength=len(samples.names))
+    lows, highs = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
+    np.minimum.at(lows, samples.sensor, samples.value)
+    np.maximum.at(highs, samples.sensor, samples.value)
+    for index in np.flatnonzero(counts).tolist():
+        count, low, high = seen.get(samples.names[index], (0, np.inf, -np.inf))
+        seen[samples.names[index]] = (
+            count + int(counts[index]),
+            min(low, float(lows[index])),
+            max(high, float(highs[index])),
+        )
+
+
+def _column(channel: Channel, seen: tuple[int, float, float] | None) -> ColumnReport:
+    count, low, high = seen or (0, None, None)
+    return ColumnReport(
+        column=channel.column,
+        sensor=None if channel.role == "ignore" else channel.sensor,
+        role=channel.role,
+        plane=channel.plane if channel.role == "irradiance" else None,
+        unit=channel.unit or None,
+        converted_to=STORED_UNITS[channel.role] if channel.conversion.converts else None,
+        why=channel.why,
+        samples=count,
+        minimum=low,
+        maximum=high,
+    )
+
+
+def _column_cells(report: ColumnReport) -> tuple[str, str, str, str, str, str, str]:
+    unit = (report.unit or "") + (f" -> {report.converted_to}" if report.converted_to else "")
+    return (
+        _printable(report.column),
+        _printable(report.sensor or "-"),
+        report.role + (f", {report.plane}" if report.plane else ""),
+        _printable(unit),
+        f"{report.samples:,}" if report.sensor else "",
+        f"{report.minimum:g} to {report.maximum:g}" if report.samples else "",
+        report.why,
+    )
+
+
+def _printable(text: str) -> str:
+    """Text with what would steer a terminal spelled out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
