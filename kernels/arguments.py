@@ -1,11 +1,13 @@
 """Checking what callers pass, and putting it in the one form that the loops are compiled for."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 # Sums of a few lengths must fit an int64, and a count must be exact as a float64.
 _LARGEST_LENGTH = 2**48
@@ -83,9 +85,16 @@ def as_rows(x: ArrayLike) -> Rows:
     return Rows(flat, stride, length, sensors)
 
 
+def aligned_empty(*shape: int) -> Floats:
+    """An array that starts on a cache line, as a vector across two costs twice as much."""
+    return _aligned(np.empty(math.prod(shape) + 8), shape)
+
+
 def aligned_zeros(*shape: int) -> Floats:
-    """Working memory that starts on a cache line, as a vector across two costs twice as much."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + 8)
+    """As ``aligned_empty``, filled with zeros."""
+    return _aligned(np.zeros(math.prod(shape) + 8), shape)
+
+
+def _aligned(memory: Floats, shape: tuple[int, ...]) -> Floats:
     first = -memory.ctypes.data % 64 // 8
-    return memory[first : first + size].reshape(shape)
+    return memory[first : first + memory.size - 8].reshape(shape)

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arguments import Floats, Rows, as_rows, checked_min_count, signal, whole_number
+from .arguments import Floats, Integers, Rows, as_rows, checked_min_count, signal, whole_number
 from .lagged.layout import (
-    Integers,
     Plan,
     Results,
     bytes_per_pair,

@@ -34,11 +34,14 @@ WIDTH = 1 << WIDTH_BITS
 # Loops are handed their working memory, so that slicing an array counts no references. A part is
 # called only by other compiled code, and is cached inside the loop that calls it.
 loop = compiled(_nrt=False, no_cfunc_wrapper=True)
-part = compiled(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, cache=False)
+_PART = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True, "cache": False}
+part = compiled(**_PART)
+inlined_part = compiled(**_PART, forceinline=True)
 
 _VECTOR: Any = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS: Any = ir.IntType(WIDTH)
 _INDEX: Any = ir.IntType(64)
+_ALIGNMENT: Any = ir.IntType(32)(8)
 
 
 class _VectorType(types.Type):
@@ -46,6 +49,7 @@ class _VectorType(types.Type):
 
 
 _LANES, _MASK = _VectorType("Lanes"), _VectorType("LaneMask")
+_STAGES = types.UniTuple(_LANES, WIDTH_BITS + 1)
 _ARRAY = types.Array(types.float64, 1, "C", readonly=True)
 _TARGET = types.Array(types.float64, 1, "C")
 
@@ -85,8 +89,8 @@ def _emits(result: Any, *parameters: Any, symbol: Any = None) -> Callable[[Any],
     return register
 
 
-def _call(builder: Any, name: str, *values: Any) -> Any:
-    kind = ir.FunctionType(values[0].type, [value.type for value in values])
+def _call(builder: Any, name: str, *values: Any, gives: Any = None) -> Any:
+    kind = ir.FunctionType(gives or values[0].type, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
@@ -94,11 +98,14 @@ def _all(value: float) -> Any:
     return ir.Constant(_VECTOR, [value] * WIDTH)
 
 
-def _pick(builder: Any, lanes: Any, order: list[int]) -> Any:
-    """Lanes in another order. A place outside the vector gives 0."""
-    places = [place if 0 <= place < WIDTH else WIDTH for place in order]
-    indexes = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), places)
-    return builder.shuffle_vector(lanes, _all(0.0), indexes)
+def _pick(builder: Any, lanes: Any, order: list[int], more: Any = None) -> Any:
+    """Lanes in another order. Those of ``more`` are numbered from ``WIDTH``."""
+    indexes = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order)
+    return builder.shuffle_vector(lanes, more or lanes, indexes)
+
+
+def _delayed(builder: Any, earlier: Any, lanes: Any, delay: int) -> Any:
+    return _pick(builder, earlier, list(range(WIDTH - delay, 2 * WIDTH - delay)), lanes)
 
 
 def _pointer(builder: Any, array: Any, index: Any) -> Any:
@@ -153,14 +160,10 @@ def load_before(builder: Any, array: Any, index: Any, stop: Any) -> Any:
         with inside:
             builder.store(load(builder, array, index), result)
         with at_an_end:
-            builder.store(_all(math.nan), result)
-            first = _call(builder, "llvm.smax.i64", index, _INDEX(0))
-            last = _call(builder, "llvm.smin.i64", builder.add(index, _INDEX(WIDTH)), stop)
-            with cgutils.for_range_slice(builder, first, last, _INDEX(1)) as (place, _):
-                value = builder.load(builder.gep(array.data, [place]))
-                filled = builder.load(result)
-                filled = builder.insert_element(filled, value, builder.sub(place, index))
-                builder.store(filled, result)
+            mask = between(builder, builder.neg(index), builder.sub(stop, index))
+            operands = _pointer(builder, array, index), _ALIGNMENT, mask, _all(math.nan)
+            filled = _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", *operands, gives=_VECTOR)
+            builder.store(filled, result)
     return builder.load(result)
 
 
@@ -177,9 +180,18 @@ def store_before(builder: Any, array: Any, index: Any, stop: Any, lanes: Any) ->
     with builder.if_else(whole, likely=True) as (inside, at_the_end):
         with inside:
             store(builder, array, index, lanes)
-        with at_the_end, cgutils.for_range_slice(builder, index, stop, _INDEX(1)) as (place, _):
-            value = builder.extract_element(lanes, builder.sub(place, index))
-            builder.store(value, builder.gep(array.data, [place]))
+        with at_the_end:
+            mask = between(builder, _INDEX(0), builder.sub(stop, index))
+            operands = lanes, _pointer(builder, array, index), _ALIGNMENT, mask
+            _call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", *operands, gives=ir.VoidType())
+
+
+@_emits(types.none, _ARRAY, types.int64)
+def prefetch(builder: Any, array: Any, index: Any) -> None:
+    """Start fetching ``array[index]`` into the cache. The place need not exist."""
+    reading, for_long, as_data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+    operands = _pointer(builder, array, index), reading, for_long, as_data
+    _call(builder, "llvm.prefetch.p0", *operands, gives=ir.VoidType())
 
 
 @_emits(_LANES, _LANES, _LANES, _LANES)
@@ -240,6 +252,13 @@ def bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, _BITS), _INDEX)
 
 
+@_emits(types.boolean, _MASK, _MASK)
+def differ(builder: Any, left: Any, right: Any) -> Any:
+    """Whether two masks differ in any lane. The code is laid out for their being the same."""
+    different = builder.icmp_unsigned("!=", bits(builder, left), bits(builder, right))
+    return _call(builder, "llvm.expect.i1", different, cgutils.false_bit)
+
+
 @_emits(types.int64, types.int64)
 def count_bits(builder: Any, value: Any) -> Any:
     """How many bits are set."""
@@ -258,12 +277,6 @@ def last_lane(builder: Any, lanes: Any) -> Any:
     return builder.extract_element(lanes, _INDEX(WIDTH - 1))
 
 
-@_emits(types.float64, _LANES)
-def first_lane(builder: Any, lanes: Any) -> Any:
-    """The value in the first lane."""
-    return builder.extract_element(lanes, _INDEX(0))
-
-
 @_emits(_LANES, _LANES)
 def reverse(builder: Any, lanes: Any) -> Any:
     """The lanes in the opposite order."""
@@ -273,7 +286,7 @@ def reverse(builder: Any, lanes: Any) -> Any:
 def _fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
     for level in reversed(range(WIDTH_BITS)):
         lanes = combine(lanes, _pick(builder, lanes, [i ^ (1 << level) for i in range(WIDTH)]))
-    return first_lane(builder, lanes)
+    return builder.extract_element(lanes, _INDEX(0))
 
 
 @_emits(types.float64, _LANES)
@@ -288,20 +301,27 @@ def largest(builder: Any, lanes: Any) -> Any:
     return _fold(builder, lanes, lambda left, right: at_least(builder, left, right))
 
 
-def _scan(builder: Any, lanes: Any, direction: int) -> Any:
-    for level in range(WIDTH_BITS):
-        moved = _pick(builder, lanes, [i + direction * (1 << level) for i in range(WIDTH)])
-        lanes = builder.fadd(lanes, moved)
-    return lanes
-
-
 @_emits(_LANES, _LANES)
 def prefix_sums(builder: Any, lanes: Any) -> Any:
     """In each lane, the sum of itself and the lanes before it."""
-    return _scan(builder, lanes, -1)
+    for level in range(WIDTH_BITS):
+        lanes = builder.fadd(lanes, _delayed(builder, _all(0.0), lanes, 1 << level))
+    return lanes
 
 
-@_emits(_LANES, _LANES)
-def suffix_sums(builder: Any, lanes: Any) -> Any:
-    """In each lane, the sum of itself and the lanes after it."""
-    return _scan(builder, lanes, 1)
+@_emits(_STAGES)
+def no_sums(builder: Any) -> Any:
+    """What ``sliding_sums`` starts from."""
+    return cgutils.pack_array(builder, [_all(0.0)] * (WIDTH_BITS + 1))
+
+
+@_emits(_STAGES, _STAGES, _LANES)
+def sliding_sums(builder: Any, before: Any, lanes: Any) -> Any:
+    """For the next vector of a stream, the sums of the last 1, 2, 4, ... ``WIDTH`` values at each
+    lane. ``before`` is what this gave for the previous vector.
+    """
+    stages = [lanes]
+    for level in range(WIDTH_BITS):
+        earlier = _delayed(builder, builder.extract_value(before, level), stages[-1], 1 << level)
+        stages.append(builder.fadd(stages[-1], earlier))
+    return cgutils.pack_array(builder, stages)

@@ -7,15 +7,14 @@ all outside the array. Results are float64.
 import itertools
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import (
     Floats,
-    Rows,
-    aligned_zeros,
+    aligned_empty,
     as_rows,
     checked_min_count,
     default_min_count,
@@ -23,7 +22,7 @@ from .arguments import (
     whole_number,
 )
 from .lanes import WIDTH
-from .sliding import BAND, CV, MEAN, Slide, slide
+from .sliding import BAND, CV, MEAN, slide
 from .threads import spread
 
 # A long row is cut into stretches, for the cache and the threads. Each reads a window more than
@@ -45,7 +44,7 @@ def moving_average(
         min_count: With fewer valid samples the mean is NaN. By default ``ceil(0.8 * window)``.
     """
     window = whole_number("window", window, least=1)
-    return _slide(signal(x), MEAN, window, centered, checked_min_count(min_count, window), 0.0)
+    return _layers(signal(x), MEAN, [(window, checked_min_count(min_count, window))], centered)[0]
 
 
 def rolling_cv(
@@ -65,7 +64,7 @@ def rolling_cv(
     if not isinstance(min_mean, numbers.Real) or math.isnan(min_mean):
         raise ValueError(f"min_mean must be a number, not {min_mean!r}")
     needed = checked_min_count(min_count, window)
-    return _slide(signal(x), CV, window, False, needed, float(min_mean))
+    return _layers(signal(x), CV, [(window, needed)], False, float(min_mean))[0]
 
 
 def decompose(x: ArrayLike, scales: Iterable[int], *, centered: bool = True) -> Floats:
@@ -86,53 +85,27 @@ def decompose(x: ArrayLike, scales: Iterable[int], *, centered: bool = True) -> 
     windows = [whole_number("a scale", scale, least=1) for scale in scales]
     if any(finer >= coarser for finer, coarser in itertools.pairwise(windows)):
         raise ValueError(f"scales must increase, and {windows} do not")
-    rows = as_rows(x)
-    jobs = [_job(rows, BAND, size, centered, default_min_count(size), 0.0) for size in windows]
-    layers = np.empty((len(jobs) + 1, rows.sensors, rows.length))
-
-    def peel(sensor: int, first: int, stop: int, memory: Floats) -> None:
-        rest = layers[-1, sensor]
-        # The mean of one sample is that sample, with an infinity turned into NaN.
-        slide(rows, sensor, first, stop, Slide(MEAN, 1, 0, 1, 0.0), memory, rest, rest)
-        for job, layer in zip(jobs, layers, strict=False):
-            slide(rows, sensor, first, stop, job, memory, layer[sensor], rest)
-
-    _for_each_stretch(peel, rows, jobs[-1].window if jobs else 1, passes=len(layers))
-    return layers.reshape(len(layers), *x.shape)
+    return _layers(x, BAND, [(size, default_min_count(size)) for size in windows], centered)
 
 
-def _slide(
-    x: Floats, kind: int, window: int, centered: bool, min_count: int, min_mean: float
+def _layers(
+    x: Floats, kind: int, windows: list[tuple[int, int]], centered: bool, min_mean: float = 0.0
 ) -> Floats:
+    """A layer for each window and its ``min_count``, and for bands one more."""
     rows = as_rows(x)
-    job = _job(rows, kind, window, centered, min_count, min_mean)
-    out = np.empty((rows.sensors, rows.length))
-
-    def fill(sensor: int, first: int, stop: int, memory: Floats) -> None:
-        slide(rows, sensor, first, stop, job, memory, out[sensor], out[sensor])
-
-    _for_each_stretch(fill, rows, job.window, passes=1)
-    return out.reshape(x.shape)
-
-
-def _job(
-    rows: Rows, kind: int, window: int, centered: bool, min_count: int, min_mean: float
-) -> Slide:
-    # A longer window than this holds no further sample, wherever it is put.
-    window = min(window, 2 * rows.length + 1)
-    return Slide(kind, window, (window - 1) // 2 if centered else 0, min_count, min_mean)
-
-
-def _for_each_stretch(
-    action: Callable[[int, int, int, Floats], None], rows: Rows, longest: int, *, passes: int
-) -> None:
-    length = max(_STRETCH, _WINDOWS_PER_STRETCH * longest)
-    stretches = -(-rows.length // length)
+    sizes = np.empty((len(windows), 3), np.int64)
+    for size, (window, min_count) in zip(sizes, windows, strict=True):
+        # A longer window than this holds no further sample, wherever it is put.
+        window = min(window, 2 * rows.length + 1)
+        size[:] = window, (window - 1) // 2 if centered else 0, min_count
+    longest = int(sizes[:, 0].max(initial=1))
+    stretch = max(_STRETCH, _WINDOWS_PER_STRETCH * longest)
+    layers = aligned_empty(len(sizes) + (kind == BAND), rows.sensors, rows.length)
 
     def work(start: int, stop: int) -> None:
-        memory = aligned_zeros(2, (longest // WIDTH + 2) * WIDTH)
-        for task in range(start, stop):
-            sensor, stretch = divmod(task, stretches)
-            action(sensor, stretch * length, min((stretch + 1) * length, rows.length), memory)
+        memory = aligned_empty(2, (longest // WIDTH + 2) * WIDTH)
+        slide(rows, start, stop, stretch, kind, sizes, min_mean, memory, layers)
 
-    spread(work, rows.sensors * stretches, cost_ns=passes * min(length, rows.length))
+    stretches = -(-rows.length // stretch)
+    spread(work, rows.sensors * stretches, cost_ns=1.5 * len(layers) * min(stretch, rows.length))
+    return layers.reshape(len(layers), *x.shape)

@@ -8,9 +8,11 @@ sample. Nothing is subtracted, so no sum knows of a sample outside its own windo
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from . import lanes as v
-from .arguments import Floats, Rows
-from .lanes import WIDTH, loop, part
+from .arguments import Floats, Integers, Rows
+from .lanes import WIDTH, inlined_part, loop, part
 from .spans import first_valid, moments, row_of
 
 MEAN, CV, BAND = range(3)
@@ -20,10 +22,12 @@ _SHORTEST_SHARED = 16
 # Summing about an outlier loses up to a factor of the window. Beyond this, a typical sample is
 # sought.
 _LONGEST_ABOUT_ANY = 2048
+# Samples. The two passes take turns, which the hardware's own prefetching does not foresee.
+_FETCH_AHEAD = 256
 
 
 class Slide(NamedTuple):
-    """What to compute."""
+    """What to compute for one layer."""
 
     kind: int
     window: int
@@ -33,25 +37,53 @@ class Slide(NamedTuple):
     min_mean: float
 
 
+class Room(NamedTuple):
+    """Where to put it."""
+
+    out: Floats
+    #: For a band, the last scale's mean: the new mean is taken from it, and then replaces it.
+    rest: Floats
+    #: Working memory, each of a window and two vectors.
+    sums: Floats
+    squares: Floats
+
+
 @loop
 def slide(
     rows: Rows,
-    sensor: int,
-    first: int,
+    start: int,
     stop: int,
-    job: Slide,
+    stretch: int,
+    kind: int,
+    sizes: Integers,
+    min_mean: float,
     memory: Floats,
-    out: Floats,
-    rest: Floats,
+    layers: Floats,
 ) -> None:
-    """Fill in ``out[first:stop]`` for one sensor. ``memory`` is (2, a window and a vector).
+    """Do the stretches from ``start`` to ``stop``, numbered along one sensor after another.
 
-    For a band, ``rest`` holds the last scale's mean: the new mean is taken from it to give
-    ``out``, and then replaces it.
+    ``sizes`` has a window, ``ahead`` and ``min_count`` for each of the (layers, sensors, time).
+    Bands are peeled off the last layer, which starts as the signal and ends as the slowest mean.
     """
-    row = row_of(rows, sensor)
+    stretches = -(-rows.length // stretch)
+    for task in range(start, stop):
+        sensor, first = task // stretches, task % stretches * stretch
+        row, finish = row_of(rows, sensor), min(first + stretch, rows.length)
+        rest = layers[-1, sensor]
+        for index in range(first, finish if kind == BAND else first, WIDTH):
+            samples = v.load_before(row, index, finish)
+            v.store_before(
+                rest, index, finish, v.where(v.finite(samples), samples, v.splat(math.nan))
+            )
+        for layer in range(len(sizes)):
+            job = Slide(kind, sizes[layer, 0], sizes[layer, 1], sizes[layer, 2], min_mean)
+            _fill(row, first, finish, job, Room(layers[layer, sensor], rest, memory[0], memory[1]))
+
+
+@part
+def _fill(row: Floats, first: int, stop: int, job: Slide, room: Room) -> None:
     if job.window < _SHORTEST_SHARED:
-        _add_up_each(row, first, stop, job, out, rest)
+        _add_up_each(row, first, stop, job, room)
         return
     common = 1 if job.window <= _LONGEST_ABOUT_ANY else job.window // 64
     length = (job.window + 1 - common) // WIDTH * WIDTH
@@ -72,7 +104,7 @@ def slide(
                 shift = _typical(row, pivot, end + 1)
             else:
                 shift = row[pivot]
-            _run(row, low, high, shift, job, memory, out, rest)
+            _run(row, low, high, shift, job, room)
 
 
 @part
@@ -94,62 +126,81 @@ def _typical(row: Floats, first: int, stop: int) -> float:
 
 
 @part
-def _run(
+def _run(row: Floats, first: int, stop: int, shift: float, job: Slide, room: Room) -> None:
+    """The windows whose results go to ``out[first:stop]``, all of which hold ``shift``."""
+    end = first + job.ahead
+    inside = end >= job.window and stop + job.ahead + WIDTH <= row.size
+    # Each call becomes a copy of the loops with its branches settled. The casts keep numba from
+    # typing each copy anew.
+    if not inside or (stop - first) % WIDTH:
+        _sum_run(row, first, stop, shift, job, room, job.kind, np.bool_(True))
+    elif job.kind == MEAN:
+        _sum_run(row, first, stop, shift, job, room, np.int64(MEAN), np.bool_(False))
+    elif job.kind == CV:
+        _sum_run(row, first, stop, shift, job, room, np.int64(CV), np.bool_(False))
+    else:
+        _sum_run(row, first, stop, shift, job, room, np.int64(BAND), np.bool_(False))
+
+
+@inlined_part
+def _sum_run(
     row: Floats,
     first: int,
     stop: int,
     shift: float,
     job: Slide,
-    memory: Floats,
-    out: Floats,
-    rest: Floats,
+    room: Room,
+    kind: int,
+    ragged: bool,
 ) -> None:
+    """Prefixes and suffixes are summed down the lanes, over every ``WIDTH``-th sample, which takes
+    one addition a vector. A window's sum is then ``WIDTH`` such sums side by side.
+    """
     end = first + job.ahead
-    oldest = end + 1 - job.window
+    gone = end - job.window
     shifts, zero, one = v.splat(shift), v.splat(0.0), v.splat(1.0)
-    later_sums, later_squares = memory[0], memory[1]
 
-    summed = squared = zero
-    count = 0
-    inside = v.between(0, (job.window - 1) % WIDTH)
-    for offset in range((job.window - 1) // WIDTH * WIDTH, -1, -WIDTH):
-        samples = v.load_before(row, oldest + offset, row.size)
+    top = job.window // WIDTH * WIDTH
+    inside = v.between(0, job.window - top)
+    summed = squared = counted = zero
+    for offset in range(top, -1, -WIDTH):
+        samples = _read(row, gone + offset, row.size, ragged)
         valid = v.finite(samples) & inside
         inside = v.between(0, WIDTH)
-        count += v.count_bits(v.bits(valid))
         shifted = v.only(valid, samples - shifts)
-        sums = v.suffix_sums(shifted)
-        v.store(later_sums, offset, summed + sums)
-        summed += v.splat(v.first_lane(sums))
-        if job.kind == CV:
-            squares = v.suffix_sums(shifted * shifted)
-            v.store(later_squares, offset, squared + squares)
-            squared += v.splat(v.first_lane(squares))
+        counted += v.only(valid, one)
+        summed += shifted
+        v.store(room.sums, offset, summed)
+        if kind == CV:
+            squared = v.multiply_add(shifted, shifted, squared)
+            v.store(room.squares, offset, squared)
 
-    # Counts are whole numbers, so they alone can be kept by adding and subtracting.
-    before = v.splat(count + (v.bits(v.finite(v.load_before(row, oldest - 1, row.size))) & 1))
-    summed = squared = squares = zero
+    sums, squares = v.sliding_sums(v.no_sums(), summed), v.sliding_sums(v.no_sums(), squared)
+    summed = squared = zero
+    steady = _counting(v.splat(v.total(counted)), job, kind)
     for offset in range(0, stop - first, WIDTH):
-        samples = v.load_before(row, end + offset, row.size)
-        valid = v.finite(samples)
-        leaving = v.finite(v.load_before(row, oldest - 1 + offset, row.size))
-        counts = before
-        if v.bits(valid) != v.bits(leaving):
-            counts += v.prefix_sums(v.only(valid, one) - v.only(leaving, one))
-            before = v.splat(v.last_lane(counts))
+        samples = _read(row, end + offset, row.size, ragged)
+        valid, leaving = v.finite(samples), v.finite(_read(row, gone + offset, row.size, ragged))
+        v.prefetch(row, end + offset + _FETCH_AHEAD)
+        v.prefetch(room.out, first + offset + _FETCH_AHEAD)
+        counting = steady
+        # Counts are whole numbers, so they alone can be kept by adding and subtracting.
+        if v.differ(valid, leaving):
+            counts = steady[0] + v.prefix_sums(v.only(valid, one) - v.only(leaving, one))
+            counting = _counting(counts, job, kind)
+            steady = v.splat(v.last_lane(counts)), v.splat(v.last_lane(counting[1]))
         shifted = v.only(valid, samples - shifts)
-        latest = v.prefix_sums(shifted)
-        sums = v.load(later_sums, offset) + (summed + latest)
-        summed += v.splat(v.last_lane(latest))
-        if job.kind == CV:
-            latest = v.prefix_sums(shifted * shifted)
-            squares = v.load(later_squares, offset) + (squared + latest)
-            squared += v.splat(v.last_lane(latest))
-        _write(job, counts, shifts, sums, squares, first + offset, stop, out, rest)
+        summed += shifted
+        sums = v.sliding_sums(sums, summed + v.load(room.sums, offset + WIDTH))
+        if kind == CV:
+            squared = v.multiply_add(shifted, shifted, squared)
+            squares = v.sliding_sums(squares, squared + v.load(room.squares, offset + WIDTH))
+        result = _result(kind, counting, shifts, sums[-1], squares[-1])
+        _write(result, room, first + offset, stop, kind, ragged)
 
 
 @part
-def _add_up_each(row: Floats, first: int, stop: int, job: Slide, out: Floats, rest: Floats) -> None:
+def _add_up_each(row: Floats, first: int, stop: int, job: Slide, room: Room) -> None:
     zero, one = v.splat(0.0), v.splat(1.0)
     for index in range(first, stop, WIDTH):
         counts = shifts = sums = squares = zero
@@ -161,32 +212,40 @@ def _add_up_each(row: Floats, first: int, stop: int, job: Slide, out: Floats, re
             counts += v.only(valid, one)
             sums += shifted
             squares = v.multiply_add(shifted, shifted, squares)
-        _write(job, counts, shifts, sums, squares, index, stop, out, rest)
+        result = _result(job.kind, _counting(counts, job, job.kind), shifts, sums, squares)
+        _write(result, room, index, stop, job.kind, np.bool_(True))
 
 
-@part
-def _write(
-    job: Slide,
-    counts: Any,
-    shifts: Any,
-    sums: Any,
-    squares: Any,
-    index: int,
-    stop: int,
-    out: Floats,
-    rest: Floats,
-) -> None:
-    enough, undefined = counts >= v.splat(job.min_count), v.splat(math.nan)
-    if job.kind == CV:
-        # Both are ``counts`` times what their names say, which cancels.
-        mean = v.multiply_add(counts, shifts, sums)
-        std = v.root(counts * squares - sums * sums)
-        bright = mean > counts * v.splat(job.min_mean)
-        v.store_before(out, index, stop, v.where(enough & bright, std / mean, undefined))
-        return
-    mean = v.where(enough, shifts + sums / counts, undefined)
-    if job.kind == BAND:
-        v.store_before(out, index, stop, v.load_before(rest, index, stop) - mean)
-        v.store_before(rest, index, stop, mean)
-    else:
-        v.store_before(out, index, stop, mean)
+@inlined_part
+def _counting(counts: Any, job: Slide, kind: int) -> tuple[Any, Any]:
+    """The counts, and what follows from them alone: for a CV the total to exceed, for a mean the
+    share of each sample. That is NaN for too few samples.
+    """
+    factor = counts * v.splat(job.min_mean) if kind == CV else v.splat(1.0) / counts
+    return counts, v.where(counts >= v.splat(job.min_count), factor, v.splat(math.nan))
+
+
+@inlined_part
+def _result(kind: int, counting: tuple[Any, Any], shifts: Any, sums: Any, squares: Any) -> Any:
+    counts, factor = counting
+    if kind != CV:
+        return v.multiply_add(sums, factor, shifts)
+    # Without a division, whole numbers whose mean is exactly ``min_mean`` are seen to be so.
+    total = v.multiply_add(counts, shifts, sums)
+    cv = v.root(counts * squares - sums * sums) / total
+    return v.where(total > factor, cv, v.splat(math.nan))
+
+
+@inlined_part
+def _read(row: Floats, index: int, stop: int, ragged: bool) -> Any:
+    return v.load_before(row, index, stop) if ragged else v.load(row, index)
+
+
+@inlined_part
+def _write(result: Any, room: Room, index: int, stop: int, kind: int, ragged: bool) -> None:
+    stop = stop if ragged else index + WIDTH
+    if kind == BAND:
+        finer = _read(room.rest, index, stop, ragged)
+        v.store_before(room.rest, index, stop, result)
+        result = finer - result
+    v.store_before(room.out, index, stop, result)

@@ -9,15 +9,21 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from . import lanes as v
-from .arguments import Floats, Rows, aligned_zeros, as_rows, default_min_count, whole_number
-from .lanes import WIDTH, WIDTH_BITS, loop, part
+from .arguments import (
+    Floats,
+    Integers,
+    Rows,
+    aligned_zeros,
+    as_rows,
+    default_min_count,
+    whole_number,
+)
+from .lanes import WIDTH, WIDTH_BITS, inlined_part, loop, part
 from .spans import moments, row_of
 from .threads import spread
-
-Integers = NDArray[np.int64]
 
 
 def window_moments(
@@ -155,7 +161,7 @@ def _grow_tree(row: Floats, origin: int, tree: Floats, tally: Integers, places: 
             tree[places[level] + node] = v.total(v.load(tree, places[level - 1] + node * WIDTH))
 
 
-@part
+@inlined_part
 def _span_sum(
     row: Floats, origin: int, first: int, stop: int, tree: Floats, tally: Integers, places: Integers
 ) -> tuple[int, float]:

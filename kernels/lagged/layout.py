@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arguments import Floats, aligned_zeros
+from ..arguments import Floats, Integers, aligned_zeros
 from ..lanes import WIDTH
-
-Integers = NDArray[np.int64]
 
 # Lags whose products are accumulated at once, in eight registers.
 TILE = 8 * WIDTH

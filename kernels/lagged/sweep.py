@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arguments import Floats, Rows
+from ..arguments import Floats, Integers, Rows
 from ..lanes import loop, part
 from ..spans import row_of
 from .exact import joint_moments
-from .layout import GAPS, PLAIN, SQUARES, SUM, WINDOW, Integers, Plan, Products, Results, Sides
+from .layout import GAPS, PLAIN, SQUARES, SUM, WINDOW, Plan, Products, Results, Sides
 from .products import window_products
 from .scores import DOUBTFUL, best_place, checked_scores, correlation_of, order_by_lag, plain_scores
 from .sides import prepare_side
