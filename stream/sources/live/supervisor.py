@@ -10,6 +10,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...site import Site
+from .files import FileSource
 from .modbus import ModbusSource
 from .mqtt import MqttSource
 from .source import (
@@ -23,6 +24,7 @@ from .source import (
 )
 
 SOURCES: dict[str, Callable[[Any, Site, Path], Source]] = {
+    "files": FileSource,
     "mqtt": MqttSource,
     "modbus": ModbusSource,
 }

@@ -88,7 +88,7 @@ def test_a_retained_message_keeps_its_stamp_or_is_set_aside(tmp_path):
 
 @pytest.fixture(scope="module")
 def guarded(tmp_path_factory):
-    """A broker that wants TLS, a client certificate and a password, and the keys that satisfy it."""
+    """A broker that wants TLS, a client certificate and a password, and keys that suit it."""
     folder = tmp_path_factory.mktemp("guarded")
     (ca, server_key), (cert, key) = certificate(folder, "broker"), certificate(folder, "daemon")
     lines = f"cafile {cert}", f"certfile {ca}", f"keyfile {server_key}", "require_certificate true"
