@@ -17,7 +17,7 @@ from .roles import infer
 from .sensor import Sensor
 from .settings import Section, explain
 from .site_reading import ReadingSettings
-from .site_sources import SourceSettings
+from .site_sources import SourceSettings, anchored
 from .tables import TABLES
 from .zones import parse_zone
 
@@ -211,7 +211,10 @@ def _read(path: Path) -> Site:
     try:
         raw = path.read_bytes()
         utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return Site(**tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig")))
+        keys = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+        if "sources" in keys:
+            keys["sources"] = anchored(keys["sources"], path.parent)
+        return Site(**keys)
     except OSError as error:
         raise InputError(f"{path}: cannot read the site file: {error.strerror}") from None
     except UnicodeDecodeError as error:

@@ -23,9 +23,11 @@ _CV_BINS = np.geomspace(1e-5, 1e2, 20_001)  # each under 0.1% wide
 class Summary:
     """The outcome of `replay`. The measures cover the days of its input; None is "undefined".
 
-    `cv_median` and `cv_p95` are of single sensors' windows in daylight. `cv_single`, `cv_network`
-    and `cv_independent` are means over the same windows of the network: a sensor's CV, that of
-    their sum, and what independent sensors would give.
+    `coverage` is the share of slots filled between each day's first and last sample, and
+    `daylight_coverage` that of the days' whole daylight. `cv_median` and `cv_p95` are of single
+    sensors' windows in daylight. `cv_single`, `cv_network` and `cv_independent` are means over the
+    same windows of the network: a sensor's CV, that of their sum, and what independent sensors
+    would give.
     """
 
     store: Path
@@ -44,6 +46,7 @@ class Summary:
     set_aside: dict[str, int]
     set_aside_in: Path | None
     coverage: float | None
+    daylight_coverage: float | None
     cv_median: float | None
     cv_p95: float | None
     cv_single: float | None
@@ -69,7 +72,8 @@ class Summary:
                     "with another value than before (the later one is kept)": self.conflicts,
                 }
             ),
-            "Coverage": "unknown" if self.coverage is None else f"{self.coverage:.1%}",
+            "Coverage": self.coverage is not None
+            and f"{self.coverage:.1%} of the time logged, {self.daylight_coverage or 0:.1%} of daylight",
             "Variability": self._variability(),
             "Smoothing": self._smoothing(),
             "Clouds": self.cloud_speed_ms
@@ -140,7 +144,10 @@ def summarise(
         impossible=measures.impossible,
         set_aside=dict(tally.aside),
         set_aside_in=kept_in,
-        coverage=measures.coverage / measures.sensor_days if measures.sensor_days else None,
+        coverage=measures.filled / measures.slots if measures.slots else None,
+        daylight_coverage=measures.coverage / measures.sensor_days
+        if measures.sensor_days
+        else None,
         cv_median=measures.cv_quantile(0.5),
         cv_p95=measures.cv_quantile(0.95),
         cv_single=single,
@@ -159,6 +166,7 @@ class _Measures:
         self.names: set[str] = set()
         self.windowed: set[str] = set()
         self.coverage, self.sensor_days, self.impossible, self.windows = 0.0, 0, 0, 0
+        self.filled, self.slots = 0, 0
         self.smoothing = np.zeros(3)
         self._cv = np.zeros(len(_CV_BINS) + 1, np.int64)
         self._speeds = np.zeros(1001, np.int64)  # in steps of 0.1 m/s
@@ -173,7 +181,14 @@ class _Measures:
 
         with store.opened("samples", day) as parts:
             self.names.update(name for part in parts for name in part.runs())
-        if (daily := rows("days", "coverage", "impossible_slots")) is not None:
+        if (daily := rows("days", "coverage", "valid_slots", "impossible_slots")) is not None:
+            logged = (
+                store.plan.slot(parts[-1].part.end_us - 1)
+                - store.plan.slot(parts[0].part.start_us)
+                + 1
+            )
+            self.filled += int(daily["valid_slots"].clip(upper_bound=logged).sum())
+            self.slots += logged * len(daily)
             self.coverage += daily["coverage"].sum()
             self.sensor_days += daily["coverage"].count()
             self.impossible += int(daily["impossible_slots"].sum())

@@ -82,6 +82,9 @@ class Restated:
         windows = [self.trailing(name, end) for name in self.names]
         windows = np.array([values for values in windows if self.enough(values)])
         total = windows.sum(axis=0)
+        if not self.enough(total):
+            means = np.nanmean(windows, axis=1, keepdims=True)
+            total = np.where(np.isnan(windows), means, windows).sum(axis=0)
         return {
             "sensors": len(windows),
             "mean": np.nanmean(total) / len(windows),
