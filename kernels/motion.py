@@ -81,14 +81,16 @@ def cloud_motion(
     # Sectors are centred on north and east, along which the pairs of a regular grid lie.
     bearing = np.nan_to_num(np.arctan2(apart_m[:, 0], apart_m[:, 1]))
     sector = np.floor(bearing / math.pi * SECTORS + 0.45).astype(np.int64) % SECTORS
-    r0, r_peak, lag, cv = (np.require(each, np.float64, "CW") for each in (r0, r_peak, lag, cv))
+    r0, r_peak, lag, cv = (
+        np.require(each, np.float64, ("C", "W")) for each in (r0, r_peak, lag, cv)
+    )
     edge = np.ascontiguousarray(at_edge != 0)
     out = np.full((6, shape[1]), np.nan)
     _fit_windows(apart_m, sector, pairs, r0, r_peak, lag, edge, cv, float(max_lag), out)
     # Flat signals have no correlation, and so no pairs.
     placed = cv[np.isfinite(xy_m).all(axis=1)]
     out[5, (out[5] == _FEW) & ((placed < _MIN_CV).sum(axis=0) >= 3)] = _EVEN
-    return Motion(out[0], out[1], out[2], out[3], out[4].astype(np.int64), out[5].astype(np.int64))
+    return Motion(out[0], out[1], out[2], out[3], out[4].astype(np.int32), out[5].astype(np.int64))
 
 
 @compiled
@@ -177,7 +179,7 @@ def _fit(
     # are the part of the slant that stays unknown, sized on simulated fields.
     repeats = math.sqrt(agreeing / 2.0)
     turn = (0.05**2 + 0.13**2 * (1.0 - trust) + (0.3 * tangent) ** 2) / (1.0 + tangent**2) ** 2
-    out[2] = out[0] * math.sqrt(0.01**2 + repeats * along + turn * (tangent**2 + turn))
+    out[2] = out[0] * math.sqrt(0.003**2 + repeats * along + turn * (tangent**2 + turn))
     out[3] = math.degrees(math.sqrt(repeats * across + turn))
     out[4] = agreeing
     return True
@@ -212,4 +214,4 @@ def _agreeing(
     # What moves must be 0.3% of the light, and below 1.5% it must also stand out from the noise.
     needed = 0.003 if gained > 0.4 * unexplained else 0.015
     moving = gained > least and contrast > needed**2 * support
-    return agreeing if moving and support > 0.5 * voters else 0
+    return agreeing if moving and support > 0.4 * voters else 0

@@ -28,7 +28,7 @@ def agreement(east: float, north: float, lag: float, slow_east: float, slow_nort
     """
     crossing = (east * east + north * north) * (slow_east * slow_east + slow_north * slow_north)
     miss = lag - east * slow_east - north * slow_north
-    return max(0.0, 1.0 - miss * miss / (1.0 + 0.2 * crossing)) ** 2
+    return max(0.0, 1.0 - miss * miss / (1.0 + 0.1 * crossing)) ** 2
 
 
 @compiled
@@ -70,7 +70,8 @@ def _closeness(seen: np.ndarray, pair: int, slow_east: float, slow_north: float)
     """A vote whose tolerance follows the measured lag, so that no candidate can widen it."""
     lag = seen[LAG, pair]
     miss = lag - seen[EAST, pair] * slow_east - seen[NORTH, pair] * slow_north
-    return 1.0 / (1.0 + miss * miss / (4.0 + 0.04 * lag * lag))
+    tolerance = 4.0 + 0.04 * lag * lag
+    return tolerance / (tolerance + miss * miss)
 
 
 @compiled
@@ -87,7 +88,9 @@ def refined(
         for pair in range(count):
             east, north, lag = seen[EAST, pair], seen[NORTH, pair], seen[LAG, pair]
             fit = agreement(east, north, lag, slow_east, slow_north)
-            weight = fit * seen[WEIGHT, pair]
+            # A lag's error grows with the pair's offset across the wind, and a little with itself.
+            offset = east * slow_north - north * slow_east
+            weight = fit * seen[WEIGHT, pair] / (4.0 + offset * offset + 0.1 * lag * lag)
             ee += weight * east * east
             en += weight * east * north
             nn += weight * north * north

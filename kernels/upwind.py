@@ -12,7 +12,7 @@ import numpy as np
 from .jit import compiled
 
 _NEIGHBOURS = 4
-_TAPS = _NEIGHBOURS + 2  # and the sensor's own last value, and its own recent mean
+_TAPS = _NEIGHBOURS + 1  # and the sensor's own last value
 
 # Chosen on one day of the Oahu grid, 2010-03-20. The skill is flat around each.
 _RANGE_M = 400.0  # over which correlation falls to 1/e
@@ -21,19 +21,22 @@ _NUGGET = 0.05  # the share of variance by which two instruments differ
 _MAX_MISS_M = 250.0
 _MAX_MISS_SHARE = 0.7  # of the distance that the clouds cover within the horizon
 _BLUR = 0.7
+_MAX_OFFSET = 0.03  # of the light: a larger difference between two sensors is taken to be cloud
 
 
 @dataclass(frozen=True)
 class Taps:
     """Each forecast as a weighted sum of means, in (motions, sensors, horizons, taps) arrays.
 
-    A mean is over the samples of `sensor` from `newest` to `oldest` slots ago. The first tap is
-    the forecast sensor's own last value; its `sensor` is -1 where nothing lies upwind.
+    A mean is over the samples of `sensor` from `newest` to `oldest` slots ago; the cloud now
+    overhead passed that sensor `travel` slots ago. The first tap is the forecast sensor's own last
+    value, and its `sensor` is -1 where nothing lies upwind.
     """
 
     sensor: np.ndarray
     newest: np.ndarray
     oldest: np.ndarray
+    travel: np.ndarray
     weight: np.ndarray
 
 
@@ -53,6 +56,7 @@ def upwind_taps(
         np.full(shape, -1, np.int32),
         np.zeros(shape, np.int32),
         np.zeros(shape, np.int32),
+        np.zeros(shape, np.int32),
         np.zeros(shape),
     )
     _choose(
@@ -65,6 +69,7 @@ def upwind_taps(
         taps.sensor,
         taps.newest,
         taps.oldest,
+        taps.travel,
         taps.weight,
     )
     return taps
@@ -82,12 +87,12 @@ def apply_taps(values: np.ndarray, taps: Taps, starts: np.ndarray, stops: np.nda
     if starts.min() < max(starts[0], 0) or stops.max() > values.shape[1] or (stops < starts).any():
         raise ValueError("the motions' columns must rise, and lie within the values")
     # Padding with missing samples lets every tap reach back without a test in the loop.
-    reach = int(taps.oldest.max(initial=0))
+    reach = int(max(taps.oldest.max(initial=0), taps.travel.max(initial=0)))
     first = starts[0] - reach
     recent = np.full((len(values), stops.max() - first), np.nan)
     recent[:, max(-first, 0) :] = values[:, max(first, 0) : stops.max()]
     out = np.full((*taps.sensor.shape[1:3], stops.max() - starts[0]), np.nan)
-    arrays = (taps.sensor, taps.newest, taps.oldest, taps.weight)
+    arrays = (taps.sensor, taps.newest, taps.oldest, taps.travel, taps.weight)
     _apply(recent, *arrays, starts - first, stops - first, out)
     return out
 
@@ -103,6 +108,7 @@ def _choose(
     sensor: np.ndarray,
     newest: np.ndarray,
     oldest: np.ndarray,
+    travel: np.ndarray,
     weight: np.ndarray,
 ) -> None:
     near, miss_m = np.empty(_NEIGHBOURS + 1, np.int64), np.empty(_NEIGHBOURS + 1)
@@ -117,10 +123,10 @@ def _choose(
                     continue
                 at = (motion, order[motion, own], ahead)
                 for tap in range(count):
-                    travel = (upwind[near[tap]] - upwind[own]) / speed
-                    age = max(travel - horizon, 0.0)
+                    slots = (upwind[near[tap]] - upwind[own]) / speed
+                    age = max(slots - horizon, 0.0)
                     points[tap, 0] = across[near[tap]] - across[own]
-                    points[tap, 1] = speed * max(horizon - travel, 0.0)
+                    points[tap, 1] = speed * max(horizon - slots, 0.0)
                     points[tap, 2] = _AGEING * speed * (horizon + age)
                     # The further a track passes, the less its fine detail holds.
                     blur = _BLUR * math.hypot(points[tap, 0], points[tap, 2]) / speed
@@ -128,9 +134,8 @@ def _choose(
                     sensor[at][tap] = order[motion, near[tap]]
                     newest[at][tap] = max(0, int(age - blur + 0.5))
                     oldest[at][tap] = min(history - 1, int(age + blur + 0.5))
-                weight[at][count] = 1.0 - _krige(points, count, system, weight[at])
-                sensor[at][count] = order[motion, own]
-                oldest[at][count] = history - 1
+                    travel[at][tap] = int(slots + 0.5)
+                _krige(points, count, system, weight[at])
 
 
 @compiled
@@ -156,7 +161,7 @@ def _nearest(
             distance, path = upwind[other] - upwind[own], speed * horizon
             short, aged = max(path - distance, 0.0), _AGEING * max(path, distance)
             miss = math.sqrt((across[other] - across[own]) ** 2 + short * short + aged * aged)
-            if 0.0 < distance < speed * (horizon + history - 1) and miss < miss_m[-1]:
+            if 0.0 < distance < speed * (history - 1) and miss < miss_m[-1]:
                 place = min(count, _NEIGHBOURS)
                 count = place + 1
                 while place > 1 and miss_m[place - 1] > miss:
@@ -168,8 +173,8 @@ def _nearest(
 
 
 @compiled
-def _krige(points: np.ndarray, count: int, system: np.ndarray, weight: np.ndarray) -> float:
-    """Weigh `points` for the origin, under an exponential correlation; return the weights' sum."""
+def _krige(points: np.ndarray, count: int, system: np.ndarray, weight: np.ndarray) -> None:
+    """Weigh `points` for the origin, under an exponential correlation."""
     for row in range(count):
         x, y, z = points[row, 0], points[row, 1], points[row, 2]
         weight[row] = math.exp(-math.sqrt(x * x + y * y + z * z) / _RANGE_M)
@@ -185,13 +190,10 @@ def _krige(points: np.ndarray, count: int, system: np.ndarray, weight: np.ndarra
             weight[row] -= factor * weight[pivot]
             for column in range(pivot + 1, count):
                 system[row, column] -= factor * system[pivot, column]
-    total = 0.0
     for row in range(count - 1, -1, -1):
         for column in range(row + 1, count):
             weight[row] -= system[row, column] * weight[column]
         weight[row] /= system[row, row]
-        total += weight[row]
-    return total
 
 
 @compiled
@@ -200,6 +202,7 @@ def _apply(
     sensor: np.ndarray,
     newest: np.ndarray,
     oldest: np.ndarray,
+    travel: np.ndarray,
     weight: np.ndarray,
     starts: np.ndarray,
     stops: np.ndarray,
@@ -233,10 +236,13 @@ def _apply(
                     after, before = start + 1 - newest[at][tap], start - oldest[at][tap]
                     sum_to, sum_from = sums[row, after:], sums[row, before:]
                     count_to, count_from = counts[row, after:], counts[row, before:]
-                    voice = abs(share) if row != own else 0.0
+                    then, voice = values[row, start - travel[at][tap] :], abs(share)
                     for slot in range(length):
                         valid = count_to[slot] - count_from[slot]
                         change = (sum_to[slot] - sum_from[slot]) / valid - now[slot]
+                        # Their readings under the same cloud show how the instruments differ.
+                        offset, limit = then[slot] - now[slot], _MAX_OFFSET * abs(now[slot])
+                        change -= min(max(offset, -limit), limit) if math.isfinite(offset) else 0.0
                         forecast[slot] += share * change if valid else 0.0
                         heard[slot] += voice if valid else -voice
                 for slot in range(length):
