@@ -1,0 +1,137 @@
+// What the page says in words: the headline figures, the daily verdicts and the sources.
+
+import { RAMP_W_M2, changes, isFresh, rampOf } from "./ramps.js";
+import { NONE, byId, counted, duration, element, fixed, setText, signed, whole } from "./text.js";
+
+const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
+const FAULTS = ["stepped", "drifting", "soiling"];
+const MOST_LISTED = 6;
+const shown = new Map();
+
+export function drawTiles(latest) {
+  const { sensors, network, motion } = latest;
+  const light = sensors.filter((sensor) => sensor.role === "irradiance");
+  const plane = network?.plane ?? (light.some((one) => one.plane === "horizontal") ? "horizontal" : light[0]?.plane);
+  const values = light.filter((one) => one.plane === plane && isFresh(one)).map((one) => one.value);
+  values.sort((one, other) => one - other);
+  if (values.length) {
+    const mean = values.reduce((sum, value) => sum + value) / values.length;
+    const range = values.length > 1 ? `, from ${fixed(values[0])} to ${fixed(values.at(-1))}` : "";
+    tile("irradiance", fixed(mean), "W/m²", `Mean of ${counted(values.length, `${plane} sensor`)}${range}`);
+  } else {
+    tile("irradiance", NONE, "", "No pyranometer has a fresh value");
+  }
+
+  const cvs = light.filter((one) => one.plane === plane && one.cv != null).map((one) => one.cv);
+  const typical = cvs.sort((one, other) => one - other)[Math.floor(cvs.length / 2)];
+  const over = duration(latest.window_s);
+  if (network?.cv != null) {
+    tile("cv", fixed(network.cv, 3), "", `Of the network's mean over ${over}; a typical sensor has ${fixed(typical, 3)}`);
+  } else {
+    tile("cv", fixed(typical, 3), "", cvs.length ? `A typical sensor, over ${over}` : `Needs daylight and ${over} of samples`);
+  }
+
+  if (motion?.speed_ms != null) {
+    const point = COMPASS[Math.round(motion.from_deg / 45) % 8];
+    const doubt = `± ${fixed(motion.speed_error_ms, 1)} m/s and ± ${fixed(motion.from_error_deg)}°`;
+    tile("motion", fixed(motion.speed_ms, 1), `m/s from ${point}`,
+      `From ${fixed(motion.from_deg)}°; ${doubt}, by ${counted(motion.pairs, "pair")}`);
+  } else {
+    const placed = light.filter((one) => one.east_m != null).length >= 3;
+    const needs = placed ? `Needs daylight and ${over} of samples` : "Needs three sensors with positions";
+    tile("motion", NONE, "", motion ? capital(motion.status) : needs);
+  }
+
+  drawRamp(light, latest);
+
+  const states = grouped(sensors, (sensor) => sensor.state);
+  const well = states.get("ok")?.length ?? 0;
+  states.delete("ok");
+  const troubles = [...states].map(([state, some]) => `${whole(some.length)} ${state}`).join(", ");
+  tile("sensors", whole(well), `of ${whole(sensors.length)} ok`,
+    troubles || (well ? "All are reporting" : "None has reported yet"), Boolean(troubles));
+}
+
+function drawRamp(light, { motion, horizons_s: horizons }) {
+  const foreseen = light.filter((sensor) => changes(sensor).some((change) => change != null));
+  const ramps = foreseen.map(rampOf).filter(Boolean);
+  ramps.sort((one, other) => one.horizon - other.horizon || Math.abs(other.change) - Math.abs(one.change));
+  if (ramps.length) {
+    const { sensor, change, horizon } = ramps[0];
+    tile("ramp", `${change < 0 ? "▼" : "▲"} ${signed(change)}`, "W/m²",
+      `In ${horizons[horizon]} s at ${sensor.slice(0, 24)}; ramps ahead at ${counted(ramps.length, "sensor")}`, true);
+  } else if (foreseen.length) {
+    tile("ramp", "None", "", `No change over ${RAMP_W_M2} W/m² at the ${counted(foreseen.length, "sensor")} with a forecast`);
+  } else {
+    tile("ramp", NONE, "", motion?.speed_ms == null ? "Needs a cloud motion" : "No sensor has another upwind of it");
+  }
+}
+
+function tile(name, figure, unit, note, warn = false) {
+  const card = byId(`now-${name}`);
+  card.classList.toggle("warn", warn);
+  card.querySelector(".figure").replaceChildren(figure, element("small", "", unit));
+  setText(card.querySelector(".note"), note);
+}
+
+export function drawDaily(daily) {
+  const { date, health = [], models = [], tests = [] } = daily ?? {};
+  setText(byId("daily-title"), date ? `Daily verdicts, ${date}` : "Daily verdicts");
+  const faults = health.filter((row) => FAULTS.includes(row.state));
+  const findings = faults.slice(0, MOST_LISTED).map((row) => [row.sensor, row.state, "bad", row.message]);
+  const rest = [...faults.slice(MOST_LISTED), ...health.filter((row) => !FAULTS.includes(row.state))];
+  for (const [state, rows] of grouped(rest, (row) => row.state)) {
+    const tone = state === "ok" ? "good" : FAULTS.includes(state) ? "bad" : "";
+    findings.push([`Health of ${counted(rows.length, "sensor")}`, state, tone, rows.length > 1 ? names(rows, "sensor") : rows[0].message]);
+  }
+  for (const rows of grouped(models, (row) => [row.model, row.x, row.verdict].join()).values()) {
+    const [{ model, y, x, verdict, finding }] = rows;
+    const subject = `${rows.length > 1 ? counted(rows.length, "sensor") : y}${x ? ` on ${x}` : ""}`;
+    findings.push([`${capital(model)}: ${subject}`, verdict, "", rows.length > 1 ? names(rows, "y") : finding]);
+  }
+  for (const rows of grouped(tests, (row) => [row.x, row.verdict].join()).values()) {
+    const [{ y, x, verdict, reason }] = rows;
+    const subject = `${rows.length > 1 ? counted(rows.length, "sensor") : y}${x ? ` on ${x}` : ""}`;
+    findings.push([`The day's minutes: ${subject}`, verdict, "", rows.length > 1 ? names(rows, "y") : reason]);
+  }
+  const none = date ? "That day had too little data for a verdict." : "They come when the first day has closed.";
+  list("daily", findings.length ? findings : [["", "", "", none]]);
+}
+
+export function drawSources(sources) {
+  byId("sources-card").hidden = !sources.length;
+  list("sources", sources.map(({ name, state, error, samples, set_aside: aside }) => [
+    name,
+    state,
+    { running: "good", degraded: "warn", retrying: "bad" }[state] ?? "",
+    [counted(samples, "sample") + (aside ? `, ${whole(aside)} set aside` : ""), error].filter(Boolean).join("; "),
+  ]));
+}
+
+/** Findings are [title, badge, tone, note]. */
+function list(id, findings) {
+  const content = JSON.stringify(findings);
+  if (shown.get(id) === content) return;
+  shown.set(id, content);
+  byId(id).replaceChildren(...findings.map(([title, badge, tone, note]) => element(
+    "li", "",
+    element("div", "heading", element("span", "", title), badge ? element("span", `badge ${tone}`, badge) : ""),
+    element("p", "note", note ?? ""),
+  )));
+}
+
+function names(rows, key) {
+  const more = rows.length > MOST_LISTED ? ` and ${whole(rows.length - MOST_LISTED)} more` : "";
+  return rows.slice(0, MOST_LISTED).map((row) => row[key]).join(", ") + more;
+}
+
+function grouped(rows, keyOf) {
+  const groups = new Map();
+  for (const row of rows) {
+    if (!groups.has(keyOf(row))) groups.set(keyOf(row), []);
+    groups.get(keyOf(row)).push(row);
+  }
+  return groups;
+}
+
+const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -1,0 +1,185 @@
+// Asks the daemon once a second, and keeps the page true to what it last said.
+
+import { Chart } from "./chart.js";
+import { drawDaily, drawSources, drawTiles } from "./findings.js";
+import { Plan } from "./plan.js";
+import { changes } from "./ramps.js";
+import { SensorTable } from "./sensors.js";
+import { byId, duration, setText, wallClock, zoneLabel } from "./text.js";
+
+const EVERY_MS = 1000;
+const PATIENCE_MS = 5000;
+const QUIET_S = 30;
+
+class Refused extends Error {}
+
+const irradiance = new Chart(byId("irradiance"), byId("irradiance-legend"), { decimals: 0, leastTop: 50 });
+const cv = new Chart(byId("cv"), byId("cv-legend"), { decimals: 3, leastTop: 0.05 });
+const plan = new Plan(byId("plan"), pick);
+const table = new SensorTable(pick);
+
+// A sensor's place here is its colour, which it keeps while others come and go.
+const picked = [null, null, null, null];
+let pickedByHand = false;
+let token = "";
+let latest = null;
+let recent = null;
+let heardAt = null;
+let movedAt = Date.now();
+let wake = () => {};
+
+function pick(name) {
+  pickedByHand = true;
+  const place = picked.indexOf(name);
+  if (place >= 0) picked[place] = null;
+  else picked[picked.includes(null) ? picked.indexOf(null) : picked.length - 1] = name;
+  draw();
+  wake();
+}
+
+/** Until the reader picks one, show a pyranometer: the first to have a forecast, once any has. */
+function pickOne() {
+  const light = latest.sensors.filter((sensor) => sensor.role === "irradiance");
+  const foreseen = light.filter((sensor) => changes(sensor).some((change) => change != null));
+  if (pickedByHand || foreseen.some((sensor) => sensor.sensor === picked[0])) return;
+  const fullest = foreseen.find((sensor) => !sensor.forecast.includes(null)) ?? foreseen[0];
+  picked[0] = fullest?.sensor ?? picked[0] ?? light[0]?.sensor ?? null;
+}
+
+async function get(path) {
+  const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  const response = await fetch(path, { headers, cache: "no-store", signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (response.status === 401) throw new Refused();
+  if (!response.ok) throw new Error(`The daemon answers with status ${response.status}`);
+  return response.json();
+}
+
+async function update() {
+  try {
+    const before = latest?.time;
+    latest = await get("api/latest?means=false");
+    if (latest.time !== before) movedAt = Date.now();
+    pickOne();
+    const query = new URLSearchParams(picked.filter(Boolean).map((name) => ["sensor", name]));
+    query.set("seconds", byId("span").value);
+    recent = await get(`api/recent?${query}`);
+  } catch (error) {
+    return lost(error);
+  }
+  heardAt = Date.now();
+  byId("login").hidden = true;
+  document.body.classList.remove("stale");
+  const quiet = !latest.time || heardAt - movedAt > 1000 * Math.max(QUIET_S, 3 * latest.period_s);
+  if (latest.status !== "ok") say(latest.status === "failing" ? "bad" : "warn", `Daemon ${latest.status}`);
+  else say(quiet ? "warn" : "good", quiet ? "Waiting for samples" : "Live");
+  alertWith(latest.problems.join("; "));
+  draw();
+}
+
+function lost(error) {
+  document.body.classList.add("stale");
+  if (error instanceof Refused) {
+    byId("login").hidden = false;
+    say("bad", token ? "Wrong token" : "Token needed");
+    return alertWith("");
+  }
+  say("bad", "Connection lost");
+  const cause = error.name === "Error" ? error.message : "The daemon does not answer";
+  const since = heardAt && wallClock(heardAt / 1000, latest.utc_offset_s).slice(11);
+  alertWith(`${cause}. ${since ? `What is shown came at ${since} (${zoneLabel(latest)}). ` : ""}Trying again every second.`);
+}
+
+function say(tone, text) {
+  byId("link").className = `badge ${tone}`;
+  setText(byId("link"), text);
+}
+
+function alertWith(text) {
+  byId("alert").hidden = !text;
+  setText(byId("alert"), text);
+}
+
+function draw() {
+  if (!recent) return;
+  const nowS = Date.parse(latest.time) / 1000;
+  setText(byId("clock"), latest.time ? `${wallClock(nowS, latest.utc_offset_s)} (${zoneLabel(latest)})` : "");
+  const apart = Math.abs(latest.lag_s) > Math.max(QUIET_S, 3 * latest.period_s);
+  const side = latest.lag_s > 0 ? "behind" : "ahead of";
+  setText(byId("lag"), apart ? `${duration(Math.abs(latest.lag_s))} ${side} now` : "");
+  drawTiles(latest);
+  drawCharts();
+  plan.draw(latest, picked);
+  table.draw(latest, picked);
+  drawDaily(latest.daily);
+  drawSources(latest.sources);
+}
+
+function drawCharts() {
+  const { network, period_s: periodS } = recent;
+  const startS = Date.parse(recent.start) / 1000;
+  const slots = network?.mean.length ?? 0;
+  const own = recent.sensors
+    .filter(({ sensor }) => picked.includes(sensor))
+    .map((row) => ({ ...row, name: row.sensor, style: `line-${picked.indexOf(row.sensor)}` }));
+  const axis = {
+    startS, periodS, endS: startS + (slots - 1) * periodS, spanS: Math.max(slots - 1, 1) * periodS,
+    aheadS: latest.motion ? latest.horizons_s.at(-1) : 0,
+    offsetS: latest.utc_offset_s, zone: zoneLabel(latest),
+  };
+  const whole = { name: "Network mean", style: "network" };
+  irradiance.draw({
+    ...axis,
+    lines: [
+      { ...whole, values: network?.mean ?? [] },
+      ...own.map((line) => ({ ...line, values: line.value, forecast: forecastOf(line.name) })),
+    ],
+    band: { name: "Lowest to highest", low: network?.min ?? [], high: network?.max ?? [] },
+    empty: "No irradiance in these minutes.",
+  });
+  setText(byId("cv-title"), `Coefficient of variation over ${duration(latest.window_s)}`);
+  cv.draw({
+    ...axis,
+    lines: [{ ...whole, values: network?.cv ?? [] }, ...own.map((line) => ({ ...line, values: line.cv }))],
+    empty: `Needs daylight and ${duration(latest.window_s)} of samples.`,
+  });
+}
+
+function forecastOf(name) {
+  const sensor = latest.sensors.find((one) => one.sensor === name);
+  const ahead = changes(sensor ?? {}).map((change, index) => [latest.horizons_s[index], change]);
+  return [[0, 0], ...ahead.filter(([, change]) => change != null)]
+    .map(([seconds, change]) => [seconds, sensor?.value == null ? null : sensor.value + change]);
+}
+
+byId("login").addEventListener("submit", (event) => {
+  event.preventDefault();
+  token = byId("token").value.trim().replace(/[^ -~]/g, "?");
+  byId("token").value = "";
+  remember(() => sessionStorage.setItem("token", token));
+  wake();
+});
+byId("span").addEventListener("change", () => wake());
+addEventListener("resize", draw);
+document.addEventListener("visibilitychange", () => wake());
+
+/** A browser may forbid storage; the token then lasts until the page is reloaded. */
+function remember(act) {
+  try {
+    return act();
+  } catch {
+    return null;
+  }
+}
+
+token = remember(() => sessionStorage.getItem("token")) ?? "";
+for (;;) {
+  const due = new Promise((resolve) => {
+    wake = resolve;
+    setTimeout(resolve, EVERY_MS);
+  });
+  if (!document.hidden) await update().catch((error) => {
+    say("bad", "Cannot show the daemon's answer");
+    console.error(error);
+  });
+  await due;
+}

@@ -1,0 +1,123 @@
+// The sensors from above, coloured by irradiance, with the clouds' motion.
+
+import { isFresh, rampOf } from "./ramps.js";
+import { byId, fixed, roundStep, setText, shape } from "./text.js";
+
+// Stops of cividis, which reads the same to those who do not see red or green.
+const COLOURS = [[0, 34, 78], [67, 78, 108], [125, 124, 120], [188, 174, 108], [254, 232, 56]];
+const TOP_W_M2 = 1200;
+const MOST_NAMED = 60;
+const PAD = { side: 26, top: 18, bottom: 84 };
+
+export class Plan {
+  constructor(svg, onPick) {
+    Object.assign(this, { svg, layout: "", marks: [], names: new Map(), overlay: shape("g", {}) });
+    svg.addEventListener("click", ({ target }) => this.names.has(target) && onPick(this.names.get(target)));
+    setText(byId("plan-top"), `${TOP_W_M2} W/m²`);
+  }
+
+  draw({ sensors, motion }, picked) {
+    const { width, height } = this.svg.getBoundingClientRect();
+    // Where sensors share a mast, the level one is on top.
+    const placed = sensors
+      .filter((sensor) => sensor.role === "irradiance" && sensor.east_m != null)
+      .sort((one, other) => (one.plane === "horizontal") - (other.plane === "horizontal"));
+    const layout = JSON.stringify([width, height, placed.map((one) => [one.sensor, one.east_m, one.north_m])]);
+    if (layout !== this.layout) this.#layOut(placed, width, height);
+    this.layout = layout;
+    byId("plan-key").hidden = !placed.length;
+    placed.forEach((sensor, index) => {
+      const mark = this.marks[index];
+      const line = picked.indexOf(sensor.sensor);
+      const fresh = isFresh(sensor);
+      mark.setAttribute("d", outline(rampOf(sensor), this.radius));
+      mark.setAttribute("fill", fresh ? colour(sensor.value / TOP_W_M2) : "none");
+      mark.setAttribute("class", `mark${fresh ? "" : " off"}${line < 0 ? "" : ` picked line-${line}`}`);
+      setText(mark.firstChild, `${sensor.sensor}: ${fresh ? `${fixed(sensor.value)} W/m²` : sensor.state}`);
+    });
+    this.overlay.replaceChildren(...(placed.length ? rose(motion, width - 38, height - 40) : []));
+  }
+
+  #layOut(placed, width, height) {
+    this.names.clear();
+    if (!placed.length) {
+      const say = (dy, text) => shape("text", { x: width / 2, y: height / 2 + dy, "text-anchor": "middle" }, text);
+      this.svg.replaceChildren(
+        say(-9, "No pyranometer has a position."),
+        say(9, "Give them in the site file or with --positions."),
+      );
+      return;
+    }
+    const [east, north] = ["east_m", "north_m"].map((key) => {
+      const low = placed.reduce((least, sensor) => Math.min(least, sensor[key]), Infinity);
+      const high = placed.reduce((most, sensor) => Math.max(most, sensor[key]), -Infinity);
+      return { middle: (low + high) / 2, size: Math.max(high - low, 10) };
+    });
+    const room = [width - 2 * PAD.side, height - PAD.top - PAD.bottom];
+    const perMetre = Math.min(room[0] / east.size, room[1] / north.size);
+    const area = east.size * north.size * perMetre ** 2;
+    this.radius = placed.length <= MOST_NAMED ? 6.5 : Math.min(Math.max(0.4 * Math.sqrt(area / placed.length), 2), 6.5);
+    const places = placed.map((sensor) => [
+      width / 2 + (sensor.east_m - east.middle) * perMetre,
+      PAD.top + room[1] / 2 - (sensor.north_m - north.middle) * perMetre,
+    ]);
+    this.marks = places.map(([x, y], index) => {
+      const mark = shape("path", { transform: `translate(${x} ${y})` }, shape("title", {}));
+      this.names.set(mark, placed[index].sensor);
+      return mark;
+    });
+    const metres = roundStep(50 / perMetre);
+    this.svg.replaceChildren(
+      ...this.marks,
+      ...(placed.length <= MOST_NAMED ? nameLabels(placed, places, width) : []),
+      shape("path", { class: "ruler", d: `M1 ${height - 21}v5h${metres * perMetre}v-5` }),
+      shape("text", { x: 1, y: height - 26 }, metres < 1000 ? `${metres} m` : `${metres / 1000} km`),
+      this.overlay,
+    );
+  }
+}
+
+/** Each name beside its mark, on the first side where it covers nothing; else not at all. */
+function nameLabels(placed, places, width) {
+  const taken = places.map(([x, y]) => [x - 7, y - 7, x + 7, y + 7]);
+  return placed.flatMap(({ sensor }, index) => {
+    const text = sensor.length > 16 ? `${sensor.slice(0, 15)}…` : sensor;
+    const [[x, y], length] = [places[index], 6.6 * text.length];
+    const box = [[x + 10, y - 6], [x - 10 - length, y - 6], [x - length / 2, y - 21], [x - length / 2, y + 9]]
+      .map(([left, top]) => [left, top, left + length, top + 12])
+      .find((own) => own[0] >= 0 && own[1] >= 0 && own[2] <= width && !taken.some((other) =>
+        own[0] < other[2] && other[0] < own[2] && own[1] < other[3] && other[1] < own[3]));
+    if (!box) return [];
+    taken.push(box);
+    return [shape("text", { class: "name", x: (box[0] + box[2]) / 2, y: box[1] + 10, "text-anchor": "middle" }, text)];
+  });
+}
+
+/** A compass, whose arrow points the way that the clouds go. */
+function rose(motion, x, y) {
+  const say = (dy, text) => shape("text", { x: x - 38, y: y + dy, "text-anchor": "end" }, text);
+  const parts = [
+    shape("circle", { class: "rose", cx: x, cy: y, r: 28 }),
+    shape("text", { x, y: y - 32, "text-anchor": "middle" }, "N"),
+  ];
+  if (motion?.speed_ms == null) return [...parts, say(4, "no cloud motion")];
+  const transform = `translate(${x} ${y}) rotate(${motion.from_deg})`;
+  return [
+    ...parts,
+    shape("path", { class: "arrow", transform, d: "M-2 -24h4V8h6L0 25L-8 8h6Z" }),
+    say(-3, `clouds at ${fixed(motion.speed_ms, 1)} m/s`),
+    say(12, `from ${fixed(motion.from_deg)}°`),
+  ];
+}
+
+function outline(ramp, radius) {
+  if (!ramp) return `M${-radius} 0a${radius} ${radius} 0 1 0 ${2 * radius} 0a${radius} ${radius} 0 1 0 ${-2 * radius} 0`;
+  const tip = -1.4 * radius * Math.sign(ramp.change);
+  return `M0 ${tip}L${1.3 * radius} ${-0.65 * tip}H${-1.3 * radius}Z`;
+}
+
+function colour(share) {
+  const place = Math.min(Math.max(share, 0), 0.9999) * (COLOURS.length - 1);
+  const [below, above] = COLOURS.slice(Math.floor(place));
+  return `rgb(${below.map((part, index) => Math.round(part + (above[index] - part) * (place % 1)))})`;
+}
