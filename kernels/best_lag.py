@@ -11,6 +11,8 @@ import numpy as np
 from .jit import compiled
 
 MIN_OVERLAP = 8
+_CHUNK = 256
+_CACHED_CELLS = 131_072
 # Past this many pieces of overlap times lags, r is taken only around the largest product.
 _MAX_PIECE_LAGS = 20_000
 
@@ -31,84 +33,117 @@ def best_lag(
     if max_lag == 0:
         return np.zeros(len(pairs)), np.zeros(len(pairs))
     size = 1 << max(6, math.ceil(math.log2(min(8 * max_lag, slots + 2 * max_lag))))
-    sums, squares, runs, first_run = _centre(series)
-    bare = fft.rfft(_blocks(series, size, max_lag, 0))
-    wide = fft.rfft(_blocks(series, size, max_lag, max_lag))
-    products = fft.irfft(_cross_spectra(bare, wide, pairs), size)
+    rows, length = len(series), size - 2 * max_lag
+    runs = np.empty((rows * (slots // 2 + 1), 2), np.int32)
+    first_run = np.zeros(rows + 1, np.int64)
+    near = np.zeros(slots // _CHUNK + 1, bool)
+    sums, squares = np.empty((rows, slots + 1)), np.empty((rows, slots + 1))
+    _centre(series, max_lag, runs, first_run, near)
+    _running_sums(series, near, sums, squares)
+    bare, wide = np.empty((2, rows, -(-slots // length), size // 2 + 1), np.complex64)
+    # A few rows at a time, so that the blocks are still in the cache when they are transformed.
+    group = max(1, _CACHED_CELLS // (bare.shape[1] * size))
+    blocks = np.empty((group, bare.shape[1], size), np.float32)
+    for first in range(0, rows, group):
+        some = series[first : first + group]
+        for spectra, margin in ((bare, 0), (wide, max_lag)):
+            _cut(some, length, margin, blocks)
+            spectra[first : first + group] = fft.rfft(blocks[: len(some)])
+    cross = np.zeros((len(pairs), bare.shape[2]), np.complex64)
+    _add_cross_spectra(bare, wide, pairs, cross)
+    products = np.asarray(fft.irfft(cross, size))
     return _peaks(products, sums, squares, runs, first_run, pairs, max_lag, between)
 
 
-@compiled
-def _centre(series: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Take off each row's mean and zero its gaps. Returns running sums and the runs of values."""
-    rows, slots = series.shape
-    sums, squares = np.empty((rows, slots + 1)), np.empty((rows, slots + 1))
-    runs = np.empty((rows * (slots // 2 + 1), 2), np.int32)
-    first_run = np.zeros(rows + 1, np.int64)
-    run = 0
-    for row in range(rows):
+@compiled(fastmath={"reassoc"})
+def _centre(
+    series: np.ndarray, max_lag: int, runs: np.ndarray, first_run: np.ndarray, near: np.ndarray
+) -> None:
+    """Take off each row's mean and zero its gaps; note its runs, and the chunks near their ends."""
+    slots, run = series.shape[1], 0
+    for row in range(len(series)):
         values = series[row]
-        mean = _mean(values)
-        total = square = sums[row, 0] = squares[row, 0] = 0.0
-        inside = False
+        total = count = 0.0
         for slot in range(slots):
-            value = values[slot] - mean
-            there = value == value
-            if there != inside:
-                runs[run, 1 if inside else 0] = slot
-                run += inside
-                inside = there
-            values[slot] = value if there else 0.0
-            kept = np.float64(values[slot])
-            total += kept
-            square += kept * kept
-            sums[row, slot + 1], squares[row, slot + 1] = total, square
+            value = np.float64(values[slot])
+            total += value if value == value else 0.0
+            count += 1.0 if value == value else 0.0
+        inside = False
+        for start in range(0, slots, _CHUNK):
+            chunk = values[start : start + _CHUNK]
+            changes = 0
+            for index in range(len(chunk)):
+                changes += (chunk[index] == chunk[index]) != inside
+            for index in range(len(chunk) if changes else 0):
+                if (chunk[index] == chunk[index]) != inside:
+                    runs[run, 1 if inside else 0] = start + index
+                    run += inside
+                    inside = not inside
         if inside:
             runs[run, 1] = slots
             run += 1
         first_run[row + 1] = run
-    return sums, squares, runs, first_run
+        mean = np.float32(total / count)
+        for slot in range(slots):
+            values[slot] = values[slot] - mean if values[slot] == values[slot] else np.float32(0)
+    for index in range(2 * run):
+        edge = runs[index // 2, index % 2]
+        for near_it in range(max(edge - max_lag - 1, 0) // _CHUNK, (edge + max_lag) // _CHUNK + 1):
+            near[min(near_it, len(near) - 1)] = True
 
 
-@compiled(fastmath={"reassoc"})
-def _mean(values: np.ndarray) -> np.float32:
-    total = count = 0.0
-    for index in range(len(values)):
-        value = np.float64(values[index])
-        total += value if value == value else 0.0
-        count += 1.0 if value == value else 0.0
-    return np.float32(total / count)
+@compiled(fastmath={"reassoc", "contract"})
+def _running_sums(
+    series: np.ndarray, near: np.ndarray, sums: np.ndarray, squares: np.ndarray
+) -> None:
+    """Running sums, written only in the chunks where an overlap can begin or end."""
+    for row in range(len(series)):
+        total = square = sums[row, 0] = squares[row, 0] = 0.0
+        for start in range(0, series.shape[1], _CHUNK):
+            chunk = series[row, start : start + _CHUNK]
+            if near[start // _CHUNK]:
+                for index in range(len(chunk)):
+                    total += np.float64(chunk[index])
+                    square += np.float64(chunk[index]) ** 2
+                    sums[row, start + index + 1], squares[row, start + index + 1] = total, square
+            else:
+                for index in range(len(chunk)):
+                    total += np.float64(chunk[index])
+                    square += np.float64(chunk[index]) ** 2
+        squares[row, -1] = square
 
 
 @compiled
-def _blocks(series: np.ndarray, size: int, max_lag: int, margin: int) -> np.ndarray:
-    """Rows cut into blocks with `margin` slots of their neighbours, padded with zeros to `size`."""
-    rows, slots = series.shape
-    length = size - 2 * max_lag
-    out = np.zeros((rows, (slots + length - 1) // length, size), np.float32)
-    for row in range(rows):
-        for block in range(out.shape[1]):
+def _cut(series: np.ndarray, length: int, margin: int, blocks: np.ndarray) -> None:
+    """Cut rows into blocks of `length`, with `margin` slots of their neighbours and then zeros."""
+    for row in range(len(series)):
+        for block in range(blocks.shape[1]):
             start = block * length - margin
             source = series[row, max(start, 0) : start + length + 2 * margin]
-            target = out[row, block, max(-start, 0) :]
+            for index in range(blocks.shape[2]):
+                blocks[row, block, index] = 0
+            target = blocks[row, block, max(-start, 0) :]
             for index in range(len(source)):
                 target[index] = source[index]
-    return out
 
 
 @compiled(fastmath={"contract"})
-def _cross_spectra(bare: np.ndarray, wide: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+def _add_cross_spectra(
+    bare: np.ndarray, wide: np.ndarray, pairs: np.ndarray, cross: np.ndarray
+) -> None:
     blocks, bins = bare.shape[1:]
-    out = np.zeros((len(pairs), bins), np.complex64)
     # A few blocks at a time, so that all rows' spectra stay in the cache while the pairs go by.
-    group = max(2, 65_536 // (len(bare) * bins))
+    group = 2 * max(1, _CACHED_CELLS // (4 * len(bare) * bins))
     for first in range(0, blocks, group):
+        stop = min(first + group, blocks)
         for pair in range(len(pairs)):
-            a, b = pairs[pair, 0], pairs[pair, 1]
-            for block in range(first, min(first + group, blocks)):
+            a, b, out = bare[pairs[pair, 0]], wide[pairs[pair, 1]], cross[pair]
+            for block in range(first, stop - 1, 2):
                 for index in range(bins):
-                    out[pair, index] += bare[a, block, index].conjugate() * wide[b, block, index]
-    return out
+                    one = a[block, index].conjugate() * b[block, index]
+                    out[index] += one + a[block + 1, index].conjugate() * b[block + 1, index]
+            for index in range(bins if (stop - first) % 2 else 0):
+                out[index] += a[stop - 1, index].conjugate() * b[stop - 1, index]
 
 
 @compiled

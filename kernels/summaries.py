@@ -4,6 +4,8 @@ import numpy as np
 
 from .jit import compiled
 
+_LONGEST_SORTED = 2000  # past this, selecting in each row is faster than sorting them all
+
 
 def block_summary(x: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, ...]:
     """Mean, least, greatest and count of each row between consecutive `edges`; NaN is missing."""
@@ -88,11 +90,14 @@ def quantiles(x: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
     """Linear quantiles of each row's valid values, ``(shares, rows)``; NaN where it has none."""
     if not x.shape[1]:
         return np.full((len(shares), len(x)), np.nan)
-    ordered = np.sort(x, axis=1)
-    last = np.maximum(np.count_nonzero(ordered == ordered, axis=1) - 1, 0)
-    place = np.array(shares)[:, None] * last
-    rows = np.arange(len(x))
-    below, above = ordered[rows, place.astype(int)], ordered[rows, np.ceil(place).astype(int)]
+    place = np.array(shares)[:, None] * np.maximum(np.count_nonzero(x == x, axis=1) - 1, 0)
+    around = np.stack([place, np.ceil(place)]).astype(int)
+    if x.shape[1] <= _LONGEST_SORTED:
+        below, above = np.sort(x, axis=1)[np.arange(len(x)), around]
+    else:
+        below, above = found = np.empty(around.shape)
+        for row, own in enumerate(x):
+            found[..., row] = np.partition(own, around[..., row].ravel())[around[..., row]]
     return below + (above - below) * (place % 1)
 
 

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .daily.smoothing import smoothing
     from .engine.processor import Processor
     from .errors import InputError
     from .replay import replay
@@ -21,6 +22,7 @@ __all__ = [
     "Site",
     "read",
     "replay",
+    "smoothing",
 ]
 
 _HOMES = {
@@ -29,6 +31,7 @@ _HOMES = {
     "Site": ".site",
     "read": ".store.reading",
     "replay": ".replay",
+    "smoothing": ".daily.smoothing",
 }
 
 

@@ -5,7 +5,7 @@ A command's module imports what is heavy inside its function, so that ``--help``
 
 import typer
 
-from . import demo, fit, probe, replay
+from . import daily, demo, fit, probe, replay, smoothing
 from .running import run
 
 app = typer.Typer(
@@ -18,6 +18,8 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(replay.replay)
 app.command()(probe.probe)
+app.command()(daily.daily)
+app.command()(smoothing.smoothing)
 app.add_typer(fit.app, name="fit")
 
 

@@ -124,7 +124,7 @@ def _stuck(survey: Survey, row: int) -> list[tuple[int, int]]:
 
 
 def _disagreeing(survey: Survey, group: np.ndarray) -> np.ndarray:
-    """By minute: an hour or more on one side of the network, far beyond the network's own spread."""
+    """By minute: an hour or more on one side of the network, far beyond its own spread."""
     minutes = survey.mean.shape[1]
     flags = np.zeros((len(group), minutes), bool)
     if len(group) < 3 or not minutes:

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...kernels.band_correlation import band_correlation
 from ...kernels.ramps import valid_mean
-from ..engine.pairs import ALL_PAIRS_UP_TO, choose_pairs, positions_m
+from ..engine.pairs import ALL_PAIRS_UP_TO, positions_m
 from .survey import Survey
 
 SIGNALS = ("irradiance", "clear_sky_index")
@@ -22,7 +22,7 @@ SCHEMA = pl.Schema(
 )
 
 
-def scales_table(survey: Survey) -> pl.DataFrame:
+def scales_table(survey: Survey, pairs: np.ndarray) -> pl.DataFrame:
     """A row for each signal, pair and band that the day's daylight is long enough to show."""
     day = survey.day
     use = np.zeros(day.grid.values.shape[1], bool)
@@ -34,15 +34,15 @@ def scales_table(survey: Survey) -> pl.DataFrame:
     reach = day.plan.scales[-1] // 2 + 1
     columns = slice(max(use.argmax() - reach, 0), len(use) - use[::-1].argmax() + reach)
     xy_m = positions_m(survey.names, day.site)
-    for pairs in _batches(choose_pairs(survey.names, day.site)):
-        rows = np.unique(pairs)
+    for batch in _batches(pairs):
+        rows = np.unique(batch)
         values = day.grid.values[rows, columns]
-        frames.append(_rows(survey, SIGNALS[0], values, use[columns], rows, pairs, xy_m))
+        frames.append(_rows(survey, SIGNALS[0], values, use[columns], rows, batch, xy_m))
         skies = [survey.clear_sky(row) for row in rows]
         if any(clear is not None for clear in skies):
             for own, clear in zip(values, skies, strict=True):
                 own /= np.nan if clear is None else clear[columns]
-            frames.append(_rows(survey, SIGNALS[1], values, use[columns], rows, pairs, xy_m))
+            frames.append(_rows(survey, SIGNALS[1], values, use[columns], rows, batch, xy_m))
     return pl.concat(frames)
 
 

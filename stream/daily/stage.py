@@ -2,10 +2,12 @@
 
 import polars as pl
 
+from ..engine.pairs import choose_pairs
 from .day import Day
 from .measures import days_table
 from .quality import quality_table
 from .scales import scales_table
+from .skill import forecast_table
 from .survey import Survey, minutes_table
 
 
@@ -17,6 +19,8 @@ def day_tables(day: Day) -> dict[str, pl.DataFrame]:
         "days": days_table(survey, flagged),
         "minutes": minutes_table(survey),
         "quality": quality,
-        "scales": scales_table(survey),
+        "scales": scales_table(survey, choose_pairs(survey.names, day.site)),
     }
+    if (forecast := forecast_table(day)) is not None:
+        tables["forecast"] = forecast
     return tables
