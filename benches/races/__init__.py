@@ -1,0 +1,1 @@
+"""Each kernel against the libraries that can do its job."""
