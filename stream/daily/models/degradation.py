@@ -1,0 +1,226 @@
+"""How fast a system's daily energy falls, after Dayley and Christensen."""
+
+import datetime
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ....kernels.stats.ar1 import Ar1Fit, Gaps, forecast_ar1
+from ....kernels.stats.likelihood import Floats, NotTestable
+from ...errors import InputError
+from ...roles import words
+from .degradation_text import degradation_finding, degradation_summary
+from .degradation_trend import YEAR_DAYS, Trend, describe_trend, fit_seasonal, seasonal_design
+from .degradation_validation import Validation, rolling_origin
+from .estimates import Normality, figures, fitting, normality, residual_acf, t_quantile
+from .picking import by_day, pick
+
+MOST_HARMONICS = 12
+_MOST_HARMONICS_BY_AIC = 6
+_ACF_LAGS = 30
+_LIGHT_WORDS = ("poa", "gti", "insolation", "irradiation", "irradiance", "ghi")
+_DARK_SHARE = 0.1  # of the median insolation; below it a day's ratio is mostly offset and noise
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The year after the last day, with the band that should hold 95% of its days."""
+
+    date: NDArray[np.datetime64]
+    mean: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class DegradationSeries:
+    """The days that were fitted. ``fitted`` is ``trend`` plus the yearly cycle."""
+
+    time: NDArray[np.datetime64]
+    measured: Floats
+    fitted: Floats
+    trend: Floats
+    residuals: Floats
+    decorrelated: Floats
+
+
+@dataclass(frozen=True)
+class Degradation:
+    """What ``fit_degradation`` finds.
+
+    Attributes:
+        dropped: Days between the table's first and last that were left out, by reason.
+        sd: The standard deviation of the days used.
+        aic_by_harmonics: Where AIC chose the number of harmonics, that of each number tried.
+        energy: The fit of ``y`` itself.
+        per_insolation: The fit of ``y`` over ``irradiance``, if there is one.
+        acf: Of the decorrelated residuals, from lag 1.
+    """
+
+    y: str
+    irradiance: str | None
+    first_day: datetime.date
+    last_day: datetime.date
+    dropped: dict[str, int]
+    sd: float
+    harmonics: int
+    aic_by_harmonics: dict[int, float] | None
+    energy: Trend
+    per_insolation: Trend | None
+    acf: tuple[float, ...]
+    normality: Normality
+    validation: Validation | None
+    warnings: tuple[str, ...]
+    forecast: Forecast
+    series: DegradationSeries
+
+    @property
+    def confounded(self) -> bool:
+        """Whether the days span under two years, too few to tell trend from season."""
+        return _confounded((self.last_day - self.first_day).days + 1)
+
+    @property
+    def finding(self) -> str:
+        """The result in one sentence."""
+        return degradation_finding(self)
+
+    def summary(self) -> str:
+        """The result as text."""
+        return degradation_summary(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data, without ``series``."""
+        return figures("degradation", self)
+
+
+def fit_degradation(
+    table: pl.DataFrame,
+    y: str,
+    *,
+    irradiance: str | None = None,
+    harmonics: int | None = 3,
+    validate: bool = False,
+) -> Degradation:
+    """Fit a linear trend, a yearly cycle and AR(1) errors to daily energy, by exact likelihood.
+
+    Args:
+        table: A ``time`` column and numeric ones. Rows finer than days are averaged by day.
+        y: The column of daily energy or mean power, in any unit.
+        irradiance: A column of insolation or irradiance, to fit ``y`` per unit of it as well.
+        harmonics: Pairs of yearly sine and cosine; None takes the lowest AIC of 0 to 6.
+        validate: Compare forecasts with those of simpler models, from rolling origins.
+
+    Raises:
+        InputError: For a missing column, too few days, or days that allow no fit.
+    """
+    if harmonics is not None and not 0 <= harmonics <= MOST_HARMONICS:
+        raise InputError(f"harmonics must be from 0 to {MOST_HARMONICS}, not {harmonics}")
+    days = by_day(pick(table, [y] if irradiance is None else [y, irradiance]))
+    y, irradiance = days.columns[1], None if irradiance is None else days.columns[2]
+    dates, values = days["time"].to_numpy(), days[y].to_numpy()
+    used = values > 0
+    if not used.any():
+        raise InputError(f"too few rows: {y} has no day with a positive value")
+    non_positive = int((values <= 0).sum())
+    missing = int((dates[-1] - dates[0]).astype(int)) + 1 - int(used.sum()) - non_positive
+    dates, values = dates[used], values[used]
+    t = (dates - dates[0]).astype(np.int64) + 1
+
+    advice = "Give more days, or fewer harmonics" if _confounded(t[-1]) else ""
+    with fitting(f"the trend of {y} on {t.size:,} days", advice):
+        fits = _by_harmonics(t, values, harmonics)
+    chosen, fit = min(fits.items(), key=lambda item: item[1].aic)
+    warnings = _cautions(fit, int(t[-1]))
+    per_insolation = validation = None
+    if irradiance is not None:
+        try:
+            per_insolation = _per_insolation(t, values, days[irradiance].to_numpy()[used], chosen)
+        except NotTestable as error:
+            warnings.append(f"{y} per unit of {irradiance} cannot be fitted: {error}.")
+    if validate:
+        with fitting("the models for validation", "Give more days, or do without validation"):
+            validation = rolling_origin(t, values, chosen)
+
+    return Degradation(
+        y=y,
+        irradiance=irradiance,
+        first_day=dates[0].item(),
+        last_day=dates[-1].item(),
+        dropped={"missing": missing, "not_positive": non_positive},
+        sd=float(values.std(ddof=1)),
+        harmonics=chosen,
+        aic_by_harmonics={k: one.aic for k, one in fits.items()} if harmonics is None else None,
+        energy=describe_trend(fit, t, values),
+        per_insolation=per_insolation,
+        acf=residual_acf(fit.decorrelated, np.diff(t, prepend=1), min(_ACF_LAGS, t.size // 3)),
+        normality=normality(fit.decorrelated),
+        validation=validation,
+        warnings=tuple(warnings),
+        forecast=_forecast(fit, chosen, int(t[-1]), dates[-1]),
+        series=DegradationSeries(
+            time=dates,
+            measured=values,
+            fitted=values - fit.residuals,
+            trend=fit.coef[0] + fit.coef[1] * t,
+            residuals=fit.residuals,
+            decorrelated=fit.decorrelated,
+        ),
+    )
+
+
+def irradiance_among(columns: Sequence[str], y: str) -> str | None:
+    """The column named for the light on the array, or else on the ground; None if ``y`` is one."""
+    if set(words(y).split()) & set(_LIGHT_WORDS):
+        return None
+    named = (name for word in _LIGHT_WORDS for name in columns if word in words(name).split())
+    return next(named, None)
+
+
+def _confounded(span_days: int) -> bool:
+    return span_days < 2 * YEAR_DAYS
+
+
+def _by_harmonics(t: Gaps, values: Floats, harmonics: int | None) -> dict[int, Ar1Fit]:
+    if harmonics is not None:
+        return {harmonics: fit_seasonal(t, values, harmonics)}
+    fits = {0: fit_seasonal(t, values, 0)}
+    with suppress(NotTestable):  # a short series bears only so many
+        for count in range(1, _MOST_HARMONICS_BY_AIC + 1):
+            fits[count] = fit_seasonal(t, values, count)
+    return fits
+
+
+def _cautions(fit: Ar1Fit, span_days: int) -> list[str]:
+    cautions = []
+    if _confounded(span_days):
+        cautions.append(
+            f"The data span {span_days} days, under two years: trend and season are confounded, "
+            "so the rate and the forecast are unreliable."
+        )
+    if fit.rho_at_boundary:
+        cautions.append(
+            "phi is at its boundary: the errors wander like a random walk, "
+            "and the intervals are too narrow."
+        )
+    return cautions
+
+
+def _per_insolation(t: Gaps, values: Floats, light: Floats, harmonics: int) -> Trend:
+    if not (light > 0).any():
+        raise NotTestable("no day has both")
+    lit = light > _DARK_SHARE * np.median(light[light > 0])
+    t, ratio = t[lit] - t[lit][0] + 1, values[lit] / light[lit]
+    return describe_trend(fit_seasonal(t, ratio, harmonics), t, ratio)
+
+
+def _forecast(fit: Ar1Fit, harmonics: int, last_t: int, last_date: np.datetime64) -> Forecast:
+    ahead = np.arange(YEAR_DAYS + 1)
+    rows = seasonal_design(last_t + ahead, harmonics)
+    mean, se = forecast_ar1(fit, rows[0], rows[1:], ahead[1:])
+    margin = t_quantile(fit.df) * se
+    return Forecast(last_date + ahead[1:].astype("m8[D]"), mean, mean - margin, mean + margin)

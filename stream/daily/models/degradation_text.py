@@ -1,0 +1,104 @@
+"""The degradation model's result in words."""
+
+import math
+from typing import TYPE_CHECKING
+
+from ..layout import grid_of
+from .degradation_trend import Trend
+from .degradation_validation import Validation
+from .estimates import coefficient_table, rows_text
+
+if TYPE_CHECKING:
+    from .degradation import Degradation
+
+
+def degradation_finding(result: "Degradation") -> str:
+    """One sentence. The rate per unit of insolation leads, since weather cannot move it."""
+    sentence = _rate(result.y, result.energy)
+    if result.per_insolation:
+        ratio = _rate(result.y, result.per_insolation)
+        sentence = f"per unit of {result.irradiance}, {ratio}; as measured, {sentence}"
+    if result.confounded:
+        sentence += ", but under two years of data cannot tell a trend from the season"
+    return f"From {result.first_day} to {result.last_day}, {sentence}."
+
+
+def _rate(name: str, trend: Trend) -> str:
+    loss = trend.loss_percent_per_year
+    if loss is None:
+        return f"{name} has no rate of change, as {trend.reason}"
+    if not loss.significant:
+        return f"{name} shows no significant trend, at a yearly loss of {loss.text('.2f', '%')}"
+    ends = sorted((abs(loss.lower), abs(loss.upper)))
+    return (
+        f"{name} {'falls' if loss.estimate > 0 else 'rises'} by {abs(loss.estimate):.2f}% a year "
+        f"(95% interval {ends[0]:.2f} to {ends[1]:.2f})"
+    )
+
+
+def degradation_summary(result: "Degradation") -> str:
+    """The whole result as text."""
+    energy, forecast = result.energy, result.forecast
+    heading = (
+        f"Degradation of {result.y}: linear trend, yearly harmonics ({result.harmonics}) "
+        "and AR(1) errors, by maximum likelihood\n"
+        f"{rows_text(energy.n, result.dropped, 'days')}. t is 1 on {result.first_day}. "
+        f"Standard deviation {result.sd:.5g}."
+    )
+    if result.aic_by_harmonics:
+        tried = (f"{count}: {aic:.1f}" for count, aic in result.aic_by_harmonics.items())
+        heading += f"\nAIC by number of harmonics: {', '.join(tried)}"
+    first_lags = ", ".join(f"{r:.2f}" if math.isfinite(r) else "-" for r in result.acf[:7])
+    band = 1.96 / math.sqrt(energy.n)
+    parts = [
+        heading,
+        _trend(energy),
+        f"Decorrelated residuals\nACF from lag 1: {first_lags}; "
+        f"{sum(abs(r) > band for r in result.acf)} of {len(result.acf)} lags beyond {band:.2f}\n"
+        f"{result.normality.text()}",
+    ]
+    if ratio := result.per_insolation:
+        days = rows_text(
+            ratio.n, {f"dark or without {result.irradiance}": energy.n - ratio.n}, "days"
+        )
+        parts += [f"{result.y} per unit of {result.irradiance}: {days}", _trend(ratio)]
+    columns = (forecast.mean, forecast.lower, forecast.upper)
+    rows = [
+        [str(forecast.date[day]), *(f"{column[day]:.4g}" for column in columns)]
+        for day in (0, 6, 29, 90, 181, 272, 364)
+    ]
+    parts.append(
+        f"Forecast of {result.y}: {forecast.mean.mean():.4g} on the mean day of the next year\n"
+        + grid_of(["day", "forecast", "95% from", "to"], rows)
+    )
+    if result.validation:
+        parts.append(_validation(result.validation))
+    return "\n\n".join([*parts, *(f"Warning: {text}" for text in result.warnings), result.finding])
+
+
+def _trend(trend: Trend) -> str:
+    phi = f"phi {trend.rho:.3f}"
+    if trend.rho_interval:
+        phi += " (95% interval {:.3f} to {:.3f})".format(*trend.rho_interval)
+    loss, life, none = trend.loss_percent_per_year, trend.half_life_years, f"none: {trend.reason}"
+    return (
+        f"{coefficient_table(trend.coefficients)}\n"
+        f"{phi}, innovation variance {trend.innovation_variance:.3g}\n"
+        f"Log-likelihood {trend.loglik:.2f}, AIC {trend.aic:.2f}, BIC {trend.bic:.2f}; "
+        f"a day ahead, RMSE {trend.rmse:.3g} and pseudo-R2 {trend.pseudo_r2:.3f}\n"
+        f"Lost a year  {loss.text('.2f', '%') if loss else none}\n"
+        f"Half-life    {life.text('.2f', ' years') + ', if the line holds' if life else none}"
+    )
+
+
+def _validation(found: Validation) -> str:
+    rows = [
+        [s.model, f"{s.rpmse:.4g}", f"{s.bias:.3g}", f"{s.pseudo_r2:.3f}", f"{s.coverage:.1%}"]
+        for s in found.scores
+    ]
+    skipped = f" ({found.origins_skipped} more could not be used)" * bool(found.origins_skipped)
+    return (
+        f"Validation from {found.origins} origins{skipped}: "
+        f"{found.training_days} days of training, {found.ahead_days} ahead\n"
+        + grid_of(["model", "RPMSE", "bias", "pseudo-R2", "in 95% bands"], rows)
+    )

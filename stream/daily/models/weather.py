@@ -1,0 +1,206 @@
+"""Irradiance from the weather by backward elimination, after Pathak, Faraz and Jain."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ....kernels.stats.likelihood import Floats
+from ...errors import InputError
+from ...roles import infer
+from .estimates import figures, fitting, rows_text
+from .picking import pick, time_column
+from .weather_fits import Errors, Step, eliminate, errors_of, model_of
+from .weather_model import Response, WeatherModel
+from .weather_predictors import WEATHER_ROLES, Place, offered, with_derived
+from .weather_text import weather_finding, weather_summary
+
+_HELD_OUT_SHARE = 0.2
+_HIGH_VIF = 10
+
+
+@dataclass(frozen=True)
+class Elimination:
+    """The fits of one response. The first of ``steps`` has every predictor; all use every row.
+
+    Attributes:
+        held_out: Errors on the last fifth of the rows, of a model chosen and fitted on the rest.
+    """
+
+    steps: tuple[Step, ...]
+    in_sample: Errors
+    held_out: Errors
+
+
+@dataclass(frozen=True)
+class WeatherSeries:
+    """The rows under the better response, in the unit of ``y``.
+
+    ``predicted`` is for the last rows only, from the model that had not seen them.
+    """
+
+    time: pl.Series
+    measured: Floats
+    fitted: Floats
+    residuals: Floats
+    predicted: Floats
+
+
+@dataclass(frozen=True)
+class WeatherRegression:
+    """What ``fit_weather`` finds.
+
+    Attributes:
+        offered: Further predictors that could be derived.
+        mean_held_out: The errors of guessing the earlier rows' mean, as a yardstick.
+        equation: The last step of the response with the lower held-out RMSE.
+    """
+
+    y: str
+    x: tuple[str, ...]
+    offered: tuple[str, ...]
+    n: int
+    dropped: dict[str, int]
+    alpha: float
+    mape_floor: float
+    held_out_from: datetime.date
+    plain: Elimination
+    sqrt: Elimination
+    mean_held_out: Errors
+    equation: WeatherModel
+    warnings: tuple[str, ...]
+    series: WeatherSeries
+
+    @property
+    def best(self) -> Elimination:
+        """The fits of the response that ``equation`` uses."""
+        return self.sqrt if self.equation.response == "sqrt" else self.plain
+
+    @property
+    def finding(self) -> str:
+        """The result in one sentence."""
+        return weather_finding(self)
+
+    def summary(self) -> str:
+        """The result as text."""
+        return weather_summary(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data, without ``series``."""
+        return figures("weather", self)
+
+
+def fit_weather(
+    table: pl.DataFrame,
+    y: str,
+    x: Sequence[str] = (),
+    *,
+    derive: bool = False,
+    location: tuple[float, float] | None = None,
+    timezone: str | None = None,
+    interval_s: float = 0,
+    alpha: float = 0.05,
+    mape_floor: float = 50.0,
+) -> WeatherRegression:
+    """Regress irradiance, and its square root, on the weather; keep the significant predictors.
+
+    Args:
+        table: A ``time`` column on the site's clock, and numeric ones.
+        y: The column of irradiance, in W/m2. Rows where it is not positive are left out.
+        x: Predictors: columns, or else ``day_of_year``, ``time_of_day``, ``zenith``, and
+            ``NAME_sin`` or ``NAME_cos`` of a column in degrees. If none is given: the columns
+            named for temperature, humidity or wind, and all that can be derived.
+        derive: Add to ``x`` all that can be derived.
+        location: Latitude and longitude, for the zenith.
+        timezone: The zone of stamps that have none, for the zenith.
+        interval_s: For rows that are means from their stamp onward, the length of each.
+        alpha: A predictor with a p-value above this is taken out.
+        mape_floor: Percentage errors count only where ``y`` is above this, in W/m2.
+
+    Raises:
+        InputError: For a missing column, too few rows, or a constant or collinear predictor.
+    """
+    if not 0 < alpha <= 1:
+        raise InputError(f"alpha must be above 0 and at most 1, not {alpha}")
+    if not mape_floor >= 0:
+        raise InputError(f"the floor for MAPE must be 0 or more, not {mape_floor}")
+    zone = getattr(time_column(table).dtype, "time_zone", None) or timezone
+    place = Place(location, zone, interval_s)
+    rows, dropped = _rows(table, y, [x] if isinstance(x, str) else list(x), derive, place)
+    y, *names = rows.columns[1:]
+    measured, split = rows[y].to_numpy(), _training_rows(rows.height)
+    predictors = {name: rows[name].to_numpy() for name in names}
+    earlier = {name: values[:split] for name, values in predictors.items()}
+
+    def fit(response: Response) -> tuple[Elimination, WeatherModel, WeatherSeries]:
+        with fitting(f"{y} on {rows.height:,} rows"):
+            steps = eliminate(measured, predictors, response, alpha)
+        with fitting(f"{y} on the first {split:,} rows, with the rest held out"):
+            trained = eliminate(measured[:split], earlier, response, alpha)[-1]
+        model = model_of(steps[-1], y, response, place)
+        fitted = model.evaluate(predictors, rows.height)
+        predicted = model_of(trained, y, response, place).evaluate(predictors, rows.height)[split:]
+        scores = (
+            errors_of(measured, fitted, mape_floor),
+            errors_of(measured[split:], predicted, mape_floor),
+        )
+        series = WeatherSeries(rows["time"], measured, fitted, measured - fitted, predicted)
+        return Elimination(steps, *scores), model, series
+
+    plain, sqrt = fit("plain"), fit("sqrt")
+    best, model, series = min(plain, sqrt, key=lambda found: found[0].held_out.rmse)
+    guess = np.full(rows.height - split, measured[:split].mean())
+    inflated = [name for name, vif in best.steps[-1].vif.items() if vif > _HIGH_VIF]
+    warning = (
+        f"The VIF of {', '.join(inflated)} is above {_HIGH_VIF}: "
+        "predictors so nearly collinear have unstable coefficients."
+    )
+    return WeatherRegression(
+        y=y,
+        x=tuple(names),
+        offered=tuple(offered(table, names, place)),
+        n=rows.height,
+        dropped=dropped,
+        alpha=alpha,
+        mape_floor=mape_floor,
+        held_out_from=rows["time"][split],
+        plain=plain[0],
+        sqrt=sqrt[0],
+        mean_held_out=errors_of(measured[split:], guess, mape_floor),
+        equation=model,
+        warnings=(warning,) if inflated else (),
+        series=series,
+    )
+
+
+def _training_rows(rows: int) -> int:
+    return int(rows * (1 - _HELD_OUT_SHARE))
+
+
+def _rows(
+    table: pl.DataFrame, y: str, x: list[str], derive: bool, place: Place
+) -> tuple[pl.DataFrame, dict[str, int]]:
+    """``time``, ``y`` and the predictors on the usable rows, and the count of the others."""
+    y = pick(table, [y]).columns[1]
+    if not x:
+        derive = True
+        columns = [name for name in table.columns if name not in ("time", y)]
+        x = [name for name in columns if infer(name)[0] in WEATHER_ROLES]
+    extra = offered(table, x, place) if derive else []
+    picked = pick(with_derived(table, [*x, *extra], place), [y, *x, *extra])
+    complete = picked.drop_nulls()
+    rows = complete.filter(pl.col(y) > 0)
+    dropped = {
+        "missing": table.height - complete.height,
+        "not_positive": complete.height - rows.height,
+    }
+    if _training_rows(rows.height) < len(x) + 3:
+        raise InputError(
+            f"too few rows for {len(x)} predictors: {rows_text(rows.height, dropped, 'rows')}"
+        )
+    # What was not asked for by name must not stop the fit: on one day's rows the date is constant.
+    training = rows.head(_training_rows(rows.height))
+    return rows.drop(name for name in extra if training[name].n_unique() == 1), dropped

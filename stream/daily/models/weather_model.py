@@ -1,0 +1,67 @@
+"""A fitted weather regression that can be saved, and that predicts new rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from pydantic import FiniteFloat, TypeAdapter, ValidationError
+
+from ....kernels.stats.likelihood import Floats
+from ...errors import InputError
+from ...plain import to_json
+from .picking import pick
+from .weather_predictors import Place, with_derived
+
+Response = Literal["plain", "sqrt"]
+
+_LARGEST_FILE = 1_000_000  # bytes
+
+
+@dataclass(frozen=True)
+class WeatherModel:
+    """``y``, or its square root, as ``intercept`` plus each predictor times its slope."""
+
+    y: str
+    response: Response
+    intercept: FiniteFloat
+    slopes: dict[str, FiniteFloat]
+    place: Place
+    version: Literal[1] = 1
+
+    def evaluate(self, columns: Mapping[str, Floats], rows: int) -> Floats:
+        """Predictions in the unit of ``y``, never below 0."""
+        line = np.full(rows, self.intercept)
+        for name, slope in self.slopes.items():
+            line += slope * columns[name]
+        return np.maximum(line, 0) ** (2 if self.response == "sqrt" else 1)
+
+    def predict(self, table: pl.DataFrame) -> pl.DataFrame:
+        """``time`` and ``<y>_predicted``, which is null where a predictor is missing."""
+        names = list(self.slopes)
+        rows = pick(with_derived(table, names, self.place), names)
+        columns = {name: rows[:, 1 + index].to_numpy() for index, name in enumerate(names)}
+        values = self.evaluate(columns, rows.height)
+        return rows.select("time", pl.Series(f"{self.y}_predicted", values, nan_to_null=True))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model as JSON."""
+        Path(path).write_text(to_json(self) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "WeatherModel":
+        """Read what ``save`` wrote."""
+        with Path(path).open("rb") as file:
+            text = file.read(_LARGEST_FILE)
+        try:
+            return TypeAdapter(cls).validate_json(text)
+        except ValidationError as error:
+            first = error.errors()[0]
+            key = ".".join(map(str, first["loc"]))
+            raise InputError(
+                f"{path} is not a saved weather model ({f'{key}: ' * bool(key)}{first['msg']}); "
+                "make one with `heliostream fit weather --save FILE`"
+            ) from None
