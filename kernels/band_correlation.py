@@ -9,7 +9,7 @@ from .band_sums import BandSums
 from .best_lag import MIN_OVERLAP, best_lag
 
 # A band is sampled this often across its finest feature, and this often in all, to find its peak.
-_POINTS_PER_FEATURE = 16
+_POINTS_PER_FEATURE = 24
 _MIN_POINTS = 1500
 # A band whose deviation is this small a part of the signal's size holds only rounding.
 _FLAT = 1e-10

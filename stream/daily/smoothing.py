@@ -35,8 +35,8 @@ class Smoothing:
     """The CV of a sum of sensors, between that of one sensor and that of independent ones.
 
     The three CVs are means over the `windows` in which all the sensors are lit. `cv_single` weighs
-    each sensor by its light, and is what the sum would have if they moved as one. `by_scale` has the
-    same for each band, as root mean squares over the days, and `thresholds` each pair's threshold.
+    each sensor by its light, and is what the sum would have if they moved as one. `by_scale` has
+    the same for each band, as root mean squares over the days; `thresholds` has the pairs'.
     """
 
     sensors: tuple[str, ...]

@@ -1,6 +1,6 @@
 """What follows from the table `scales`: thresholds, and correlation by scale and distance.
 
-Calif and Soubdhan (2014), section 4. Days are read one at a time, so memory does not grow with them.
+Calif and Soubdhan (2014), section 4. Days are read one at a time, in bounded memory.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

@@ -45,7 +45,7 @@ def test_r0_and_the_peak_agree_with_pandas_means_and_a_search_of_every_lag(dropo
             assert found.count[row, column] == both.sum()
             assert found.r0[row, column] == pytest.approx(curve[24], abs=1e-9)
             assert found.std_b[row, column] == pytest.approx(b[both].std(), rel=1e-9)
-            exact = scales[column] <= 16  # wider bands are searched at a stride
+            exact = scales[column] <= 60  # wider bands are searched at a stride
             assert found.r_peak[row, column] == pytest.approx(
                 max(curve), abs=1e-5 if exact else 2e-3
             )
