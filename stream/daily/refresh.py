@@ -82,12 +82,18 @@ def refresh_rows(
 def refresh_days(store: StoreWriter, days: Iterable[date]) -> list[date]:
     """Run the daily stage on those of some days that are stale, and return them.
 
-    Their step rows must be up to date. It may run beside `refresh_rows` and new samples.
+    A day whose step rows are not up to date is left for another call. It may run beside
+    `refresh_rows` and new samples.
     """
     wanted, done = set(days), []
+    behind_us = (store.plan.reach()[0] + 1) * store.plan.period_us
 
     def take(left: Work) -> Work:
-        taken = left.days & wanted
+        spans, taken = store.stale.outstanding().spans_us, set()
+        for day in left.days & wanted:
+            first, stop = day_bounds(day, store.zone)
+            if not any(start < stop and first - behind_us < end for start, end in spans):
+                taken.add(day)
         left.days -= taken
         return Work(days=taken)
 

@@ -73,7 +73,7 @@ def build_grid(
     names = tuple(names)
     values = allocate((len(names), end_slot - start_slot))
     values.fill(np.nan)
-    rules = np.array([_rule(site, name) for name in names]).reshape(-1, 5)
+    rules = np.array([reading_rule(site, name) for name in names]).reshape(-1, 5)
     # For each sensor: the slot being filled and its count; its sum and its last sample.
     counters = np.zeros((len(names), 2), np.int64)
     counters[:, 0] = -(2**62)
@@ -109,7 +109,8 @@ def build_grid(
     return Grid(names, values, start_slot, plan.period_s, impossible)
 
 
-def _rule(site: Site, name: str) -> tuple[float, ...]:
+def reading_rule(site: Site, name: str) -> tuple[float, ...]:
+    """A sensor's gain, offset, lowest and highest possible reading, and whether it is an angle."""
     sensor = site.sensor(name)
     low, high = POSSIBLE.get(sensor.role, _ANY)
     return sensor.gain or 1.0, sensor.offset or 0.0, low, high, sensor.role == "wind_direction"

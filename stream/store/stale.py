@@ -83,6 +83,11 @@ class Stale:
         with self._lock:
             return _sum([self._pending])
 
+    def outstanding(self) -> Work:
+        """A copy of all that is not done, claimed or not."""
+        with self._lock:
+            return _sum([self._pending, *self._claims])
+
     @contextmanager
     def claim(self, take: Callable[[Work], Work]) -> Iterator[Work]:
         """Hold the work that `take` moves out of what is pending; what is left of it goes back."""
@@ -115,7 +120,7 @@ class Stale:
             self._saved, self.damaged = content, False
 
     def _content(self) -> dict:
-        total = _sum([self._pending, *self._claims])
+        total = self.outstanding()
         return {
             "spans_us": [list(span) for span in total.spans_us],
             "days": sorted(day.isoformat() for day in total.days),

@@ -1,0 +1,267 @@
+"""The way in: a batch is journalled, synced with others, acknowledged, and queued for the store."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError
+from ..samples import Aside, Samples, Tally
+from ..store.store import Store
+from ..zones import to_datetime
+from .journal import Journal
+from .rejects import Rejects
+from .view import LiveView
+from .vitals import Vitals
+
+QUEUE_SAMPLES = 2_000_000
+EXPIRED = "older than the store's retention"
+
+_SMALL = 50_000  # such a batch may pass a full queue, so that a backfill starves no live sender
+_OVERHEAD = 50  # what a batch weighs, in samples, beside its samples and names
+_MOST_WARNINGS = 1000
+_RETRY_S = 0.5
+
+_log = logging.getLogger(__name__)
+
+
+class UnavailableError(OSError):
+    """The daemon cannot take a batch now. The same one may be sent again."""
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What became of a batch: samples made durable, values missing, rows set aside by reason."""
+
+    samples: int
+    late: int
+    missing: int
+    set_aside: dict[str, int]
+
+
+@dataclass(eq=False)
+class Entry:
+    """A batch in the journal. `synced_at` is on the monotonic clock."""
+
+    samples: Samples
+    position: int
+    synced_at: float = 0.0
+    record: bytes = b""
+    tally: Tally = field(default_factory=Tally)
+    receipt: Future[Receipt] = field(default_factory=Future)
+
+
+class Inbox:
+    """A bounded queue that is kept in the journal. Its order is the journal's."""
+
+    def __init__(self, store: Store, view: LiveView, vitals: Vitals, max_sensors: int) -> None:
+        self.journal = Journal(store.path)
+        self.weight = 0
+        self._store, self._view, self._vitals = store, view, vitals
+        self._rejects = Rejects(store.path)
+        self._names, self._max_sensors = set(store.names), max_sensors
+        self._warned: set[str] = set()
+        self._open = self._closed = self._unsound = False
+        lock = threading.RLock()
+        self._room, self._work = threading.Condition(lock), threading.Condition(lock)
+        self._written: list[Entry] = []
+        self._showing = threading.Lock()  # holds the view and the queue in step
+        self._queue: list[Entry] = []
+        self._thread = threading.Thread(target=self._commit, name="journal", daemon=True)
+
+    def open(self) -> int:
+        """Queue what an earlier run left in the journal, return its samples' number, and begin."""
+        recovered = 0
+        for position, samples in self.journal.recover():
+            self._names.update(samples.names)
+            self.weight += _weight(samples)
+            self._show(Entry(samples, position))
+            recovered += len(samples)
+        self.journal.trim(0)
+        self._thread.start()
+        with self._room:
+            self._open = True
+            self._room.notify_all()
+        return recovered
+
+    def close(self) -> None:
+        """Refuse further batches. Those already written are still synced."""
+        with self._room:
+            self._closed = True
+            self._room.notify_all()
+            self._work.notify()
+
+    def join(self) -> None:
+        """After `close`, wait for the last sync."""
+        if self._thread.ident is not None:
+            self._thread.join()
+
+    def offer(
+        self, samples: Samples, tally: Tally, gone: Callable[[], bool] = lambda: False
+    ) -> Future[Receipt]:
+        """Write a batch to the journal, once there is room. The receipt comes when it is synced.
+
+        Raises `InputError` if it can never be taken, and `UnavailableError` if it cannot now or
+        if `gone` says that its sender has left.
+        """
+        samples, tally = self._without_expired(samples, tally)
+        record = self.journal.encode(samples) if len(samples) else b""
+        with self._writing():
+            self._rejects.keep(tally.kept)
+        self._warn(tally)
+        entry = Entry(samples, 0, record=record, tally=tally)
+        with self._room:
+            self._wait_for_room(_weight(samples), gone)
+            if not record:
+                self._acknowledge(entry, late=0)
+                return entry.receipt
+            new = self._new_names(samples)
+            with self._writing():
+                entry.position = self.journal.append(record)
+            self._names |= new
+            self.weight += _weight(samples)
+            self._written.append(entry)
+            self._work.notify()
+        return entry.receipt
+
+    @property
+    def ends(self) -> tuple[Entry, Entry] | None:
+        """The oldest and the newest of the synced batches that are not in the store."""
+        with self._showing:
+            return (self._queue[0], self._queue[-1]) if self._queue else None
+
+    def peek(self) -> tuple[list[Entry], int | None]:
+        """The synced batches that are not in the store, and the watermark that they bring."""
+        with self._showing:
+            return list(self._queue), self._view.watermark_us
+
+    def release(self, entries: list[Entry]) -> None:
+        """Forget the oldest batches, which are now in the store."""
+        with self._showing:
+            del self._queue[: len(entries)]
+        with self._room:
+            self.weight -= sum(_weight(entry.samples) for entry in entries)
+            self._room.notify_all()
+        self.journal.trim(entries[-1].position)
+
+    def refill_view(self) -> None:
+        """Make the view anew from the store and the queue, as when the grid's period changes."""
+        with self._showing:
+            self._view.fill(entry.samples for entry in self._queue)
+
+    def _wait_for_room(self, weight: int, gone: Callable[[], bool]) -> None:
+        while True:
+            problems = self._vitals.problems
+            if self._closed or gone():
+                raise UnavailableError("the daemon is stopping" if self._closed else "sender left")
+            if self._unsound:
+                raise UnavailableError(f"cannot sync the journal: {problems.get('journal')}")
+            if self._open and self.weight < QUEUE_SAMPLES * (2 if weight <= _SMALL else 1):
+                return
+            if "store" in problems:
+                raise UnavailableError(f"cannot write to the store: {problems['store']}")
+            self._room.wait(1.0)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._vitals.fail("journal", error)
+            raise UnavailableError(f"cannot write the journal: {error.strerror}") from None
+
+    def _new_names(self, samples: Samples) -> set[str]:
+        if self._names.issuperset(samples.names):
+            return set()
+        new = set(samples.names) - self._names
+        if len(self._names) + len(new) > self._max_sensors:
+            raise InputError(
+                f"{len(new):,} new sensors, such as {min(new)!r}, would pass the limit of "
+                f"{self._max_sensors:,} sensors (--max-sensors)"
+            )
+        return new
+
+    def _without_expired(self, samples: Samples, tally: Tally) -> tuple[Samples, Tally]:
+        if not self._store.manifest.expired_before:
+            return samples, tally
+        kept_from_us = self._store.kept_from_us
+        if not (count := int(np.count_nonzero(samples.time_us < kept_from_us))):
+            return samples, tally
+        # The caller may offer its own tally again after a failure.
+        tally = Tally(tally.missing, tally.aside.copy(), list(tally.kept), tally.warnings)
+        oldest = to_datetime(samples.time_us.min()).isoformat()
+        tally.set_aside(Aside("", None, EXPIRED, f"{count:,} samples from {oldest} on"))
+        tally.aside[EXPIRED] += count - 1
+        return samples.take(samples.time_us >= kept_from_us), tally
+
+    def _warn(self, tally: Tally) -> None:
+        for warning in (*tally.warnings, *(f"set aside: {reason}" for reason in tally.aside)):
+            if warning not in self._warned and len(self._warned) < _MOST_WARNINGS:
+                self._warned.add(warning)
+                _log.warning("%s", warning)
+
+    def _commit(self) -> None:
+        while True:
+            with self._work:
+                self._work.wait_for(lambda: self._written or self._closed)
+                if not self._written:
+                    return
+                group, self._written = self._written, []
+            if not self._synced(group):
+                return
+            self._vitals.count(syncs=1)
+            self._vitals.mend("journal")
+            for entry in group:
+                self._acknowledge(entry, late=self._show(entry))
+
+    def _synced(self, group: list[Entry]) -> bool:
+        """Sync a group, writing it anew after a failure for as long as the daemon runs."""
+        while True:
+            try:
+                for entry in group if self._unsound else ():
+                    entry.position = self.journal.append(entry.record)
+                self.journal.sync()
+            except OSError as error:
+                self._vitals.fail("journal", error)
+                with self._room:
+                    self._unsound = True
+                    group += self._written
+                    self._written = []
+                    self.journal.roll()
+                    if self._closed:
+                        for entry in group:
+                            cause = f"cannot sync the journal: {error.strerror}"
+                            entry.receipt.set_exception(UnavailableError(cause))
+                        return False
+                    self._work.wait(_RETRY_S)
+            else:
+                self._unsound = False
+                return True
+
+    def _show(self, entry: Entry) -> int:
+        entry.record, entry.synced_at = b"", time.monotonic()
+        with self._showing:
+            self._queue.append(entry)
+            try:
+                late = self._view.observe(entry.samples)
+            except Exception as error:  # the batch is safe, and must still reach the store
+                self._vitals.fail("view", error)
+                return 0
+        self._vitals.mend("view")
+        return late
+
+    def _acknowledge(self, entry: Entry, late: int) -> None:
+        tally, count = entry.tally, len(entry.samples)
+        self._vitals.count(
+            batches=1, taken=count, late=late, missing=tally.missing, refused=tally.aside.total()
+        )
+        entry.receipt.set_result(Receipt(count, late, tally.missing, dict(tally.aside)))
+
+
+def _weight(samples: Samples) -> int:
+    return max(len(samples), len(samples.names)) + _OVERHEAD

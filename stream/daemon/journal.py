@@ -1,0 +1,226 @@
+"""The journal: batches that are safe on the disk and not yet in the store.
+
+It is a folder of numbered segments. A record is a mark, its length, a CRC-32, a JSON head with the
+names, and three arrays. Each stands alone, so damage to one costs no other.
+"""
+
+import json
+import logging
+import os
+import struct
+import threading
+import zlib
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..ordering import arrays
+from ..samples import Samples
+from ..sensor import Sensor
+from ..store.disk import sync_folder
+
+FOLDER = ".journal"
+
+_MARK = b"\x89HSJ\r\n\x1a\x01"
+_FRAME = struct.Struct("<8sQI")  # mark, length and checksum of the body
+_SIZES = struct.Struct("<QQ")  # bytes of the head, samples
+_KINDS = ("<i4", "<i8", "<f8")
+_sync_data = getattr(os, "fdatasync", os.fsync)
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Segment:
+    path: Path
+    descriptor: int = -1
+    size: int = 0
+    last: int = 0  # the position of its last record
+    synced: int = 0  # bytes
+
+
+class Journal:
+    """Records are numbered from 1 by their *position*. `sync` is for one thread at a time."""
+
+    def __init__(self, store: Path) -> None:
+        self._folder, self._aside = store / FOLDER, store / "aside"
+        self._folder.mkdir(exist_ok=True)
+        sync_folder(store)
+        self._lock = threading.Lock()
+        found = sorted(path for path in self._folder.glob("*.log") if path.stem.isdecimal())
+        self._segments = deque(_Segment(path) for path in found)
+        self._number = int(found[-1].stem) if found else 0
+        self._current: _Segment | None = None
+        self._position = 0
+        self._heads: deque[tuple[Samples, bytes]] = deque(maxlen=16)
+
+    @property
+    def size_bytes(self) -> int:
+        """What it takes on the disk."""
+        with self._lock:
+            return sum(segment.size for segment in self._segments)
+
+    def recover(self) -> Iterator[tuple[int, Samples]]:
+        """The position and samples of each sound record left by an earlier run. Call it first."""
+        for segment in list(self._segments):
+            data = segment.path.read_bytes()
+            segment.size = segment.synced = len(data)
+            for samples in self._records(segment.path, data):
+                self._position += 1
+                yield self._position, samples
+            segment.last = self._position
+
+    def encode(self, samples: Samples) -> bytes:
+        """A batch as a record."""
+        head = self._head(samples)
+        body = [_SIZES.pack(len(head), len(samples)), head]
+        body += [
+            column.astype(kind, copy=False).data.cast("B")
+            for column, kind in zip(arrays(samples), _KINDS, strict=True)
+        ]
+        checksum = 0
+        for piece in body:
+            checksum = zlib.crc32(piece, checksum)
+        return b"".join([_FRAME.pack(_MARK, sum(map(len, body)), checksum), *body])
+
+    def append(self, record: bytes) -> int:
+        """Write a record and return its position. After an `OSError` none of it is there."""
+        with self._lock:
+            segment = self._current or self._begin()
+            try:
+                written = 0
+                while written < len(record):
+                    rest = memoryview(record)[written:]
+                    written += os.pwrite(segment.descriptor, rest, segment.size + written)
+            except OSError:
+                with suppress(OSError):
+                    os.ftruncate(segment.descriptor, segment.size)
+                raise
+            segment.size += len(record)
+            segment.last = self._position = self._position + 1
+            return self._position
+
+    def sync(self) -> None:
+        """Make all records so far durable.
+
+        After an `OSError` those since the last sync must be appended again: the system may have
+        dropped them, and a second sync would not say so.
+        """
+        with self._lock:
+            dirty = [(part, part.size) for part in self._segments if part.synced < part.size]
+        try:
+            for segment, _ in dirty:
+                _sync_data(segment.descriptor)
+            if any(not segment.synced for segment, _ in dirty):
+                sync_folder(self._folder)
+        except OSError:
+            self.roll()
+            raise
+        finally:
+            for segment, size in dirty:
+                segment.synced = size
+
+    def roll(self) -> None:
+        """Let the next record begin a segment, so that those before it can be trimmed."""
+        with self._lock:
+            self._current = None
+
+    def trim(self, position: int) -> None:
+        """Delete the finished segments that hold no record after `position`, oldest first."""
+        while True:
+            with self._lock:
+                oldest = self._segments[0] if self._segments else None
+                if oldest is None or oldest is self._current or oldest.last > position:
+                    return
+            oldest.path.unlink(missing_ok=True)
+            # An older value must never outlive a newer one, or recovery would bring it back.
+            sync_folder(self._folder)
+            with self._lock:
+                self._segments.popleft()
+            if oldest.descriptor >= 0:
+                os.close(oldest.descriptor)
+
+    def close(self) -> None:
+        """Let go of the files, and remove the folder if nothing is left in it."""
+        with self._lock:
+            for segment in self._segments:
+                if segment.descriptor >= 0:
+                    os.close(segment.descriptor)
+            self._segments.clear()
+        with suppress(OSError):
+            self._folder.rmdir()
+
+    def _begin(self) -> _Segment:
+        self._number += 1
+        path = self._folder / f"{self._number:012}.log"
+        self._current = _Segment(path, os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644))
+        self._segments.append(self._current)
+        return self._current
+
+    def _head(self, samples: Samples) -> bytes:
+        """Spelling out 10,000 sensors takes longer than all the rest, and they seldom change."""
+        for known, head in tuple(self._heads):
+            same = known.names is samples.names and known.described is samples.described
+            if same and known.zone == samples.zone:
+                return head
+        described = {
+            name: sensor.model_dump(exclude_none=True) for name, sensor in samples.described.items()
+        }
+        head = json.dumps([samples.names, described, samples.zone]).encode()
+        self._heads.appendleft((samples.take(np.empty(0, int)), head))
+        return head
+
+    def _records(self, path: Path, data: bytes) -> Iterator[Samples]:
+        heads: dict[bytes, tuple] = {}
+        place = 0
+        while place < len(data):
+            try:
+                samples, place = _decode(data, place, heads)
+            except (ValueError, TypeError, AttributeError, struct.error):
+                following = data.find(_MARK, place + 1)
+                stop = len(data) if following < 0 else following
+                self._report(path, place, data[place:stop], at_end=following < 0)
+                place = stop
+            else:
+                yield samples
+
+    def _report(self, path: Path, place: int, piece: bytes, *, at_end: bool) -> None:
+        whole = len(piece) >= _FRAME.size and piece.startswith(_MARK)
+        whole = whole and _FRAME.size + _FRAME.unpack_from(piece)[1] <= len(piece)
+        facts = {"file": path.name, "offset": place, "bytes": len(piece)}
+        if at_end and not whole:
+            _log.warning("dropped a torn record at the end of the journal", extra=facts)
+            return
+        kept = self._aside / f"journal-{zlib.crc32(piece):08x}.damaged"
+        with suppress(OSError):
+            self._aside.mkdir(exist_ok=True)
+            kept.write_bytes(piece)
+        _log.error("passed over a damaged record of the journal", extra={**facts, "kept_in": kept})
+
+
+def _decode(data: bytes, place: int, heads: dict[bytes, tuple]) -> tuple[Samples, int]:
+    mark, length, checksum = _FRAME.unpack_from(data, place)
+    start = place + _FRAME.size
+    body = memoryview(data)[start : start + length]
+    if mark != _MARK or len(body) != length or zlib.crc32(body) != checksum:
+        raise ValueError("not a sound record")
+    head_bytes, count = _SIZES.unpack_from(body)
+    offset = _SIZES.size + head_bytes
+    head = bytes(body[_SIZES.size : offset])
+    if head not in heads:
+        names, said, zone = json.loads(head)
+        described: Mapping[str, Sensor] = {name: Sensor(**keys) for name, keys in said.items()}
+        heads[head] = tuple(names), described, zone
+    names, described, zone = heads[head]
+    columns = []
+    for kind in _KINDS:
+        columns.append(np.frombuffer(body, kind, count, offset).copy())
+        offset += columns[-1].nbytes
+    sensor, time_us, value = columns
+    if count and not 0 <= sensor.min() <= sensor.max() < len(names):
+        raise ValueError("a sensor has no name")
+    return Samples(names, sensor, time_us, value, described, zone), start + length

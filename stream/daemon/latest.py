@@ -1,0 +1,184 @@
+"""The view as it is shown: a row for each sensor, and the last minutes."""
+
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...kernels.moving import rolling_cv
+from ..engine.forecast import HISTORY_S, HORIZONS_S, Forecaster
+from ..engine.pairs import groups, positions_m
+from ..site import Site
+from ..zones import SECOND_US, to_datetime
+from .ring import UNSET
+from .view import Snapshot
+
+_LEAST_PATIENCE_S = 10.0
+_SPACINGS = 3
+_AHEAD_S = 60.0
+_STATES = pl.Series(["impossible", "ahead", "silent", "late", "ok"])
+
+
+class _Roster:
+    """What changes only with the sensors. `groups` hold the ring's rows, in order of name."""
+
+    def __init__(self, site: Site, names: tuple[str, ...], period_s: int) -> None:
+        self.site, self.names, self.period_s = site, names, period_s
+        self.rows = {name: row for row, name in enumerate(names)}
+        self.order = np.array([self.rows[name] for name in sorted(names)], np.int64)
+        self.groups = [self.order[group] for group in groups(sorted(names), site)]
+        self.lit = np.zeros(len(names), bool)
+        xy_m = positions_m(names, site).reshape(-1, 2)
+        for group in self.groups:
+            self.lit[group] = True
+        self.forecasters = [Forecaster(xy_m[group], period_s) for group in self.groups]
+        sensors = [site.sensor(name) for name in names]
+        self.frame = pl.DataFrame(
+            [
+                pl.Series("sensor", names, pl.String),
+                *(
+                    pl.Series(key, [getattr(sensor, key) for sensor in sensors], kind)
+                    for key, kind in (
+                        ("role", pl.String),
+                        ("plane", pl.String),
+                        ("latitude", pl.Float64),
+                        ("longitude", pl.Float64),
+                    )
+                ),
+                _reals("east_m", xy_m[:, 0]),
+                _reals("north_m", xy_m[:, 1]),
+            ]
+        )
+
+
+class Latest:
+    """Turns snapshots into tables. Safe across threads."""
+
+    def __init__(self, allowance_s: float) -> None:
+        self._allowance_s = allowance_s
+        self._lock = threading.RLock()
+        self._roster: _Roster | None = None
+
+    def sensors(
+        self,
+        view: Snapshot,
+        chosen: Sequence[str] | None = None,
+        *,
+        motion: Mapping[str, Any] | None = None,
+        means: bool = False,
+    ) -> pl.DataFrame:
+        """A row for each sensor, by name, with its window up to its own latest slot."""
+        roster, plan = self._roster_of(view), view.ring.plan
+        rows = roster.order if chosen is None else _rows(roster, sorted(set(chosen)))
+        rows = rows[view.sensors["time_us"][rows] != UNSET]
+        own = view.sensors[rows]
+        found = view.ring.trailing(rows, own["head"].copy(), plan.scales if means else ())
+        age_s, state = self._ages(view, own)
+        found[age_s > plan.window * plan.period_s] = np.nan
+        mean, std = found[:, 0], found[:, 1]
+        lit = roster.lit[rows] & (mean > plan.min_mean)
+        stamps = pl.Series("time", own["time_us"]).cast(pl.Datetime("us"))
+        columns = [
+            stamps.dt.to_string("%Y-%m-%dT%H:%M:%S%.f+00:00"),
+            _reals("value", own["value"]),
+            _reals("age_s", age_s.round(3)),
+            _STATES.gather(state).alias("state"),
+            _reals("mean", mean),
+            _reals("std", std),
+            _reals("cv", np.divide(std, mean, out=np.full(len(rows), np.nan), where=lit)),
+            _reals("forecast", self._forecasts(view, roster, motion)[rows]),
+            *([_reals("means", found[:, 2:])] if means and plan.scales else []),
+        ]
+        return roster.frame[rows].hstack(columns)
+
+    def recent(self, view: Snapshot, chosen: Sequence[str], seconds: int) -> dict[str, Any]:
+        """The slots up to the data's clock: of the network, and of some sensors."""
+        roster, ring, plan = self._roster_of(view), view.ring, view.ring.plan
+        count = 0 if view.now_us is None else max(seconds // plan.period_s, 1)
+        last, heads = plan.slot(view.now_us or 0), view.sensors["head"]
+        members = roster.groups[0] if roster.groups else np.empty(0, np.int64)
+        rows = _rows(roster, list(dict.fromkeys(chosen)))
+        width = count + plan.window - 1
+        mean, least, greatest = ring.envelope(members, heads[members], last, width)
+        values = np.vstack([mean, ring.slots(rows, heads[rows], last, width)])
+        cv = rolling_cv(values, plan.window, min_mean=plan.min_mean)
+        cv[1:][~roster.lit[rows]] = np.nan
+
+        def shown(series: np.ndarray) -> list[float | None]:
+            return _reals("", series[width - count :]).to_list()
+
+        return {
+            "start": to_datetime((last - count + 1) * plan.period_us).isoformat()
+            if count
+            else None,
+            "period_s": plan.period_s,
+            "network": {
+                "mean": shown(mean),
+                "min": shown(least),
+                "max": shown(greatest),
+                "cv": shown(cv[0]),
+            },
+            "sensors": [
+                {"sensor": view.names[row], "value": shown(values[place]), "cv": shown(cv[place])}
+                for place, row in enumerate(rows, start=1)
+            ],
+        }
+
+    def _roster_of(self, view: Snapshot) -> _Roster:
+        with self._lock:
+            known, period_s = self._roster, view.ring.plan.period_s
+            if not (
+                known
+                and known.site is view.site
+                and known.names is view.names
+                and known.period_s == period_s
+            ):
+                known = self._roster = _Roster(view.site, view.names, period_s)
+            return known
+
+    def _ages(self, view: Snapshot, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Ages on the data's clock, which runs on at the wall's pace while it stands still."""
+        now, plan = time.monotonic(), view.ring.plan
+        behind_s = ((view.now_us or 0) - own["time_us"]) / SECOND_US
+        age_s = np.maximum(behind_s + min(now - view.moved_at, 1e9), 0.0)
+        spacing_s = np.maximum(own["spacing_us"] / SECOND_US, plan.period_s)
+        least_s = max(_LEAST_PATIENCE_S, self._allowance_s, plan.hold * plan.period_s)
+        patience_s = np.maximum(_SPACINGS * spacing_s, least_s)
+        overdue = age_s > patience_s
+        conditions = [
+            np.isnan(own["value"]) & ~overdue,
+            -behind_s > np.maximum(patience_s, _AHEAD_S),
+            overdue & (now - own["heard_at"] > patience_s),
+            overdue,
+        ]
+        return age_s, np.select(conditions, range(len(conditions)), len(conditions))
+
+    def _forecasts(
+        self, view: Snapshot, roster: _Roster, motion: Mapping[str, Any] | None
+    ) -> np.ndarray:
+        forecasts = np.full((len(view.names), len(HORIZONS_S)), np.nan)
+        if not motion or not motion["speed_ms"] or view.now_us is None:
+            return forecasts
+        plan, heads = view.ring.plan, view.sensors["head"]
+        count = HISTORY_S // plan.period_s + 1
+        with self._lock:
+            for rows, forecaster in zip(roster.groups, roster.forecasters, strict=True):
+                forecaster.steer(motion["speed_ms"], motion["from_deg"])
+                # A sensor whose sample is a moment behind the others' is forecast from its own.
+                for last in (plan.slot(view.now_us) - 1, plan.slot(view.now_us)):
+                    ahead = forecaster.predict(view.ring.slots(rows, heads[rows], last, count))
+                    forecasts[rows] = np.where(heads[rows, None] >= last, ahead, forecasts[rows])
+        return forecasts
+
+
+def _rows(roster: _Roster, names: Sequence[str]) -> np.ndarray:
+    return np.array([roster.rows[name] for name in names if name in roster.rows], np.int64)
+
+
+def _reals(name: str, values: np.ndarray) -> pl.Series:
+    """Numbers, or rows of them, with null for NaN."""
+    series = pl.Series(name, values.ravel(), nan_to_null=True)
+    return series.reshape((-1, values.shape[1])) if values.ndim == 2 else series

@@ -1,0 +1,42 @@
+"""Structured logs on standard error."""
+
+import json
+import logging
+import sys
+from datetime import UTC, datetime
+from typing import Any
+
+_STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
+
+
+class Lines(logging.Formatter):
+    """A line for each event: a JSON object, or for a terminal the same as ``key=value``."""
+
+    def __init__(self, *, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        """The line. What was passed as `extra` becomes keys."""
+        facts: dict[str, Any] = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "message": record.getMessage(),
+            **{key: value for key, value in vars(record).items() if key not in _STANDARD},
+        }
+        if record.exc_info:
+            facts["trace"] = self.formatException(record.exc_info)
+        if self._as_json:
+            return json.dumps(facts, default=str)
+        lead = [facts.pop("time"), facts.pop("level"), json.dumps(facts.pop("message"))[1:-1]]
+        pairs = (f"{key}={json.dumps(value, default=str)}" for key, value in facts.items())
+        return " ".join([*lead, *pairs])
+
+
+def log_to_stderr() -> None:
+    """Send this package's events, and everybody's warnings, to standard error."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(Lines(as_json=not sys.stderr.isatty()))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger(__name__.partition(".")[0]).setLevel(logging.INFO)
+    logging.captureWarnings(True)

@@ -1,0 +1,139 @@
+"""The daemon's figures, for Prometheus."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from ..daily.health import FAULTS
+from ..sources.live.source import SourceStatus
+from ..zones import SECOND_US, day_bounds
+from .pipeline import Pipeline
+
+_COUNTERS = {
+    "taken": ("samples_taken", "Samples acknowledged."),
+    "stored": ("samples_stored", "Samples new to the store."),
+    "late": ("samples_late", "Samples that came after their rows were finished."),
+    "duplicate": ("samples_duplicate", "Samples that the store already held."),
+    "conflicting": ("samples_conflicting", "Samples that replaced another value."),
+    "missing": ("samples_missing", "Empty values and missing-value codes."),
+    "refused": ("samples_refused", "Rows and messages set aside."),
+    "unstored": ("samples_unstored", "Acknowledged samples that wait in aside/unstored."),
+    "batches": ("batches", "Batches acknowledged."),
+    "refused_calls": ("calls_refused", "Flight calls ended by an error, such as a bad batch."),
+    "unauthorised": ("calls_unauthorised", "Calls without the right token."),
+    "syncs": ("journal_syncs", "Syncs of the journal."),
+    "errors": ("errors", "Failures of the journal, the store or the computation."),
+}
+
+
+def registry_of(pipeline: Pipeline, sources: Callable[[], list[SourceStatus]]) -> CollectorRegistry:
+    """A registry of the daemon's own, with the process's memory, CPU time and open files."""
+    registry = CollectorRegistry()
+    registry.register(_Figures(pipeline, sources))
+    ProcessCollector(registry=registry)
+    return registry
+
+
+class _Figures(Collector):
+    def __init__(self, pipeline: Pipeline, sources: Callable[[], list[SourceStatus]]) -> None:
+        self._pipeline, self._sources = pipeline, sources
+
+    def collect(self) -> Iterator[Metric]:
+        counts = self._pipeline.vitals.counts
+        for key, (name, meaning) in _COUNTERS.items():
+            yield CounterMetricFamily(f"heliostream_{name}", meaning, counts[key])
+        yield from self._progress()
+        if self._pipeline.recovered.is_set():
+            yield from self._sensors()
+        yield from self._health()
+        yield from self._source_states()
+
+    def _progress(self) -> Iterator[Metric]:
+        pipeline = self._pipeline
+        watermark_us, until_us = pipeline.view.watermark_us, pipeline.finishing.until_us
+        now_s = watermark_us and watermark_us / SECOND_US + pipeline.view.allowance_s
+        figures = {
+            "ready": ("1 while /healthz answers 200.", pipeline.status == "ok"),
+            "queue_samples": ("Samples journalled and not yet stored.", pipeline.inbox.weight),
+            "journal_bytes": ("The journal's size.", pipeline.inbox.journal.size_bytes),
+            "stale_days": (
+                "Days yet to be computed.",
+                len(pipeline.store.stale.outstanding().days),
+            ),
+            "clock_timestamp_seconds": ("The data's own clock.", now_s),
+            "lag_seconds": ("The wall clock less the data's.", now_s and time.time() - now_s),
+            "finished_timestamp_seconds": (
+                "Rows due before this are finished.",
+                until_us and until_us / SECOND_US,
+            ),
+        }
+        for name, (meaning, value) in figures.items():
+            yield _gauge(name, meaning, (), [(value,)])
+        problems = pipeline.vitals.problems
+        parts = [(part, part in problems) for part in ("journal", "store", "rows", "daily", "view")]
+        yield _gauge("failing", "1 while a part fails; the log says why.", ["part"], parts)
+
+    def _sensors(self) -> Iterator[Metric]:
+        sensors = self._pipeline.latest.sensors(self._pipeline.view.snapshot())
+        for column, name, meaning in (
+            ("age_s", "sensor_age_seconds", "The age of a sensor's latest sample."),
+            ("cv", "sensor_cv", "A sensor's coefficient of variation over the window."),
+        ):
+            yield _gauge(name, meaning, ["sensor"], sensors.select("sensor", column).iter_rows())
+
+    def _health(self) -> Iterator[Metric]:
+        rows, zone = self._pipeline.closing.verdicts["health"], self._pipeline.store.zone
+        faulty = [row for row in rows if row["state"] in FAULTS]
+        yield _gauge(
+            "sensor_health",
+            "1 for the state in which the daily stage found a sensor.",
+            ["sensor", "state"],
+            [(row["sensor"], row["state"], 1) for row in rows],
+        )
+        yield _gauge(
+            "sensor_fault_percent",
+            "How far a faulty sensor has moved against its peers.",
+            ["sensor"],
+            [(row["sensor"], row["size_pct"]) for row in faulty],
+        )
+        yield _gauge(
+            "sensor_fault_since_timestamp_seconds",
+            "The start of the day on which a fault began.",
+            ["sensor"],
+            [
+                (row["sensor"], day_bounds(date.fromisoformat(row["since"]), zone)[0] / SECOND_US)
+                for row in faulty
+            ],
+        )
+
+    def _source_states(self) -> Iterator[Metric]:
+        sources = self._sources()
+        yield _gauge(
+            "source_state",
+            "1 for the state that a source is in.",
+            ["source", "kind", "state"],
+            [(source.name, source.kind, source.state, 1) for source in sources],
+        )
+        for key, meaning in (
+            ("samples", "Samples that a source has delivered."),
+            ("set_aside", "What a source could not use."),
+            ("restarts", "Restarts of a source after a failure."),
+        ):
+            family = CounterMetricFamily(f"heliostream_source_{key}", meaning, labels=["source"])
+            for source in sources:
+                family.add_metric([source.name], getattr(source, key))
+            yield family
+
+
+def _gauge(name: str, meaning: str, labels: Sequence[str], rows: Iterable[Sequence[Any]]) -> Metric:
+    """Rows are labels and then a value. What is unknown has no line."""
+    family = GaugeMetricFamily(f"heliostream_{name}", meaning, labels=labels)
+    for *keys, value in rows:
+        if value is not None:
+            family.add_metric(keys, float(value))
+    return family

@@ -1,0 +1,134 @@
+"""The daemon: a pipeline, its servers and its sources."""
+
+import logging
+import math
+import threading
+from os import PathLike
+from pathlib import Path
+from typing import Self
+
+from ..errors import InputError
+from ..samples import MAX_SENSORS, Samples, Tally
+from ..site import Site
+from ..sources.live.supervisor import Supervisor
+from ..store.writer import StoreWriter
+from .access import Address, Tls, check_exposure, is_loopback
+from .defaults import ALLOWANCE_S, FLIGHT_ADDRESS, HTTP_ADDRESS, SENSORS
+from .flight import FlightServer
+from .inbox import Receipt
+from .pipeline import Pipeline
+from .web import WebServer
+
+_LAST_ANSWERS_S = 0.3
+
+_log = logging.getLogger(__name__)
+
+
+class Daemon:
+    """What ``heliostream serve`` runs. As a context manager it starts and stops.
+
+    `site` takes the place of the store's settings; without it they stay. Once it is started,
+    `flight_url` and `http_url` say where it listens.
+    """
+
+    def __init__(
+        self,
+        out: str | PathLike[str],
+        site: Site | None = None,
+        *,
+        flight: str = FLIGHT_ADDRESS,
+        http: str = HTTP_ADDRESS,
+        token: str | None = None,
+        tls: Tls | None = None,
+        allowance_s: float = ALLOWANCE_S,
+        max_sensors: int = SENSORS,
+    ) -> None:
+        self._addresses = Address.parse(flight), Address.parse(http)
+        for address in self._addresses:
+            check_exposure(address, token)
+        if tls:
+            tls.context()
+        if not (math.isfinite(allowance_s) and 0 <= allowance_s <= 7 * 86_400):
+            raise InputError("the allowance must be from 0 seconds to a week")
+        if not 1 <= max_sensors <= MAX_SENSORS:
+            raise InputError(f"the limit on sensors must be from 1 to {MAX_SENSORS:,}")
+        self.flight_url = self.http_url = ""
+        self._out, self._site, self._token, self._tls = Path(out), site, token or None, tls
+        self._limits = allowance_s, max_sensors
+        self._complete = False
+        self._stopping = threading.Thread(target=self._stop, name="stop", daemon=True)
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    @property
+    def stopped(self) -> bool:
+        """Whether a stop has run to its end."""
+        return self._stopping.ident is not None and not self._stopping.is_alive()
+
+    def start(self, *, wait: bool = True) -> None:
+        """Take the store and listen. With `wait`, return when recovery and warm-up are done."""
+        store = StoreWriter(self._out, self._site)
+        self.site = self._site or store.site
+        pipeline = web = None
+        try:
+            self._sources = Supervisor(self.site, self._out / ".sources", self.submit)
+            store.adopt_site()
+            self.pipeline = pipeline = Pipeline(store, *self._limits)
+            flight, http = self._addresses
+            self._web = web = WebServer(
+                pipeline, self._sources.status, http, self._token, self._tls
+            )
+            self._flight = FlightServer(pipeline, self.site, flight, self._token, self._tls)
+        except BaseException:
+            if web:
+                web.stop()
+            (pipeline or store).close()
+            raise
+        self.flight_url, self.http_url = self._flight.url, self._web.url
+        facts = {"flight": self.flight_url, "http": self.http_url, "store": self._out}
+        _log.info("listening", extra=facts)
+        if not self._tls and not all(is_loopback(address.host) for address in self._addresses):
+            _log.warning("without --tls-cert the token and the data cross the network in the clear")
+        pipeline.start()
+        self._sources.start()
+        while wait and pipeline.status == "starting":
+            pipeline.ready.wait(0.05)
+
+    def submit(self, samples: Samples, tally: Tally) -> Receipt:
+        """Return once a batch is durable, waiting for room. Safe across threads.
+
+        Raises `InputError` if it can never be taken, and `OSError` if it cannot be now.
+        """
+        return self.pipeline.inbox.offer(samples, tally).result()
+
+    def stop(self, within_s: float | None = None) -> bool:
+        """Take no more and finish every table; return whether that was done, and in time.
+
+        What is not done stays marked in the store. After `within_s` the work goes on in the
+        background, and the process may exit without harm.
+        """
+        if self._stopping.ident is None:
+            self._stopping.start()
+        self._stopping.join(within_s)
+        return self._complete
+
+    def _stop(self) -> None:
+        pipeline = self.pipeline
+        self._sources.stop()
+        # Flight waits for every open stream, however idle, so nothing may wait for Flight.
+        closing = threading.Thread(target=self._flight.shutdown, name="flight", daemon=True)
+        closing.start()
+        try:
+            pipeline.finish()
+            self._complete = not (pipeline.inbox.weight or pipeline.store.stale.outstanding())
+        except Exception as error:
+            pipeline.vitals.fail("stop", error)
+        finally:
+            self._web.stop()
+            closing.join(_LAST_ANSWERS_S)
+            pipeline.close()

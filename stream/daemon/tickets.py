@@ -1,0 +1,66 @@
+"""What a ``do_get`` ticket asks for, and its rows as Arrow batches."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import polars as pl
+import pyarrow as pa
+
+from ..errors import InputError
+from ..schemas import SCHEMAS
+from ..store.reading import read_parts
+from ..store.store import Store
+
+_BATCH_ROWS = 65_536
+_FORM = (
+    "a ticket is a table's name, or JSON such as "
+    '{"table": "variation", "start": "2024-06-01T10:00", "end": "2024-06-02", "sensors": ["a"]}'
+)
+
+
+@dataclass(frozen=True)
+class Query:
+    """The arguments of `read`."""
+
+    table: str
+    start: str | int | None = None
+    end: str | int | None = None
+    sensors: list[str] | None = None
+
+    @classmethod
+    def parse(cls, ticket: bytes) -> "Query":
+        """Read a ticket."""
+        try:
+            text = ticket.decode().strip()
+            query = cls(**json.loads(text)) if text.startswith("{") else cls(text)
+        except (ValueError, TypeError, RecursionError):
+            raise InputError(_FORM) from None
+        names = [] if query.sensors is None else query.sensors
+        if not (
+            isinstance(names, list)
+            and all(isinstance(name, str) for name in (query.table, *names))
+            and all(isinstance(edge, str | int | None) for edge in (query.start, query.end))
+        ):
+            raise InputError(_FORM)
+        return query
+
+    def stream(self, store: Store) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
+        """The schema, and the rows in bounded memory: file by file, each in order of time."""
+        frames = read_parts(store, self.table, start=self.start, end=self.end, sensors=self.sensors)
+        first = next(frames, None)
+        if first is None:
+            return SCHEMAS.get(self.table, pa.schema([("date", pa.date32())])), iter(())
+        schema = SCHEMAS.get(self.table) or pa.schema(
+            field.with_type(pa.string()) if pa.types.is_large_string(field.type) else field
+            for field in first.clear().to_arrow().schema
+        )
+        return schema, _batches(chain([first], frames), schema)
+
+
+def _batches(frames: Iterator[pl.DataFrame], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    for frame in frames:
+        rows = frame.sort("time", maintain_order=True) if "time" in frame.columns else frame
+        for piece in rows.iter_slices(_BATCH_ROWS):
+            yield from piece.select(schema.names).to_arrow().cast(schema).to_batches()

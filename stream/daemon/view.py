@@ -1,0 +1,160 @@
+"""The present: the data's clock, and each sensor's latest hours."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.clock import EventClock
+from ..engine.grid import reading_rule
+from ..plan import Plan
+from ..samples import Samples
+from ..sensor import Sensor
+from ..site import Site
+from ..store.store import Store
+from ..zones import SECOND_US
+from .ring import Ring
+
+_DAY_S = 86_400
+_HOLD_S = 5.0
+_AHEAD_US = 60 * SECOND_US
+_PRESENT_US = 3 * 3600 * SECOND_US
+
+
+class SteadyClock:
+    """`EventClock`, made slow to go back, so that a backfill does not drag the present with it.
+
+    It goes back at once from the future, never from the last hours of the wall clock, and from
+    any other time when it has stood still for a few seconds.
+    """
+
+    def __init__(self) -> None:
+        self.now_us: int | None = None
+        self.moved_at = -math.inf
+        self._events = EventClock()
+
+    def observe(self, samples: Samples, at: float) -> int:
+        """Take in some samples, heard `at` on the monotonic clock, and return `now_us`."""
+        reached_us = self._events.observe(samples)
+        assert reached_us is not None
+        if self.now_us is None or reached_us > self.now_us:
+            self.now_us, self.moved_at = reached_us, at
+        elif reached_us < self.now_us:
+            behind_us = time.time_ns() // 1000 - self.now_us
+            left = behind_us > _PRESENT_US and at - self.moved_at > _HOLD_S
+            if left or behind_us < -_AHEAD_US:
+                self.now_us, self.moved_at = reached_us, at
+        return self.now_us
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The view at one moment. `names` and `sensors` (of `ring.SENSOR`) follow the ring's rows."""
+
+    site: Site
+    ring: Ring
+    names: tuple[str, ...]
+    sensors: np.ndarray
+    now_us: int | None
+    moved_at: float
+
+
+class LiveView:
+    """What is known of the present. It follows the samples and feeds no table."""
+
+    def __init__(self, store: Store, allowance_s: float) -> None:
+        self.allowance_s = allowance_s
+        self._store, self._site = store, store.site
+        self._lock = threading.RLock()
+        self._clock = SteadyClock()
+        self._clear()
+
+    @property
+    def watermark_us(self) -> int | None:
+        """The instant before which rows are finished, and samples are late."""
+        now_us = self._clock.now_us
+        return None if now_us is None else now_us - round(self.allowance_s * SECOND_US)
+
+    @property
+    def outdated(self) -> bool:
+        """Whether the store has found the data to have another period."""
+        return self._ring.plan != self._plan()
+
+    def snapshot(self) -> Snapshot:
+        """A consistent copy of all but the ring's values."""
+        with self._lock:
+            ring, clock = self._ring, self._clock
+            sensors = ring.sensors.copy()
+            return Snapshot(self._site, ring, self._names, sensors, clock.now_us, clock.moved_at)
+
+    def observe(self, samples: Samples) -> int:
+        """Take in a batch of at least one sample, and return how many of them are late."""
+        with self._lock:
+            watermark_us, at = self.watermark_us, time.monotonic()
+            self._put(samples, self._clock.observe(samples, at), at)
+        return 0 if watermark_us is None else int(np.count_nonzero(samples.time_us < watermark_us))
+
+    def fill(self, queued: Iterable[Samples] = ()) -> None:
+        """Start afresh from the store's latest samples and those on their way to it."""
+        with self._lock:
+            self._clear()
+            at = time.monotonic()
+            # What is read back at a start was heard a while ago, and does not hold the clock.
+            at -= _HOLD_S if self._clock.now_us is None else 0
+            if (now_us := self._clock.now_us or self._stored_clock(at)) is None:
+                return
+            span_us = self._ring.length * self._ring.plan.period_us
+            for samples in self._store.samples(now_us - span_us, now_us + span_us):
+                self._put(samples, now_us, at)
+            for samples in queued:
+                self._put(samples, now_us, at)
+
+    def _stored_clock(self, at: float) -> int | None:
+        """Set the clock by the last stored part, passing over those in the future if it can."""
+        store = self._store
+        for end_us in (time.time_ns() // 1000 + _AHEAD_US, 2**62):
+            for day in reversed(store.days("samples", end_us=end_us)):
+                with store.opened("samples", day, end_us=end_us) as parts:
+                    if parts:
+                        samples = parts[-1].samples().between(0, end_us)
+                        return self._clock.observe(samples, at)
+        return None
+
+    def _plan(self) -> Plan:
+        # One sample alone says nothing of the period.
+        _, cadence_s = self._store.manifest.cadence
+        return Plan.of(self._site.analysis, cadence_s if cadence_s < _DAY_S else 1)
+
+    def _clear(self) -> None:
+        self._ring = Ring(self._plan())
+        self._names: tuple[str, ...] = ()
+        self._rows: dict[str, int] = {}
+        self._rules = np.empty((0, 5))
+        self._known: deque[tuple[tuple[str, ...], Mapping[str, Sensor], np.ndarray]]
+        self._known = deque(maxlen=32)
+
+    def _put(self, samples: Samples, now_us: int, at: float) -> None:
+        rows = self._rows_of(samples)
+        self._ring.put(samples, rows, self._rules, now_us, at)
+
+    def _rows_of(self, samples: Samples) -> np.ndarray:
+        for names, described, rows in self._known:
+            if names is samples.names and described is samples.described:
+                return rows
+        site = self._site.having_found(samples.described)
+        new = tuple(name for name in samples.names if name not in self._rows)
+        if new or site is not self._site:
+            kept = self._rules if site is self._site else self._rules[:0]
+            names = self._names + new
+            rules = np.array([reading_rule(site, name) for name in names[len(kept) :]], float)
+            self._ring.grow(len(names))
+            self._rows.update(zip(new, range(len(self._names), len(names)), strict=True))
+            self._site, self._names = site, names
+            self._rules = np.concatenate([kept, rules.reshape(-1, 5)])
+        rows = np.array([self._rows[name] for name in samples.names], np.int64)
+        self._known.appendleft((samples.names, samples.described, rows))
+        return rows

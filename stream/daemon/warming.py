@@ -1,0 +1,43 @@
+"""A rehearsal on a scratch store, so that nothing is compiled while samples or a stop wait."""
+
+import tempfile
+from collections.abc import Callable
+
+from ..batches import to_samples
+from ..daily.refresh import refresh_days, refresh_history, refresh_rows
+from ..samples import Tally
+from ..simulate import Simulation
+from ..store.store import Store
+from ..store.writer import StoreWriter
+from ..zones import SECOND_US
+from .latest import Latest
+from .view import LiveView
+
+_NOON_US = 1_717_239_600 * SECOND_US  # at the simulated site, on 2024-06-01
+_LENGTH_US = 1500 * SECOND_US
+
+
+def warm_up(store: Store, stop: Callable[[], bool]) -> None:
+    """Take some simulated minutes down every path that real samples take."""
+    simulation = Simulation(sensors=5, cloud_cover=0.5, missing=0.01)
+    site = simulation.site
+    samples = to_samples(simulation.table(_NOON_US, _NOON_US + _LENGTH_US), site, Tally())
+    with (
+        tempfile.TemporaryDirectory(dir=store.work) as folder,
+        StoreWriter(folder, site) as scratch,
+    ):
+        view, latest = LiveView(scratch, 0.0), Latest(0.0)
+        motion = {"speed_ms": 10.0, "from_deg": 250.0}
+        for action in (
+            lambda: view.observe(samples),
+            lambda: scratch.add(samples.take(slice(None, None, 2))),
+            lambda: scratch.add(samples),
+            lambda: latest.sensors(view.snapshot(), motion=motion, means=True).write_json(),
+            lambda: latest.recent(view.snapshot(), samples.names, 60),
+            lambda: refresh_rows(scratch),
+            lambda: refresh_days(scratch, scratch.days("samples")),
+            lambda: refresh_history(scratch),
+        ):
+            if stop():
+                return
+            action()

@@ -1,0 +1,167 @@
+"""HTTP: health, metrics, the latest values and the live page."""
+
+import asyncio
+import json
+import os
+import threading
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+from typing import Any
+
+from aiohttp import web
+from prometheus_client import generate_latest
+
+from ..engine.forecast import HORIZONS_S
+from ..errors import InputError
+from ..plain import to_json
+from ..sources.live.source import SourceStatus
+from ..zones import SECOND_US, parse_zone, to_datetime
+from .access import Address, Tls, is_loopback, refusal
+from .metrics import registry_of
+from .page.routes import add_page, is_page
+from .pipeline import Pipeline
+from .ring import RECENT_S
+
+MAX_RECENT_SENSORS = 32
+
+_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+_PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
+_Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
+class WebServer:
+    """Listens, in a thread of its own, from the moment it is made."""
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        sources: Callable[[], list[SourceStatus]],
+        address: Address,
+        token: str | None,
+        tls: Tls | None,
+    ) -> None:
+        self._pipeline, self._sources, self._token = pipeline, sources, token
+        self._registry = registry_of(pipeline, sources)
+        self._verdicts: tuple[object, str] = None, ""
+        self._pool = ThreadPoolExecutor(2, thread_name_prefix="answer")
+        app = web.Application(middlewares=[self._guard])
+        app.router.add_get("/healthz", self._healthz)
+        app.router.add_get("/metrics", self._off_loop(self._metrics))
+        app.router.add_get("/api/latest", self._off_loop(self._latest))
+        app.router.add_get("/api/recent", self._off_loop(self._recent))
+        add_page(app)
+        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="http", daemon=True)
+        self._thread.start()
+        try:
+            port = self._call(self._listen(address, tls))
+        except OSError as error:
+            self.stop()
+            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+            raise InputError(
+                f"cannot listen for HTTP on {address} ({cause}). Choose another with --http"
+            ) from None
+        self.url = f"{'https' if tls else 'http'}://{Address(address.host, port)}"
+
+    def stop(self) -> None:
+        """Close the port and every connection."""
+        self._call(self._runner.cleanup())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def _call(self, coroutine: Any) -> Any:
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
+
+    async def _listen(self, address: Address, tls: Tls | None) -> int:
+        await self._runner.setup()
+        context = tls.context() if tls else None
+        await web.TCPSite(self._runner, address.host, address.port, ssl_context=context).start()
+        return self._runner.addresses[0][1]
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: _Handler) -> web.StreamResponse:
+        if self._token is None:
+            # Else a web page could read the daemon by pointing its own name at 127.0.0.1.
+            host = request.headers.get("Host", "localhost")
+            if not is_loopback(host if host.endswith("]") else host.rsplit(":", 1)[0]):
+                return _error(403, "without a token this daemon answers only to localhost")
+        elif request.path != "/healthz" and not is_page(request.path):  # noqa: SIM102
+            if cause := refusal(request.headers.get("Authorization"), self._token):
+                self._pipeline.vitals.count(unauthorised=1)
+                response = _error(401, cause)
+                response.headers["WWW-Authenticate"] = "Bearer"
+                return response
+        return await handler(request)
+
+    def _off_loop(self, answer: Callable[[web.Request], web.Response]) -> _Handler:
+        async def handle(request: web.Request) -> web.Response:
+            try:
+                return await self._loop.run_in_executor(self._pool, answer, request)
+            except InputError as error:
+                return _error(400, str(error))
+
+        return handle
+
+    async def _healthz(self, _request: web.Request) -> web.Response:
+        status = self._pipeline.status
+        return _json(json.dumps({"status": status}), 200 if status == "ok" else 503)
+
+    def _metrics(self, _request: web.Request) -> web.Response:
+        headers = {**_HEADERS, "Content-Type": _PROMETHEUS}
+        return web.Response(body=generate_latest(self._registry), headers=headers)
+
+    def _latest(self, request: web.Request) -> web.Response:
+        pipeline = self._pipeline
+        view, newest = pipeline.view.snapshot(), dict(pipeline.finishing.newest)
+        sensors = pipeline.latest.sensors(
+            view,
+            request.query.getall("sensor", None),
+            motion=newest["motion"],
+            means=request.query.get("means", "true").lower() not in ("false", "0"),
+        )
+        plan, now_us = view.ring.plan, view.now_us
+        zone = pipeline.store.manifest.zone or view.site.timezone or "UTC"
+        local = to_datetime(now_us or time.time_ns() // 1000, parse_zone(zone))
+        head = {
+            "status": pipeline.status,
+            "problems": [f"{part}: {cause}" for part, cause in pipeline.vitals.problems.items()],
+            "time": now_us and to_datetime(now_us),
+            "lag_s": now_us and round(time.time() - now_us / SECOND_US, 3),
+            "zone": zone,
+            "utc_offset_s": int((local.utcoffset() or timedelta()).total_seconds()),
+            "period_s": plan.period_s,
+            "window_s": plan.window * plan.period_s,
+            "allowance_s": pipeline.view.allowance_s,
+            "scales_s": [scale * plan.period_s for scale in plan.scales],
+            "horizons_s": HORIZONS_S,
+            **newest,
+            "sources": self._sources(),
+        }
+        # The bulky parts are spliced in: polars writes them ten times as fast, or they are kept.
+        verdicts, known = pipeline.closing.verdicts, self._verdicts
+        if known[0] is not verdicts:
+            known = self._verdicts = verdicts, to_json(verdicts, indent=None)
+        text = to_json(head, indent=None)[:-1]
+        return _json(f'{text}, "daily": {known[1]}, "sensors": {sensors.write_json()}}}')
+
+    def _recent(self, request: web.Request) -> web.Response:
+        seconds, chosen = request.query.get("seconds", "600"), request.query.getall("sensor", [])
+        if not (seconds.isdecimal() and len(seconds) < 9 and 0 < int(seconds) <= RECENT_S):
+            raise InputError(f"seconds must be a whole number from 1 to {RECENT_S}")
+        if len(chosen) > MAX_RECENT_SENSORS:
+            raise InputError(f"ask for at most {MAX_RECENT_SENSORS} sensors at a time")
+        view = self._pipeline.view.snapshot()
+        return _json(json.dumps(self._pipeline.latest.recent(view, chosen, int(seconds))))
+
+
+def _json(text: str, status: int = 200) -> web.Response:
+    return web.Response(text=text, status=status, content_type="application/json", headers=_HEADERS)
+
+
+def _error(status: int, cause: str) -> web.Response:
+    return _json(json.dumps({"error": cause}), status)

@@ -1,0 +1,150 @@
+# ruff: noqa: F811
+import re
+import urllib.request
+from datetime import UTC, datetime
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from playwright.sync_api import expect
+
+from heliostream.stream.batches import screen, to_samples
+from heliostream.stream.daemon.service import Daemon
+from heliostream.stream.samples import Tally
+from heliostream.stream.simulate import Simulation
+from heliostream.stream.site import Site
+from support.browser import PHONE, browser, visit  # noqa: F401
+from support.sinks import free_port
+
+NOON_S = int(datetime(2024, 6, 20, 11, tzinfo=UTC).timestamp())
+SECOND = 10**6
+AWKWARD = [
+    "<script>alert(1)</script>",
+    "=1+1",
+    '"><img src=x onerror=alert(1)>',
+    "a&b=c #" + "x" * 200,
+]
+
+expect.set_options(timeout=60_000)
+
+
+def daemon(folder, site, http="127.0.0.1:0", **options):
+    return Daemon(folder / "store", site, flight="127.0.0.1:0", http=http, **options)
+
+
+def send(running, site, values, second=0):
+    stamps = [(NOON_S + second) * SECOND] * len(values)
+    running.submit(screen(list(values), stamps, list(values.values()), site, Tally()), Tally())
+
+
+def figure(page, name):
+    return page.locator(f"#now-{name} .figure")
+
+
+def points(page, selector):
+    """The corners of an SVG path, in pixels."""
+    numbers = re.findall(r"[ML](-?[\d.]+) (-?[\d.]+)", page.get_attribute(selector, "d"))
+    return np.array(numbers, float)
+
+
+def test_the_page_shows_a_simulated_sky_and_its_motion(visit, tmp_path):
+    sky = Simulation(sensors=9, speed_ms=10, from_deg=270, cloud_cover=0.5, spread_m=500)
+    table: pa.Table = sky.table((NOON_S - 1320) * SECOND, (NOON_S + 11) * SECOND)
+    values = np.array([table[name].to_numpy() for name in sky.pyranometers])
+    with daemon(tmp_path, sky.site) as running:
+        running.submit(to_samples(table, sky.site, Tally()), Tally())
+        seen = visit(running.http_url, timezone_id="Asia/Tokyo")
+        page = seen.page
+        expect(page.locator("#link")).to_have_text("Live")
+        expect(page.locator("#clock")).to_have_text("2024-06-20 12:00:10 (UTC+01:00)")
+        expect(figure(page, "irradiance")).to_have_text(f"{values[:, -1].mean():.0f}W/m²")
+        expect(figure(page, "motion")).to_have_text(re.compile(r"(9|10)\.\dm/s from W"))
+        expect(page.locator("#irradiance .forecast")).to_have_count(1)
+        expect(figure(page, "ramp")).not_to_have_text("–")  # noqa: RUF001
+
+        drawn = points(page, "#irradiance .series.network")
+        assert np.corrcoef(-drawn[:, 1], values[:, -600:].mean(axis=0))[0, 1] > 0.9999
+        assert len(points(page, "#cv .series.network")) == 600
+        turned = re.search(r"rotate\(([\d.]+)", page.get_attribute("#plan .arrow", "transform"))
+        assert float(turned[1]) == pytest.approx(270, abs=10)
+        marks = page.locator("#plan .mark").evaluate_all(
+            "marks => marks.map(mark => [mark.getCTM().e, -mark.getCTM().f])"
+        )
+        for axis in (0, 1):  # east is right and north is up
+            assert np.corrcoef(np.array(marks)[:, axis], sky.xy_m[:9, axis])[0, 1] > 0.9999
+        assert not seen.errors
+        assert not seen.outside
+
+
+def test_numbers_follow_the_samples_and_names_stay_text(visit, tmp_path):
+    places = {
+        name: {"role": "irradiance", "latitude": 37 + index / 1000, "longitude": 14}
+        for index, name in enumerate(AWKWARD)
+    }
+    site = Site(sensors=places)
+    with daemon(tmp_path, site) as running:
+        seen = visit(running.http_url, PHONE)
+        page = seen.page
+        expect(page.locator("#link")).to_have_text("Waiting for samples")
+        send(running, site, dict.fromkeys(AWKWARD, 500))
+        expect(figure(page, "irradiance")).to_have_text("500W/m²")
+        send(running, site, dict.fromkeys(AWKWARD, 750), 1)
+        expect(figure(page, "irradiance")).to_have_text("750W/m²")
+
+        assert sorted(page.locator("#sensors button").all_text_contents()) == sorted(AWKWARD)
+        for button in page.locator("#sensors button[aria-pressed=false]").element_handles():
+            button.click()
+        for name in AWKWARD:
+            expect(page.locator("#irradiance-legend")).to_contain_text(f"{name}750")
+        expect(page.locator("#plan")).to_contain_text(AWKWARD[0])
+        assert page.locator("body script, img").count() == 0
+        assert not seen.overflows()
+        assert not seen.errors
+        assert not seen.outside
+
+
+def test_a_thousand_sensors_are_paged_with_the_silent_one_first(visit, tmp_path):
+    names = [f"s{number}" for number in range(1000)]
+    grid = {
+        name: {"latitude": 37 + index // 40 / 1000, "longitude": 14 + index % 40 / 1000}
+        for index, name in enumerate(names)
+    }
+    site = Site(sensors=grid)
+    with daemon(tmp_path, site) as running:
+        send(running, site, dict.fromkeys(names, 1), -900)
+        send(running, site, {name: index for index, name in enumerate(names) if index != 777})
+        seen = visit(running.http_url)
+        page = seen.page
+        expect(figure(page, "sensors")).to_have_text("999of 1,000 ok")
+        expect(page.locator("#sensors tr").first).to_have_text(re.compile("s777silent.*15 min"))
+        assert page.locator("#plan .mark").count() == 1000
+        assert page.locator("#sensors tr").count() == 20
+        page.click("#next")
+        expect(page.locator("#shown")).to_have_text(re.compile("21.40 of 1,000"))
+        page.click("[data-sort=value]")
+        expect(page.locator("#sensors button").first).to_have_text("s999")
+        page.fill("#filter", "S432")
+        expect(page.locator("#sensors button")).to_have_text(["s432"])
+        assert not seen.errors
+
+
+def test_the_page_asks_for_the_token_says_when_the_daemon_is_gone_and_recovers(visit, tmp_path):
+    site, options = (
+        Site(),
+        {"http": f"127.0.0.1:{free_port()}", "token": "made-up-token-for-a-test"},
+    )
+    with daemon(tmp_path, site, **options) as running:
+        send(running, site, {"dh3": 500})
+        with urllib.request.urlopen(running.http_url) as response:
+            assert "default-src 'none'" in response.headers["Content-Security-Policy"]
+        page = visit(running.http_url).page
+        expect(page.locator("#link")).to_have_text("Token needed")
+        page.fill("#token", options["token"])
+        page.press("#token", "Enter")
+        expect(figure(page, "irradiance")).to_have_text("500W/m²")
+    expect(page.locator("#link")).to_have_text("Connection lost")
+    expect(page.locator("#alert")).to_contain_text("does not answer")
+    with daemon(tmp_path, site, **options) as running:
+        send(running, site, {"dh3": 600}, 1)
+        expect(figure(page, "irradiance")).to_have_text("600W/m²")
+        expect(page.locator("#alert")).to_be_hidden()
