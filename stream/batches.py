@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from .columns import TIME, instants, labels, numbers
 from .errors import InputError
 from .samples import Samples, Tally, joined
 from .sensor import Sensor
@@ -20,7 +21,6 @@ from .tabular.headings import Conventions
 from .tabular.layout import find_layout
 
 _PLAIN = Conventions()
-_TIME = pa.timestamp("us", "UTC")
 # Deciding 10,000 columns takes far longer than reading a row of them.
 _recent: deque[tuple[Site, Conventions, pa.Schema, Decoder]] = deque(maxlen=16)
 _recent_lock = threading.Lock()
@@ -79,12 +79,8 @@ def to_batch(samples: Samples) -> pa.RecordBatch:
         },
         "zone": samples.zone,
     }
-    sensor = pa.DictionaryArray.from_arrays(
-        to_arrow(samples.sensor.astype(np.int32, copy=False), pa.int32()),
-        text_array(samples.names).cast(pa.string()),
-    )
     return pa.RecordBatch.from_arrays(
-        [to_arrow(samples.time_us, _TIME), sensor, to_arrow(samples.value, pa.float64())],
+        [instants(samples.time_us), labels(samples.sensor, samples.names), numbers(samples.value)],
         names=["time", "sensor", "value"],
         metadata={METADATA_KEY: json.dumps(said)},
     )
@@ -107,7 +103,7 @@ def screen(
     """
     batch = pa.RecordBatch.from_arrays(
         [
-            to_arrow(np.asarray(time_us, np.int64), pa.timestamp("us") if naive else _TIME),
+            to_arrow(np.asarray(time_us, np.int64), pa.timestamp("us") if naive else TIME),
             text_array(names),
             to_arrow(np.asarray(values, np.float64), pa.float64()),
         ],

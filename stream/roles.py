@@ -54,7 +54,9 @@ _LIGHT = _any(
     r"ghi|dni|dhi|gti|gii|poa|irr|irrad\w*|\w*radia[tcz]\w*|rad|slr\w*|pyr|pyrano\w*|pyrhel\w*|"
     r"global|glob|diffuse|direct|swd|\w*strahlung|rayonnement|insolation|solrad|g ?(poa|hor|tilt)"
 )
-_WARMTH = r"temp|temperatur\w*|tmp|t ?(amb|air|mod|cell|bom|module|ambient)|air ?t ?[cf]?|tempf"
+_WARMTH = (
+    r"temp|temperatur\w*|tmp|t ?(amb|air|mod|cell|bom|module|ambient)|air ?t ?[cf]?|tempf|t 2 m"
+)
 # Never a reading of the light, whatever the unit.
 _NEVER: list[tuple[re.Pattern[str], Role, str]] = [
     (
@@ -118,7 +120,9 @@ _NAMED: list[tuple[re.Pattern[str], Role]] = [
     (_any(r"pm 1"), "pm1"),
     (_any(r"power|pwr|p ?[ad]c|pmp|\w*leistung|potencia|puissance|k ?w|watts?"), "power"),
     (
-        _any(r"press\w*|baro\w*|bp|h ?pa|rain\w*|precip\w*|snow\w*|pm 10|lux|moisture|soiling"),
+        _any(
+            r"press\w*|baro\w*|bp(?! \d)|h ?pa|rain\w*|precip\w*|snow\w*|pm 10|lux|moisture|soiling"
+        ),
         "other",
     ),
 ]

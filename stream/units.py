@@ -31,7 +31,8 @@ class Unit:
         return self.scale != 1 or self.shift != 0
 
 
-# The last character stands for a superscript two in any code page.
+_WIDE_BRACKETS = {0xFF08: "(", 0xFF09: ")", 0xFF3B: "[", 0xFF3D: "]"}
+# A question mark stands for a superscript two in an unknown code page.
 _PER_M2 = r"(/|per)?(m-?2|sqm|m\?+|squaremet(er|re)|met(er|re)2|m$)"
 _DEGREES = r"(deg(r|rees?)?|grad|o|\?+)?"
 _SPELLINGS = [
@@ -81,7 +82,7 @@ def parse_unit(text: str) -> Unit | None:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """``G1 (W/m2)`` as its name and its unit; the unit is empty if the heading ends in none."""
-    heading = heading.strip()
+    heading = heading.strip().translate(_WIDE_BRACKETS)
     match = re.fullmatch(r"(.*?\S)[\s_]*(?:\(([^()]+)\)|\[([^\[\]]+)\])", heading[:300])
     if match:
         unit = (match[2] or match[3]).strip()

@@ -57,10 +57,11 @@ class InputReport:
     def summary(self) -> str:
         """The decisions, in lines for a person."""
         how = "".join(f", {key.replace('_', ' ')} {value}" for key, value in self.details.items())
+        timing = _printable(" + ".join(self.time_columns))
         lines = [
             _printable(self.name),
             f"  format   {self.format}, {self.shape}{how}",
-            f"  time     {_printable(' + '.join(self.time_columns))}; {self.zone}, {self.zone_from}",
+            f"  time     {timing}; {self.zone}, {self.zone_from}",
         ]
         if self.first and self.last:
             step = f", a sample every {self.step_s:g} s" if self.step_s else ""

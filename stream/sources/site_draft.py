@@ -33,7 +33,7 @@ _SENSOR_KEYS = """\
 
 
 def draft_site(paths: Iterable[str | PathLike[str]], site: Site, tally: Tally) -> str:
-    """A site file for some inputs. It keeps all that `site` sets, and comments out what is unknown."""
+    """A site file that keeps all that `site` sets, and comments out what is unknown."""
     # Any zone will do for finding the sensors; whether one is needed shows in the reading.
     reading = site if site.timezone else site.under(Site(timezone="UTC"))
     found = Tally()

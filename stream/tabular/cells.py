@@ -24,6 +24,11 @@ _GROUP = "[ '\xa0\u202f\u2009\u2019]"
 _NUMBER = re.compile(
     rf"'?[-+\u2212]?(\d+([.,]\d*)?|[.,]\d+|\d{{1,3}}(({_GROUP}|[.,])\d{{3}})+([.,]\d*)?)([eE][-+]?\d+)?"
 )
+# Only the stored units, which need no conversion.
+_UNIT_AFTER = r"(\d) ?(?:%|W/m\^?[2²]|W|°C|m/s)$"
+_FAULT = re.compile(
+    r"(?i)#\S+[!?]|err(or)?\W?\d*|fault|fail(ed)?|offline|invalid|no data|overrange"
+)
 _CLOCK = re.compile(
     r"(?i)((1899|190[04])-\d\d-\d\d[ T])?\d\d?:\d\d(:\d\d([.,:]\d+)?)?\s?([ap]\.?m\.?)?"
     r" ?(z|utc|[+-]\d\d:?\d\d)?"
@@ -32,12 +37,12 @@ _CLOCK = re.compile(
 
 @lru_cache(maxsize=4096)
 def cell_kind(cell: str) -> Kind | None:
-    """What one cell holds; None if it is empty or a word for missing."""
-    if cell.lower() in MISSING_WORDS:
+    """What one cell holds; None if it is empty, or a word for a missing value or a fault."""
+    if cell.lower() in MISSING_WORDS or _FAULT.fullmatch(cell):
         return None
     if len(cell) > 64:
         return "text"
-    if _NUMBER.fullmatch(cell):
+    if _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(re.sub(_UNIT_AFTER, r"\1", cell).strip("()-")):
         return "number"
     if _CLOCK.fullmatch(cell):
         return "clock"
@@ -98,7 +103,8 @@ def parse_numbers(
     if odd.is_empty():
         return numbers, bad
     rest = cells.gather(odd).str.normalize("NFKC").str.replace("\N{MINUS SIGN}", "-", literal=True)
-    rest = rest.str.strip_prefix("'")
+    rest = rest.str.strip_prefix("'").str.replace(_UNIT_AFTER, "${1}")
+    rest = rest.str.replace(r"^\(([\d., ]+)\)$|^([\d., ]+)-$", "-${1}${2}")  # as accountants do
     other = "," if mark == "." else "."
     # Where the other mark also sets off decimals, it cannot be trusted to group thousands.
     mixed = rest.str.contains(rf"^[-+]?\d+[{other}](\d\d?|\d{{4,}})$").any()

@@ -1,5 +1,6 @@
 """The decision on one series of values: its sensor's name, its role and its unit."""
 
+import unicodedata
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -89,7 +90,8 @@ class Channels:
         return meaning
 
     def _sensor_name(self, column: str, name: str, prefix: str) -> str:
-        full = f"{prefix}_{name}" if prefix else name
+        # A Mac writes an accent apart from its letter, and fixed-width fields are padded with NUL.
+        full = unicodedata.normalize("NFC", f"{prefix}_{name}" if prefix else name).strip("\0")
         for key in (full, column, name):
             if key.casefold() in self._renamed:
                 return self._renamed[key.casefold()]

@@ -16,7 +16,7 @@ from ..zones import parse_zone
 from . import screening
 from .arrays import filled, is_text, texts
 from .channels import Channel, Channels
-from .layout import Layout
+from .layout import Layout, is_value
 from .screening import Rows
 from .spellings import Calendar
 from .stamps import NO_STAMP, Stamps
@@ -203,7 +203,7 @@ class Decoder:
         names = (cells if is_text(cells.type) else cells.cast(pa.string())).to_pylist()
         labels, place = [], np.full(len(cells) + 1, -1, np.int32)
         for cell in np.flatnonzero(used[:-1]).tolist():
-            name = (names[cell] or "").strip(" \t\r\n\xa0")
+            name = (names[cell] or "").strip(" \t\r\n\xa0\0")
             if name and name[0] != _JOIN:
                 place[cell] = len(labels)
                 labels.append(name)
@@ -231,15 +231,18 @@ class Decoder:
                 f"{MAX_NAME_LENGTH} characters"
             )
         decide = self._deciding.decide
-        if len(self._columns) > 1:
-            return [decide(c.column, c.sensor, c.unit, owner=label) for c in self._columns]
         column = self._columns[0]
+        plain = is_value(column.sensor) or (column.role, column.plane) == (
+            "irradiance",
+            "horizontal",
+        )
+        if len(self._columns) > 1 or not plain:
+            return [decide(c.column, c.sensor, c.unit, owner=label) for c in self._columns]
         conventions = self.layout.conventions
         name, own_unit = label, ""
         if not conventions.stored and label not in conventions.described:
             name, own_unit = split_unit(label)
         said = None
         if column.why != SAYS_NOTHING:
-            plane = None if column.plane == "horizontal" else column.plane
-            said = Sensor.model_validate({"role": column.role, "plane": plane})
+            said = Sensor.model_validate({"role": column.role})
         return [decide(label, name, unit or own_unit or column.unit, said)]

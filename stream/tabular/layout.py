@@ -98,6 +98,11 @@ def find_layout(headings: Sequence[Heading], site: Site, conventions: Convention
     return Layout(tuple(headings), conventions, timing, sensors, unit_column, channels, tuple(kept))
 
 
+def is_value(name: str) -> bool:
+    """Whether a heading is a long table's word for its values."""
+    return bool(_VALUE.fullmatch(words(name)))
+
+
 def _channels(
     headings: Sequence[Heading], candidates: list[int], deciding: Channels
 ) -> dict[int, Channel]:
@@ -107,7 +112,8 @@ def _channels(
     for index, (name, unit) in split.items():
         heading = headings[index]
         name = name if uses[name] == 1 else heading.text.strip()
-        channels[index] = deciding.decide(heading.text, name, heading.unit or unit, heading.said)
+        unit = heading.unit if parse_unit(heading.unit) or not unit else unit
+        channels[index] = deciding.decide(heading.text, name, unit, heading.said)
     return channels
 
 
@@ -138,11 +144,11 @@ def _sensor_columns(
             return others[index] != "unit" or not any(map(parse_unit, heading.examples))
         if heading.kind != "number" or any(re.search(r"\.\d*[1-9]", c) for c in heading.examples):
             return False
-        if _SENSOR.fullmatch(others[index]):
-            return value is not None or bool(heading.examples)
-        return len(set(heading.examples)) < len(heading.examples) or (
-            repeating and value is not None
-        )
+        if repeating or (value is not None and others[index] != "id"):
+            return True
+        # A number that stays the same names a logger, but a run of zeros is a night.
+        steady = len(heading.examples) > 1 and len(set(heading.examples)) == 1
+        return steady and bool(re.match("0*[1-9]", heading.examples[0]))
 
     def first(pattern: re.Pattern[str]) -> list[int]:
         return [i for i, name in others.items() if pattern.fullmatch(name) and names_rows(i)][:1]

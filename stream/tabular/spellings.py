@@ -14,7 +14,7 @@ from .arrays import filled, texts
 from .stamps import DAY_US, NO_STAMP, Stamps, added, clock_us, date_us, from_numbers, full_year
 
 # Hours east of UTC. Abbreviations with several meanings (CST, IST, BST, AST) are left out.
-ZONE_HOURS = {
+ZONE_HOURS: dict[str, float] = {
     **{"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1},
     **{"mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6},
     **{"pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10, "jst": 9, "kst": 9, "sast": 2},
@@ -141,7 +141,8 @@ def _from_spellings(text: pl.Series, calendar: Calendar) -> Stamps:
     naive = (parts["zone"].is_null() & parts["sign"].is_null()).to_numpy()
     if naive.all():
         return Stamps(us, naive)
-    named = parts["zone"].replace_strict(ZONE_HOURS, default=None, return_dtype=pl.Float64)
+    hours = {name: float(east) for name, east in ZONE_HOURS.items()}
+    named = parts["zone"].replace_strict(hours, default=None, return_dtype=pl.Float64)
     east = _number(parts["east"]) + _number(parts["rest"].fill_null("0")) / 60
     east = np.where((parts["sign"] == "-").fill_null(False).to_numpy(), -east, east)
     east_s = np.where(np.isnan(east), named.to_numpy(), east) * 3600

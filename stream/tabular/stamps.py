@@ -102,8 +102,8 @@ def full_year(year: np.ndarray) -> np.ndarray:
 
 
 def _scaled(count: np.ndarray, per_second: int) -> np.ndarray:
-    if per_second > SECOND_US:
-        return count // (per_second // SECOND_US)
+    if per_second >= SECOND_US:
+        return count if per_second == SECOND_US else count // (per_second // SECOND_US)
     factor = SECOND_US // per_second
     return np.clip(count, -_FAR_US // factor, _FAR_US // factor) * factor
 

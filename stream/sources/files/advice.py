@@ -103,7 +103,7 @@ def fitting_hold_s(time_us: np.ndarray) -> int | None:
 
     Such a logger writes in bursts under clouds, and only at its heartbeat in steady light.
     """
-    steps = np.diff(np.sort(time_us)) / SECOND_US
+    steps = np.diff(np.sort(time_us, kind="stable")) / SECOND_US
     steps = steps[(steps > 0) & (steps <= 1.02 * _HOLDS_S[-1])]
     if len(steps) < 30:
         return None

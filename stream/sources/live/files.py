@@ -75,9 +75,7 @@ class FileSource:
 
     def _matches(self) -> dict[str, os.stat_result]:
         paths = (glob.glob(pattern, recursive=True) for pattern in self._settings.paths)
-        own = os.path.join(os.path.abspath(self._state.parent), "")
-        whole = sorted({os.path.abspath(path) for found in paths for path in found})
-        return _regular(path for path in whole if not path.startswith(own))
+        return _regular(sorted({os.path.abspath(path) for found in paths for path in found}))
 
     def _changed(self, matched: dict[str, os.stat_result]) -> list[GrowingFile]:
         """Bring the list of files up to date, and give those to read, oldest first."""
@@ -164,8 +162,12 @@ class FileSource:
         try:
             yield
             file.trouble = None
-        except (InputError, OSError) as error:
-            file.trouble = getattr(error, "strerror", None) or str(error)
+        except Exception as error:
+            expected = isinstance(error, InputError | OSError)
+            if not expected and file.trouble != repr(error):
+                _log.exception("cannot read %s", file.mark.path)
+            cause = getattr(error, "strerror", None) or str(error)
+            file.trouble = cause if expected else repr(error)
             pause_s = _RETRY_FACTOR * (time.monotonic() - began)
             self._retry_at[file] = began + min(pause_s, LONGEST_PAUSE_S)
 

@@ -164,8 +164,9 @@ class MessageReader:
             ),
             "sensor": text_array([channel.sensor for channel in channels]),
             "value": to_arrow(np.array(values, np.float64), pa.float64()),
-            "unit": text_array([channel.unit for channel in channels]),
         }
+        if any(channel.conversion.converts for channel in channels):
+            columns["unit"] = text_array([channel.unit for channel in channels])
         batch = pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
         try:
             return self._reader.read(batch, tally)

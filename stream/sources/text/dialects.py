@@ -10,11 +10,12 @@ from dataclasses import replace
 from datetime import datetime
 
 from ...errors import InputError
-from ...roles import SAYS_NOTHING, Plane, judge
+from ...roles import SAYS_NOTHING, Plane, judge, words
 from ...sensor import Sensor
 from ...site import Site
 from ...tabular.headings import Conventions, Heading, NoTableError
 from ...tabular.spellings import ZONE_HOURS
+from ...tabular.timing import is_time_name
 from ...units import parse_unit, split_unit
 from ...zones import offset_name, parse_zone
 from .head import Head, NoRowsError
@@ -70,7 +71,7 @@ def _toa5(head: Head, site: Site) -> Head | None:
     said = {
         index: Heading(name, unit=unit, said=Sensor.model_validate({"role": "ignore"}))
         for index, (name, unit, how) in enumerate(zip(head.names, units, processing, strict=False))
-        if how.lower() in ("std", "tmx", "tmn") or name.lower().startswith("panel_temp")
+        if how.lower() in ("std", "tmx", "tmn") or words(name).startswith("panel temp")
     }
     strict = _names_irradiance(head) or any(map(parse_unit, units[2:]))
     return replace(
@@ -128,17 +129,17 @@ def _hukseflux(head: Head, site: Site) -> Head | None:
         return None
     names, said, sensor = list(head.names), {}, ""
     sensors = head.above[found[0] + 1]
-    for index, text in list(enumerate(head.names))[1:]:
+    for index, text in enumerate(head.names):
         sensor = (sensors[index] if index < len(sensors) else "") or sensor
         name, unit = split_unit(text)
-        if name and sensor:
+        if name and sensor and not is_time_name(text):
             names[index] = f"{sensor.replace(' ', '_')}_{name}"
             plane: Plane = "direct" if sensor.upper().startswith("DR") else "horizontal"
             is_light = judge(name, unit).role == "irradiance"
             described = Sensor.model_validate({"plane": plane}) if is_light else None
             said[index] = Heading(names[index], unit=unit, said=described)
     # The program writes the day first; a spreadsheet that saved the file again may not have.
-    as_written = re.match(r"\d\d-\d\d-\d{4}", head.rows[0][0])
+    as_written = any(re.match(r"\d\d-\d\d-\d{4}", cell) for cell in head.rows[0])
     conventions = Conventions(
         zone=_hukseflux_zone(head, site), date_order="dmy" if as_written else None, strict=True
     )
@@ -149,8 +150,8 @@ def _hukseflux(head: Head, site: Site) -> Head | None:
 
 def _hukseflux_zone(head: Head, site: Site) -> str | None:
     """From a first line such as ``Thu Oct 02 16:34:24 CEST 2025``."""
-    title = next(cell for cells in head.above for cell in cells if cell)
-    match = re.fullmatch(r"\w+ \w+ \d+ [\d:]+ (\S+) (\d{4})", title)
+    titles = "\n".join(cell[:60] for cells in head.above for cell in cells)
+    match = re.search(r"(?m)^\w+ \w+ \d+ [\d:]+ (\S+) (\d{4})$", titles)
     if not match:
         return None
     if site.timezone:
@@ -163,12 +164,13 @@ def _hukseflux_zone(head: Head, site: Site) -> str | None:
 
 
 def _nrcan(head: Head, site: Site) -> Head | None:
-    names = [name.lower() for name in head.names if name]
-    if not {"g1 (w/m2)", "g2 (w/m2)", "timestamp (hh:mm:ss.nnn)"} <= set(names):
+    names = [words(name) for name in head.names[:8]]
+    if "timestamp hh mm ss nnn" not in names or not {"g 1 w m 2", "g 2 w m 2"} & set(names):
         return None
-    index = [name.lower() for name in head.names].index("g2 (w/m2)")
-    tilted = Heading(head.names[index], said=Sensor.model_validate({"plane": "tilted"}))
-    return replace(head, format=NRCAN, said={index: tilted})
+    tilted = Sensor.model_validate({"plane": "tilted"})
+    found = [index for index, name in enumerate(names) if name == "g 2 w m 2"]
+    said = {index: Heading(head.names[index], said=tilted) for index in found}
+    return replace(head, format=NRCAN, said=said)
 
 
 def _oahu(head: Head, site: Site) -> Head | None:

@@ -16,6 +16,7 @@ from .lines import join_quoted, split_cells
 
 MAX_TITLE_LINES = 1000
 _EXAMPLE_ROWS = 64
+_FALSE_ROWS = 3
 _EXAMPLE_CELLS = 100_000
 
 
@@ -79,9 +80,8 @@ def read_head(lines: list[str], settings: ReadingSettings) -> Head:
     if not any(line.strip() for line in lines):
         raise NoRowsError("the file is empty")
     separator = settings.separator or _separator(lines)
-    if (fields := max(line.count(separator) for line in lines[:8]) + 1) > MAX_SENSORS + 8 and (
-        separator != " "
-    ):
+    fields = max(line.count(separator) for line in lines[:8]) + 1
+    if fields > MAX_SENSORS + 8 and separator != " ":
         raise InputError(f"{fields:,} columns are over the limit of {MAX_SENSORS:,} sensors")
     join_quoted(lines, separator)
     cells, shapes, found, seen = [], [], 0, 0
@@ -96,9 +96,12 @@ def read_head(lines: list[str], settings: ReadingSettings) -> Head:
         shown = next(line for line in lines if line.strip())[:60]
         raise NoRowsError(f"no rows with a time and a number (the text begins {shown!r})")
     shape = max(counts, key=lambda shape: counts[shape] * (4 if shape >= 0 else 1))
-    first = shapes.index(shape)
-    rows = [row for row, its in zip(cells, shapes, strict=True) if its == shape]
-    head = _with_header(Head(separator, cells, rows, first), shape)
+    like_data = [index for index, its in enumerate(shapes) if its == shape]
+    # A title may look like a row ("Thu Oct 02 16:34:24 CEST 2025,,"), but it precedes the header.
+    named = next((i for i, row in enumerate(cells) if _names_time(row, shape)), -1)
+    if like_data[: _FALSE_ROWS + 1][-1] > named:
+        like_data = [index for index in like_data if index > named]
+    head = _with_header(Head(separator, cells, [cells[i] for i in like_data], like_data[0]), shape)
     if settings.columns and len(settings.columns) in (head.width, len(head.names)):
         return replace(head, names=list(settings.columns))
     return head
@@ -108,6 +111,13 @@ def is_header(cells: list[str]) -> bool:
     """Whether a line could name columns."""
     kinds = [cell_kind(cell) for cell in _ends(cells)]
     return "text" in kinds and len(cells) > 1 and _shape(cells) is None and "stamp" not in kinds
+
+
+def _names_time(cells: list[str], shape: int) -> bool:
+    """Whether a line is a header with a time's name where the rows have their date."""
+    near = slice(max(shape - 1, 0), shape + 1) if shape >= 0 else slice(32)
+    texts = (cell for cell in cells[near] if cell_kind(cell) == "text")
+    return any(map(is_time_name, texts)) and is_header(cells)
 
 
 def _ends(cells: list[str]) -> list[str]:
@@ -160,9 +170,10 @@ def _with_header(head: Head, shape: int) -> Head:
     candidates = [index for index in filled if is_header(above[index])][-12:]
     used = max(max((i + 1 for i, cell in enumerate(row) if cell), default=0) for row in head.rows)
     candidates = [i for i in candidates if len(above[i]) >= min(used, width) - 1] or candidates
-    near = slice(max(shape - 1, 0), shape + 1) if shape >= 0 else slice(32)
-    timed = [index for index in candidates if any(map(is_time_name, above[index][near]))]
-    choices = timed or candidates
+    timed = [index for index in candidates if _names_time(above[index], shape)]
+    # pandas leaves its index without a name, and sensors may be numbered.
+    numbered = [i for i in filled[-1:] if len(above[i]) == width and not above[i][0]]
+    choices = timed or candidates or numbered
     if not choices:
         return head
     header = choices[-1]
@@ -185,8 +196,8 @@ def _with_header(head: Head, shape: int) -> Head:
 
 
 def _is_units(cells: list[str]) -> bool:
-    said = [cell for cell in cells[1:] if cell and cell != "-"] or [cell for cell in cells if cell]
-    if not said or any(cell_kind(cell) in ("stamp", "date") for cell in cells[:8]):
+    said = [cell for cell in cells[1:] if cell and cell != "-"]
+    if not any(cells) or any(cell_kind(cell) in ("stamp", "date") for cell in cells[:8]):
         return False
     known = sum(bool(parse_unit(cell[:40])) or cell[0] + cell[-1] in ("[]", "()") for cell in said)
     return 2 * known >= len(said) or (cells[0].lower() in ("unit", "units", "ts"))

@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import InputError
 
 MAX_LINE_BYTES = 4 * 2**20
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -78,11 +79,13 @@ def count_byte(chunk: bytes, byte: str) -> int:
 
 
 def decoded(chunk: bytes) -> tuple[str, bool]:
-    """Lines as text, and whether some were not UTF-8 and were taken for Windows-1252."""
+    """Lines as text, and whether some bytes were not UTF-8 and were taken for Windows-1252."""
     try:
         return chunk.decode().replace("\ufeff", ""), False
     except UnicodeDecodeError:
-        return "\n".join(map(_decoded_line, chunk.split(b"\n"))).replace("\ufeff", ""), True
+        return _STRAY_BYTES.sub(_as_cp1252, chunk.decode(errors="surrogateescape")).replace(
+            "\ufeff", ""
+        ), True
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -120,8 +123,5 @@ def join_quoted(lines: list[str], separator: str) -> None:
                 break
 
 
-def _decoded_line(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+def _as_cp1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")

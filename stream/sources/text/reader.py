@@ -16,7 +16,7 @@ from ...tabular.decoder import Decoder, Memory
 from ...tabular.headings import NoTableError
 from ...tabular.layout import find_layout
 from ...tabular.screening import Rows
-from ...tabular.timing import is_time_name
+from ...tabular.timing import find_timing, is_time_name
 from ..file_names import dates_in, unit_name
 from .dialects import NRCAN, in_dialect
 from .head import Head, NoRowsError, is_header, read_head
@@ -72,12 +72,22 @@ class TextReader:
             for rows in self.rows(chunk, first_line, tally, more=more)
         ]
         samples = joined(parts)
-        if self.guessed_encoding and not all(name.isascii() for name in samples.names):
+        if self.guessed_encoding:
+            self._check_names(samples.names, tally)
+        return samples
+
+    def _check_names(self, names: tuple[str, ...], tally: Tally) -> None:
+        """Western names have an accent here and there. Whole words of them are another script."""
+        for name in filter(lambda name: not name.isascii(), names):
+            if re.search(r"[^\0-\x7f]{4}", name):
+                raise InputError(
+                    f"the name {name[:40]!r} is neither UTF-8 nor Western: save the file as UTF-8, "
+                    'or set encoding, such as "cp1251" or "gbk", under [reading] in the site file'
+                )
             tally.warn(
                 f"{self._source}: not UTF-8, so read as Windows-1252. If the sensors' names look "
                 "wrong, set encoding under [reading] in the site file"
             )
-        return samples
 
     def rows(
         self, chunk: bytes, first_line: int, tally: Tally, *, more: bool = False
@@ -128,6 +138,7 @@ class TextReader:
                 continue
             try:
                 head = self._head_of(lines[index : index + _HEAD_LINES])
+                find_timing(head.headings(), self._site.reading.time_column)
             except NoRowsError:
                 if len(lines) - index > _HEAD_LINES // 4:
                     continue

@@ -1,0 +1,247 @@
+import bz2
+import gzip
+import io
+import lzma
+import os
+import sys
+import zipfile
+from datetime import date, datetime, time
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import xlsxwriter
+
+from heliostream.stream.errors import InputError
+from heliostream.stream.samples import Tally
+from heliostream.stream.site import Site
+from heliostream.stream.sources.files import columnar, delimited, origins
+from heliostream.stream.sources.inputs import open_inputs, read_table
+from support.reading import at, read, write
+
+START = 1_710_410_400
+TEXT = "time,a\n" + "".join(f"{START + row},{row}\n" for row in range(3000))
+TABLE = pa.table({"time": np.arange(START, START + 3000), "a": np.arange(3000.0)})
+
+
+def arrow(kind):
+    sink = io.BytesIO()
+    with getattr(pa.ipc, f"new_{kind}")(sink, TABLE.schema) as writer:
+        writer.write_table(TABLE, max_chunksize=1000)
+    return sink.getvalue()
+
+
+def parquet():
+    sink = io.BytesIO()
+    pq.write_table(TABLE, sink)
+    return sink.getvalue()
+
+
+CONTENTS = {
+    "text": TEXT.encode(),
+    "gzip": gzip.compress(TEXT.encode()),
+    "bzip2": bz2.compress(TEXT.encode(), 1),
+    "xz": lzma.compress(TEXT.encode()),
+    "parquet": parquet(),
+    "gzipped parquet": gzip.compress(parquet()),
+    "arrow file": arrow("file"),
+    "arrow stream": arrow("stream"),
+}
+
+
+@pytest.fixture
+def pipe_in(monkeypatch):
+    def pipe(content):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+        return "-"
+
+    return pipe
+
+
+@pytest.mark.parametrize("kind", CONTENTS)
+def test_a_format_is_known_by_its_content_in_a_file_or_a_pipe(tmp_path, pipe_in, kind):
+    for path in (write(tmp_path, CONTENTS[kind], "misnamed.xlsx"), pipe_in(CONTENTS[kind])):
+        reading = read(path)
+        assert reading.values("a") == list(range(3000))
+        assert not reading.tally.warnings
+        assert reading.inputs[0].progress == 1
+
+
+@pytest.mark.parametrize("kind", CONTENTS)
+def test_a_long_file_comes_in_bounded_batches(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(delimited, "CHUNK_BYTES", 4000)
+    monkeypatch.setattr(columnar, "BATCH_CELLS", 600)
+    [item] = open_inputs([write(tmp_path, CONTENTS[kind])], Site(), Tally())
+    sizes = [len(samples) for samples in item.batches()]
+    assert (sum(sizes), max(sizes) <= 450) == (3000, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "cut", "kept"), [("stream", 900, 2000), ("stream", 8, 3000), ("file", 900, 2000)]
+)
+def test_arrow_cut_short_keeps_its_whole_batches_and_reports_the_cut(
+    tmp_path, pipe_in, kind, cut, kept
+):
+    for path in (write(tmp_path, arrow(kind)[:-cut]), pipe_in(arrow(kind)[:-cut])):
+        reading = read(path)
+        assert reading.values("a") == list(range(kept))
+        assert "cut short" in reading.tally.warnings[0]
+
+
+def test_gzip_cut_short_keeps_its_whole_lines_and_reports_the_cut(tmp_path):
+    reading = read(write(tmp_path, CONTENTS["gzip"][:-2000]))
+    values = reading.values("a")
+    assert len(values) > 1000 and values == list(range(len(values)))
+    assert "cut short" in reading.tally.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (parquet()[:-50], "damaged or cut short, as Parquet"),
+        (arrow("stream")[:400], "damaged or cut short, as Arrow"),
+        (b"\x1f\x8b" + bytes(50), "damaged"),
+        (b"PK\3\4" + bytes(50), "damaged zip"),
+        (b"\x89HDF\r\n", "HDF5"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_an_unreadable_file_is_refused_before_any_file_is_read(tmp_path, content, cause):
+    paths = [write(tmp_path, TEXT, "good.csv"), write(tmp_path, content, "bad")]
+    with pytest.raises(InputError, match=f"bad: .*{cause}"):
+        open_inputs(paths, Site(), Tally())
+
+
+def test_a_missing_file_and_an_empty_table_are_named(tmp_path):
+    with pytest.raises(InputError, match=r"nowhere.csv: .*No such file"):
+        read(tmp_path / "nowhere.csv")
+    pq.write_table(TABLE.slice(0, 0), tmp_path / "none.parquet")
+    with pytest.raises(InputError, match=r"none.parquet: .*empty"):
+        read(tmp_path / "none.parquet")
+
+
+def test_a_file_that_unpacks_beyond_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(origins, "_FREE_BYTES", 2**16)
+    text = TEXT[:100].rpartition("\n")[0] + "\n" * 2**21
+    with zipfile.ZipFile(tmp_path / "log.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("log.csv", text)
+    for path in (tmp_path / "log.zip", write(tmp_path, gzip.compress(text.encode()))):
+        with pytest.raises(InputError, match="unpacks to over"):
+            read(path)
+    assert len(read(path, reading={"max_unpack_ratio": 2000}).rows) == 7
+
+
+def test_a_folder_or_archive_passes_over_what_is_no_measurement(tmp_path):
+    files = {
+        "2024/part2.csv": f"time,a\n{START},2\n",
+        "2024/part10.csv": f"time,a\n{START + 1},10\n",
+        "positions.csv": "sensor,latitude,longitude\na,21.3,-158.1\n",
+        "site.toml": 'timezone = "UTC"\n',
+        "README": "Logged on the roof.\n",
+        ".hidden.csv": f"time,b\n{START},1\n",
+        "empty.csv": "",
+    }
+    with zipfile.ZipFile(tmp_path / "logs.zip", "w") as archive:
+        for name, text in files.items():
+            write(tmp_path / "logs", text, name)
+            archive.writestr(name, text)
+    for path in (tmp_path / "logs", tmp_path / "logs.zip"):
+        reading = read(path)
+        assert (reading.names, reading.values("a")) == (("a",), [2, 10])
+        assert len(reading.tally.warnings) == 5
+        assert any("positions.csv" in w and "--positions" in w for w in reading.tally.warnings)
+
+
+def test_a_folder_with_no_table_is_refused_with_the_causes(tmp_path):
+    write(tmp_path, "a,b\n1,2\n")
+    with pytest.raises(InputError, match=r"no table of measurements.*log.csv: no time column"):
+        read(tmp_path)
+
+
+def test_opening_many_files_holds_none_open(tmp_path):
+    for day in range(10, 30):
+        write(tmp_path, CONTENTS["gzip" if day % 2 else "parquet"], f"202403{day}.dat")
+    inputs = open_inputs([tmp_path], Site(), Tally())
+    held = [os.path.realpath(f"/dev/fd/{number}") for number in os.listdir("/dev/fd")]
+    assert len(inputs) == 20 and not [path for path in held if path.startswith(str(tmp_path))]
+
+
+def test_a_stores_samples_read_back_as_they_were_stored(tmp_path):
+    from heliostream.stream.replay import replay
+
+    source = write(tmp_path, f"time,power_kw,a\n{START},1.5,2\n{START + 1},2.5,3\n")
+    replay([source], tmp_path / "store", Site())
+    for path in (tmp_path / "store", tmp_path / "store/samples"):
+        assert read(path).rows == read(source).rows
+
+
+def test_a_workbook_gives_each_sheet_that_holds_a_table(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "log.xlsx") as book:
+        book.add_worksheet("About").write(0, 0, "Roof station")
+        sheet = book.add_worksheet("Data")
+        sheet.write_row(2, 0, ["Date", "Time", "ghi"])
+        for row, value in ((3, 1234.567890123456), (4, "broken"), (5, 5)):
+            sheet.write_datetime(
+                row, 0, date(2024, 3, 4), book.add_format({"num_format": "d/m/yy"})
+            )
+            sheet.write_datetime(row, 1, time(10, 0, row), book.add_format({"num_format": "h:mm"}))
+            sheet.write(row, 2, value)
+    reading = read(tmp_path / "log.xlsx", timezone="UTC")
+    assert reading.of("ghi")[0] == (at("2024-03-04T10:00:03"), 1234.567890123456)
+    assert reading.aside == [(5, "not a number")]
+
+
+def test_a_sheet_with_a_cell_in_its_far_corner_is_refused(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "log.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write(0, 0, "time"), sheet.write(1_000_000, 16_000, 1)
+    with pytest.raises(InputError, match="limit of 30,000,000 cells"):
+        read(tmp_path / "log.xlsx")
+
+
+def table_of(folder, text, **site_keys):
+    return read_table(write(folder, text), Site(**site_keys), Tally())
+
+
+def test_a_daily_table_has_dates_and_every_numeric_column(tmp_path):
+    text = "Date,kwh,zenith,P (kW),power_kw,sky\n2018-11-05,-9999,61,2,3,grey\n2018-11-04,1.5,60,1,2,blue\n"
+    table = table_of(tmp_path, text, timezone="America/Sao_Paulo")  # the 4th had no midnight there
+    assert table.columns == ["time", "kwh", "zenith", "P", "power_kw"]
+    assert table.rows() == [
+        (date(2018, 11, 4), 1.5, 60, 1000, 2),
+        (date(2018, 11, 5), None, 61, 2000, 3),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("offset", "zone", "shown"),
+    [
+        ("", None, "2024-03-04T10:00:00"),
+        ("", "Europe/Berlin", "2024-03-04T10:00:00+01:00"),
+        ("+05:30", None, "2024-03-04T10:00:00+05:30"),
+        ("Z", "-07:00", "2024-03-04T03:00:00-07:00"),
+    ],
+)
+def test_a_tables_time_is_on_the_local_clock(tmp_path, offset, zone, shown):
+    table = table_of(tmp_path, f"time,a\n2024-03-04T10:00:00{offset},1\n", timezone=zone)
+    assert table["time"][0].isoformat() == shown
+
+
+def test_a_long_table_is_pivoted(tmp_path):
+    text = "time,sensor,value\n2024-03-04 10:00,b,1\n2024-03-04 10:00,a,2\n2024-03-04 11:00,a,3\n"
+    assert table_of(tmp_path, text).equals(
+        pl.DataFrame(
+            {
+                "time": [datetime(2024, 3, 4, hour) for hour in (10, 11)],
+                "a": [2.0, 3.0],
+                "b": [1.0, None],
+            }
+        )
+    )
+
+
+def test_a_table_without_dates_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"log.csv: no time column"):
+        table_of(tmp_path, "power,irradiance\n1,2\n3,4\n")
