@@ -5,7 +5,7 @@ A command's module imports what is heavy inside its function, so that ``--help``
 
 import typer
 
-from . import daily, demo, fit, probe, replay, send, serve, smoothing
+from . import daily, demo, fit, init, inspect, probe, replay, send, serve, smoothing
 from .running import run
 
 app = typer.Typer(
@@ -17,6 +17,8 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(replay.replay)
+app.command()(inspect.inspect)
+app.command()(init.init)
 app.command()(serve.serve)
 app.command()(send.send)
 app.command()(probe.probe)
