@@ -1,0 +1,1 @@
+"""The daemon against its targets, as a real process on loopback."""
