@@ -126,7 +126,7 @@ class Decoder:
             dropped = ignored if dropped is None else dropped | ignored
         elif dropped is not None:
             tally.missing += int(np.count_nonzero(dropped))
-        zone = stamps.zone or self.layout.zone
+        zone = self.layout.zone or stamps.zone
         samples = Samples(roster.names, sensor, time_us, value, roster.described, zone)
         if dropped is not None and self.layout.conventions.every_number:
             return replace(samples, value=np.where(dropped, np.nan, value))

@@ -140,6 +140,8 @@ def _sensor_columns(
 
     def names_rows(index: int) -> bool:
         heading = headings[index]
+        if heading.kind == "unusable" and value is not None:
+            raise InputError(f"the column {heading.text!r} cannot name sensors: give it text")
         if heading.kind == "text":
             return others[index] != "unit" or not any(map(parse_unit, heading.examples))
         if heading.kind != "number" or any(re.search(r"\.\d*[1-9]", c) for c in heading.examples):

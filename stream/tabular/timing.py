@@ -76,7 +76,7 @@ class Timing:
     def _with_written_clock(self, part: dict[str, pa.Array], calendar: Calendar) -> Stamps:
         # A spreadsheet puts a day in 1899 before a time of day, and midnight after a date.
         clock = texts(part["clock"]).str.replace(r"^(1899|190[04])-\d\d-\d\d[ T]", "")
-        first = part["date"][0].as_py() if "date" in part else None
+        first = part["date"][0].as_py() if "date" in part and len(clock) else None
         if isinstance(first, str) and re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", first):
             return from_text((texts(part["date"]) + " " + clock).to_arrow(), calendar)
         since = from_text(("1970-01-01 " + clock).to_arrow(), calendar)

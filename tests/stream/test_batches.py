@@ -82,7 +82,7 @@ def test_a_wide_batch_gives_each_sensors_run_in_name_order(width):
 @pytest.mark.parametrize("kind", [pa.float32(), pa.float64()])
 def test_missing_codes_are_counted_before_any_conversion(kind):
     codes = [-99999, -9999, -9999.9, -7999, -2147483648, np.nan, np.inf, -np.inf, None]
-    values = pa.array([*codes, 7999, -2], kind)
+    values = pa.array([*codes, 7999, -2], pa.float64()).cast(kind)
     reading = convert({"time": seconds(len(values)), "power_kw": values})
     assert reading.values("power_kw") == [7_999_000, -2000]
     assert reading.tally.missing == len(codes)

@@ -24,6 +24,7 @@ class Advice:
         self.hold_s: int | None = None
         self._peak = np.full(_BINS, -np.inf)
         self._lit = self._lit_at_night = 0
+        self._daylight = 0.0  # the longest day's share of 24 hours
 
     def observe(self, samples: Samples, *, naive: bool) -> None:
         """Take in a batch. `naive` says that its stamps were placed by the site's zone."""
@@ -58,7 +59,8 @@ class Advice:
         whole_day = all((seen & ~lit)[half].any() for half in (slice(48), slice(48, None)))
         weights = lit if whole_day else np.where(lit, np.minimum(self._peak, 2000), 0)
         hours = np.angle((around * weights).sum()) * 12 / np.pi
-        spread = np.ptp(np.flatnonzero(seen)) > 80 and not lit[seen].all()
+        # Some loggers sleep at night: then the light must last about as long as the day.
+        spread = np.ptp(np.flatnonzero(seen)) > 80 or lit.sum() > 0.85 * _BINS * self._daylight
         if self._lit_at_night > 0.03 * self._lit or (whole_day and spread and abs(hours) > 0.8):
             self._tally.warn(
                 f"{name}: the day's peak is {abs(hours):.1f} h {'late' if hours > 0 else 'early'} "
@@ -93,6 +95,8 @@ class Advice:
         height = np.sin(place) * np.sin(declination) - np.cos(place) * np.cos(declination) * np.cos(
             2 * np.pi * solar_day
         )
+        sunset = np.arccos(np.clip(-np.tan(place) * np.tan(declination), -1, 1))
+        self._daylight = sunset.max(initial=np.pi * self._daylight) / np.pi
         np.maximum.at(self._peak, (solar_day * _BINS).astype(int) % _BINS, value)
         self._lit += int((value > _LIT).sum())
         self._lit_at_night += int(((value > _LIT) & (height < -0.15)).sum())
