@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .engine.processor import Processor
     from .errors import InputError
     from .replay import replay
+    from .report.writing import write_report
     from .site import Site
     from .store.reading import read
 
@@ -23,6 +24,7 @@ __all__ = [
     "read",
     "replay",
     "smoothing",
+    "write_report",
 ]
 
 _HOMES = {
@@ -32,6 +34,7 @@ _HOMES = {
     "read": ".store.reading",
     "replay": ".replay",
     "smoothing": ".daily.smoothing",
+    "write_report": ".report.writing",
 }
 
 

@@ -5,7 +5,7 @@ A command's module imports what is heavy inside its function, so that ``--help``
 
 import typer
 
-from . import daily, demo, fit, init, inspect, probe, replay, send, serve, smoothing
+from . import daily, demo, fit, init, inspect, probe, replay, report, send, serve, smoothing
 from .running import run
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ app.command()(probe.probe)
 app.command()(daily.daily)
 app.command()(smoothing.smoothing)
 app.add_typer(fit.app, name="fit")
+app.command()(report.report)
 
 
 def main() -> None:

@@ -1,0 +1,167 @@
+"""The section on one day and sensor: irradiance, trend, fluctuation, bands and CV."""
+
+import numpy as np
+import polars as pl
+
+from ...kernels import decompose
+from ..daily.layout import duration
+from .blocks import Chart, Choice, Choices, Needs, Section, Text, Variant
+from .closeup import Closeup
+from .packing import largest, packed
+from .plots import BLUE, GREEN, INK, ORANGE, axis, colour_bar, colour_scale, line, scale_axis
+from .scope import Scope
+
+_BUDGET_BYTES = 6_000_000
+_MOST_POINTS = 12_000
+_MOST_COLUMNS = 900
+_MOST_STEPS = 1500
+# A sensor's day takes its points twice in two bytes, for irradiance and fluctuation, as much again
+# for the trend and CV together at most, and a byte for each cell of the heat map.
+_BYTES_PER_POINT, _POINTS_PER_CELL = 4 + 1 + 2.5, 1 / 2.5
+
+
+class DayCharts:
+    """Gathers the charts day by day, so that only one day's slots are held."""
+
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
+        share = _BUDGET_BYTES / max(len(scope.shown) * len(scope.sensors), 1)
+        self._points = min(int(share / _BYTES_PER_POINT), _MOST_POINTS)
+        self._variants: dict[str, list[Variant]] = {
+            name: [] for name in ("irradiance", "fluctuation", "bands", "cv")
+        }
+        self._opening_sensor = 0
+
+    def add(self, number: int, closeup: Closeup, values: np.ndarray, columns: slice) -> None:
+        """Add the day that has this number on the menu, from the slots of each sensor."""
+        scope, steps = self._scope, min(self._points // 2, _MOST_STEPS)
+        for variants in self._variants.values():
+            variants.append(Variant({"day": number}, {}, closeup.layout))
+        network = closeup.rows("network").filter(pl.col("sensors") > 1)
+        together = {
+            at: closeup.series(closeup.on_steps(network, column), steps, stepped=True)
+            for at, column in ((1, "cv"), (2, "cv_independent"))
+        }
+        self._variants["cv"].append(Variant({"day": number}, together if len(network) else {}))
+        variation = closeup.rows("variation", scope.sensors)
+        counts = np.isfinite(values[:, columns]).sum(axis=1)
+        if scope.shown[number] == scope.day:
+            self._opening_sensor = int((counts >= 0.9 * counts.max()).argmax())
+        for row in np.flatnonzero(counts).tolist():
+            when = {"day": number, "sensor": row}
+            cv = closeup.on_steps(variation.filter(sensor=scope.sensors[row]), "cv")
+            found = self._layers(closeup, values[row], columns)
+            found["cv"] = {0: closeup.series(cv, steps, stepped=True)}
+            for name, traces in found.items():
+                self._variants[name].append(Variant(when, traces))
+
+    def _layers(self, closeup: Closeup, slots: np.ndarray, columns: slice) -> dict[str, dict]:
+        plan, points = closeup.plan, self._points
+        fluctuation, trend = decompose(slots, [plan.window])[:, columns]
+        smooth = min(points // 6, _MOST_STEPS)
+        found: dict[str, dict] = {
+            "irradiance": {
+                0: closeup.series(slots[columns], points),
+                1: closeup.series(trend, smooth),
+            },
+            "fluctuation": {0: closeup.series(fluctuation, points)},
+        }
+        if plan.scales:
+            across = min(int(points / _POINTS_PER_CELL) // len(plan.scales), _MOST_COLUMNS)
+            size = -(-len(trend) // across)
+            sizes = largest(decompose(slots, plan.scales)[:-1, columns], size)
+            times = closeup.spaced(closeup.first + (size - 1) / 2, size)
+            found["bands"] = {0: {**times, "z": packed(sizes, coarse=True, power=2)}}
+        return found
+
+    def section(self) -> Section:
+        """The section, once every day is added."""
+        scope, title = self._scope, "A day in detail"
+        if not scope.shown:
+            need = "needs the samples of a pyranometer, at least one an hour."
+            return Section("day", title, [Needs("This section", need)])
+        plan = scope.store.plan
+        window = duration(plan.window * plan.period_s)
+        sensor_menu = Choice("sensor", "Sensor", scope.sensors, self._opening_sensor)
+        watts = {"hovertemplate": "%{y:.0f} W/m²"}
+        ratio = {"hovertemplate": "%{y:.3f}"}
+        heat = {
+            "type": "heatmap",
+            "y": [plan.period_s * scale for scale in (1, *plan.scales)],
+            "zmin": 0,
+            "colorscale": colour_scale(power=2),
+            "colorbar": colour_bar("W/m²", nticks=5),
+            "hoverongaps": False,
+            "hovertemplate": "%{x}, near %{y:.0f} s: %{z:.0f} W/m²<extra></extra>",
+        }
+        charts = [
+            self._chart(
+                "irradiance",
+                "Irradiance and its trend",
+                f"The trend is the centred mean over {window}. Where the line is thinned to fit "
+                "this file, each stretch keeps its lowest and its highest value.",
+                [
+                    line("Irradiance", BLUE, 0.8, **watts),
+                    line(f"Trend ({window})", ORANGE, 2, **watts),
+                ],
+                axis("Irradiance (W/m²)", rangemode="tozero"),
+                320,
+            ),
+            self._chart(
+                "fluctuation",
+                "Fluctuation: irradiance less its trend",
+                "",
+                [line("Fluctuation", BLUE, 0.8, showlegend=False, **watts)],
+                axis("Fluctuation (W/m²)"),
+                190,
+            ),
+            self._chart(
+                "bands",
+                "Fluctuation by time scale",
+                "A band is the difference of the centred means at two adjacent scales, and the "
+                "colour is its largest size at that time. A mean needs four fifths of its samples, "
+                "so long bands are blank near the ends of a log.",
+                [heat],
+                {**scale_axis(), "showgrid": False},
+                280,
+            ),
+            self._chart(
+                "cv",
+                "Coefficient of variation (CV)",
+                f"Standard deviation over mean, in the {window} up to each time. There is none "
+                f"where the mean is {plan.min_mean:g} W/m² or less.",
+                [
+                    line("This sensor", BLUE, 1.5, **ratio),
+                    line("Sum of the network", INK, 1.8, **ratio),
+                    line("The sum, if independent", GREEN, 1.5, "dot", **ratio),
+                ],
+                axis("CV (ratio)", rangemode="tozero"),
+                250,
+            ),
+        ]
+        menus = Choices([scope.day_menu, sensor_menu])
+        return Section("day", title, [*self._left_out(), menus, *charts])
+
+    def _chart(
+        self, name: str, title: str, caption: str, traces: list, yaxis: dict, height_px: int
+    ) -> Chart | Needs:
+        if name == "bands" and not self._scope.store.plan.scales:
+            return Needs(title, "needs a scale in scales_s that spans two samples or more.")
+        hover = "closest" if name == "bands" else "x unified"
+        layout = {"yaxis": {**yaxis, "fixedrange": True}, "hovermode": hover, "margin": {"l": 66}}
+        variants = self._variants[name]
+        return Chart(name, title, caption, traces, layout, variants, height_px, True, "day")
+
+    def _left_out(self) -> list[Text]:
+        scope, store = self._scope, self._scope.store
+        days = len(store.days("samples"))
+        sensors = sum(store.site.sensor(name).role == "irradiance" for name in store.names)
+        notes = []
+        if len(scope.shown) < days:
+            notes.append(
+                f"This file holds {len(scope.shown)} of the {days:,} days in detail: the most "
+                "variable, the calmest and the latest. The option --date adds another."
+            )
+        if len(scope.sensors) < sensors:
+            notes.append(f"The menu has {len(scope.sensors)} of the {sensors:,} pyranometers.")
+        return [Text(" ".join(notes))] if notes else []

@@ -1,0 +1,106 @@
+"""What a report covers: the store's days and sensors, and those few that it shows in detail."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from ..engine.pairs import groups
+from ..errors import InputError
+from ..store.reading import read
+from ..store.store import Store
+from ..zones import offset_name
+from .blocks import Choice
+
+MOST_DAYS = 40
+MOST_SENSORS = 64
+MOST_SENSOR_DAYS = 450
+
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A store as its report sees it.
+
+    `days` is that table. `network` has the first orientation's pyranometers, and `by_day` their
+    medians for each date: `insolation_wh_m2`, `cv_p50`, `cv_p90`, and whether it is `complete`.
+    `shown` and `sensors` are the days and pyranometers on the menus, which open on `day`.
+    """
+
+    store: Store
+    days: pl.DataFrame
+    network: tuple[str, ...]
+    by_day: pl.DataFrame
+    shown: tuple[datetime.date, ...]
+    day: datetime.date | None
+    sensors: tuple[str, ...]
+
+    @property
+    def zone(self) -> str:
+        """The site's zone, as it stands on an axis."""
+        fixed = self.store.zone.utcoffset(None)
+        return str(self.store.zone) if fixed is None else utc_label(fixed)
+
+    @property
+    def day_menu(self) -> Choice:
+        """The choice of day."""
+        selected = self.shown.index(self.day) if self.day else 0
+        return Choice("day", "Day", [str(day) for day in self.shown], selected)
+
+
+def scope_of(store: Store, day: datetime.date | None) -> Scope:
+    """Unless told a day, the report opens on the most variable one."""
+    alike = [[store.names[row] for row in group] for group in groups(store.names, store.site)]
+    network = tuple(alike[0] if alike else ())
+    sensors = evenly(network, MOST_SENSORS)
+    sensors += evenly([name for group in alike[1:] for name in group], MOST_SENSORS - len(sensors))
+    days = read(store, "days")
+    by_day = _by_day(days, network)
+    sampled = store.days("samples")
+    if day is not None and day not in sampled:
+        span = f"; its days are {sampled[0]} to {sampled[-1]}" if sampled else ""
+        raise InputError(f"{store.path} has no samples on {day}{span}")
+    ranked = by_day.filter(pl.col("date").is_in(sampled)).drop_nulls("cv_p50")
+    ranked = ranked.filter(pl.col("complete") == pl.col("complete").max()).sort("cv_p50", "date")
+    notable = [*ranked["date"].tail(1), *ranked["date"].head(1)]
+    wanted = list(dict.fromkeys([*filter(None, [day]), *notable, *reversed(sampled)]))
+    wanted = wanted[: min(MOST_DAYS, MOST_SENSOR_DAYS // len(sensors))] if sensors else []
+    opening = wanted[0] if wanted else None
+    return Scope(store, days, network, by_day, tuple(sorted(wanted)), opening, tuple(sensors))
+
+
+def evenly(items: Sequence[_Item], most: int) -> list[_Item]:
+    """At most so many items, from the first to the last."""
+    picks = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    return [items[pick] for pick in picks]
+
+
+def utc_label(offset: datetime.timedelta) -> str:
+    """``UTC-10:00``, or ``UTC``."""
+    return "UTC" + offset_name(int(offset.total_seconds())).removeprefix("UTC")
+
+
+def counted(number: int, noun: str) -> str:
+    """``1 day`` or ``1,200 days``."""
+    return f"{number:,} {noun}" + "s" * (number != 1)
+
+
+def span_text(days: Sequence[datetime.date]) -> str:
+    """One date, or the first and the last."""
+    return " to ".join(map(str, sorted({min(days), max(days)})))
+
+
+def _by_day(days: pl.DataFrame, network: Sequence[str]) -> pl.DataFrame:
+    measures = ("insolation_wh_m2", "cv_p50", "cv_p90")
+    if days.is_empty():
+        schema = {"date": pl.Date, **dict.fromkeys(measures, pl.Float64), "complete": pl.Boolean}
+        return pl.DataFrame(schema=schema)
+    own = days.filter(pl.col("sensor").is_in(network))
+    best = own.filter(pl.col("complete") == pl.col("complete").max().over("date"))
+    return (
+        best.group_by("date").agg(pl.col(measures).median(), pl.col("complete").any()).sort("date")
+    )

@@ -1,0 +1,89 @@
+"""A store's report."""
+
+import datetime
+from os import PathLike
+from pathlib import Path
+
+from ..daily.thresholds import scale_summary
+from ..errors import InputError
+from ..store import stale
+from ..store.store import Store
+from .closeup import load_day
+from .clouds import CloudCharts
+from .correlation import correlation_section
+from .day import DayCharts
+from .page import destination, write_page
+from .scope import Scope, counted, scope_of, span_text
+from .sensors import sensors_section
+from .spreading import smoothing_section
+from .sunlight import sunlight_section
+
+FILE = "report.html"
+ABOUT_FILE = "about.txt"
+_LONGEST_ABOUT_BYTES = 10_000
+
+
+def write_report(
+    store: Store | str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    date: datetime.date | None = None,
+) -> Path:
+    """Write a store's report as one HTML file that works offline, and return its path.
+
+    `out` is ``report.html`` in the store unless told. The report opens on `date`, or else on the
+    most variable day. The text of ``about.txt`` in the store, such as the data's credit, stands
+    under the title. The tables are only read, so a daemon may be running.
+    """
+    store = store if isinstance(store, Store) else Store(store)
+    path = destination(store.path / FILE if out is None else out)
+    about = _about(store)
+    scope = scope_of(store, date)
+    days, clouds = DayCharts(scope), CloudCharts(scope)
+    for number, day in enumerate(scope.shown):
+        loaded = load_day(scope, day)
+        days.add(number, *loaded)
+        clouds.add(number, *loaded)
+    summary = scale_summary(store)
+    sections = [
+        sunlight_section(scope),
+        days.section(),
+        clouds.section(),
+        correlation_section(summary),
+        smoothing_section(scope, summary),
+        sensors_section(scope),
+    ]
+    title = f"Sunlight at {store.path.resolve().name}"
+    write_page(path, title, _subtitle(scope), sections, about)
+    return path
+
+
+def _subtitle(scope: Scope) -> str:
+    store = scope.store
+    days = sorted({*store.days("samples"), *store.days("days")})
+    if not days:
+        raise InputError(f"{store.path} has no samples yet, so there is nothing to report")
+    parts = [
+        f"{span_text(days)}, {counted(len(days), 'day')} with data",
+        f"{counted(len(store.names), 'sensor')} on a grid of {store.plan.period_s:,} s",
+    ]
+    if location := store.site.location:
+        north, east = location
+        parts.append(f"{abs(north):.3f}° {'NS'[north < 0]}, {abs(east):.3f}° {'EW'[east < 0]}")
+    return " · ".join([*parts, f"times in {scope.zone}"])
+
+
+def _about(store: Store) -> list[str]:
+    paragraphs = []
+    file = store.path / ABOUT_FILE
+    if file.is_file():
+        if file.stat().st_size > _LONGEST_ABOUT_BYTES:
+            raise InputError(f"{file} is over {_LONGEST_ABOUT_BYTES:,} bytes: shorten it")
+        text = file.read_text("utf-8-sig", "replace")
+        paragraphs = [" ".join(each.split()) for each in text.split("\n\n") if each.strip()]
+    if (store.path / stale.FILE).exists():
+        paragraphs.append(
+            "Some samples had yet to be computed when this was written, so the daily figures may "
+            "lag them. The daemon or `heliostream daily` brings them up to date."
+        )
+    return paragraphs
