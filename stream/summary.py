@@ -73,7 +73,8 @@ class Summary:
                 }
             ),
             "Coverage": self.coverage is not None
-            and f"{self.coverage:.1%} of the time logged, {self.daylight_coverage or 0:.1%} of daylight",
+            and f"{self.coverage:.1%} of the time logged, "
+            f"{self.daylight_coverage or 0:.1%} of daylight",
             "Variability": self._variability(),
             "Smoothing": self._smoothing(),
             "Clouds": self.cloud_speed_ms
