@@ -9,6 +9,10 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .daily.models.degradation import fit_degradation
+    from .daily.models.soiling import fit_soiling
+    from .daily.models.weather import fit_weather
+    from .daily.models.weather_model import WeatherModel
     from .daily.smoothing import smoothing
     from .engine.processor import Processor
     from .errors import InputError
@@ -21,6 +25,10 @@ __all__ = [
     "InputError",
     "Processor",
     "Site",
+    "WeatherModel",
+    "fit_degradation",
+    "fit_soiling",
+    "fit_weather",
     "read",
     "replay",
     "smoothing",
@@ -31,6 +39,10 @@ _HOMES = {
     "InputError": ".errors",
     "Processor": ".engine.processor",
     "Site": ".site",
+    "WeatherModel": ".daily.models.weather_model",
+    "fit_degradation": ".daily.models.degradation",
+    "fit_soiling": ".daily.models.soiling",
+    "fit_weather": ".daily.models.weather",
     "read": ".store.reading",
     "replay": ".replay",
     "smoothing": ".daily.smoothing",

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,8 @@ from .likelihood import Floats, GlsFit, NotTestable, Profile
 # is a stationary, invertible model.
 _STARTS = np.array(list(itertools.product((0.2, 1.0, 2.2), (-1.0, 0.0, 0.7), (-1.5, 0.0, 1.0))))
 _LIMIT = 5.0
+_MOST_STEPS = 200
+_PROBE = 1e-4  # the step of the finite differences
 
 
 @dataclass(frozen=True)
@@ -96,8 +98,6 @@ def fit_arma21(
         gaps: The whole steps from each row's predecessor.
         near: A fit to similar rows, from which to climb in place of most starts.
     """
-    from scipy.optimize import minimize
-
     profile = Profile(y, design, names, "ML", extra=3)
     columns = np.ascontiguousarray(profile.columns)
     steps = _one_series(gaps, len(columns))
@@ -107,19 +107,49 @@ def fit_arma21(
         return white.T @ white, log_det
 
     def cost(point: Floats) -> float:
-        return min(-profile.loglik(*products(point)) / len(columns), 1e6)
+        return min(-profile.loglik(*products(point)), 1e300)
 
     starts = sorted(_STARTS, key=cost)[: 1 if near else 6]
     if near:
         starts.append(np.arctanh([near.ar1 / (1 - near.ar2), near.ar2, near.ma1]))
-    bounds = [(-_LIMIT, _LIMIT)] * 3
-    options = {"ftol": 1e-10 if near else 1e-15, "gtol": 1e-8}
-    climbs = [minimize(cost, start, bounds=bounds, options=options) for start in starts]
-    best = min(climbs, key=lambda climb: climb.fun)
-    if best.status == 1:
-        raise NotTestable(f"the ARMA(2,1) fit did not converge in {best.nit} iterations")
-    ar1, ar2, ma1 = _coefficients(best.x)
-    return ArmaFit(**vars(profile.solve(*products(best.x))), ar1=ar1, ar2=ar2, ma1=ma1)
+    ends = [end for start in starts if (end := _descend(cost, start, 1e-5 if near else 1e-9))]
+    if not ends:
+        raise NotTestable(f"the ARMA(2,1) fit did not converge in {_MOST_STEPS} steps")
+    _, best = min(ends, key=lambda end: end[0])
+    ar1, ar2, ma1 = _coefficients(best)
+    return ArmaFit(**vars(profile.solve(*products(best))), ar1=ar1, ar2=ar2, ma1=ma1)
+
+
+def _descend(
+    cost: Callable[[Floats], float], point: Floats, least_gain: float
+) -> tuple[float, Floats] | None:
+    """Newton's method within the limits: the least cost and its point, or None if it runs on.
+
+    Validation fits hundreds of times. This takes a few steps from a near start, and unlike
+    L-BFGS-B it wakes no BLAS threads, which stall on a busy machine.
+    """
+    value, probes = cost(point), _PROBE * np.eye(point.size)
+    for _ in range(_MOST_STEPS):
+        up, down = (np.array([cost(point + probe) for probe in side]) for side in (probes, -probes))
+        slope, curvature = (up - down) / (2 * _PROBE), np.diag(up + down - 2 * value)
+        for i, j in itertools.combinations(range(point.size), 2):
+            both = cost(point + probes[i] + probes[j])
+            curvature[i, j] = curvature[j, i] = both - up[i] - up[j] + value
+        free = (np.abs(point) < _LIMIT) | (slope * point > 0)
+        sizes, axes = np.linalg.eigh(curvature[free][:, free] / _PROBE**2)
+        step = np.zeros(point.size)
+        # Taking each curvature as positive leads downhill from a saddle too.
+        step[free] = -axes @ (slope[free] @ axes / np.maximum(np.abs(sizes), 1e-3))
+        step /= max(float(np.abs(step).max()), 1.0)
+        before = value
+        for halvings in range(12):
+            trial = np.clip(point + step / 2**halvings, -_LIMIT, _LIMIT)
+            if (found := cost(trial)) < value:
+                point, value = trial, found
+                break
+        if before - value < least_gain:
+            return value, point
+    return None
 
 
 def forecast_arma21(

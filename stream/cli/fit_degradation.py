@@ -12,8 +12,9 @@ from .options import HoldS, Json, Positions, SiteFile, Timezone, site_for
 def degradation(
     source: Source,
     y: Annotated[
-        str, typer.Option("--y", metavar="COLUMN", help="Daily energy, or mean power.")
-    ] = "power",
+        str | None,
+        typer.Option("--y", metavar="COLUMN", help="Energy or power. Found by name unless told."),
+    ] = None,
     irradiance: Annotated[
         str | None,
         typer.Option(
@@ -34,24 +35,16 @@ def degradation(
     as_json: Json = False,
 ) -> None:
     """The yearly loss of output, its half-life, and a year's forecast."""
-    from ..daily.inputs import load_table
-    from ..daily.models.degradation import fit_degradation, irradiance_among
-    from ..store.store import Store
+    from ..daily.models.degradation import fit_degradation
 
     if not (harmonics.isdecimal() and len(harmonics) < 9) and harmonics.lower() != "aic":
         raise InputError(f"--harmonics takes a whole number or 'aic', not {harmonics!r}")
-    site = site_for(source, site_file, positions, timezone, hold_s)
-    if irradiance is None and Store.exists(source):
-        store = Store(source)
-        lit = [name for name in store.names if store.site.sensor(name).role == "irradiance"]
-        irradiance = "irradiance" if lit and y not in (*lit, "irradiance", "ghi") else "none"
-    light = None if irradiance == "none" else irradiance
-    table = load_table(source, site, [y, light] if light else [y], "day")
     result = fit_degradation(
-        table,
+        source,
         y,
-        irradiance=irradiance_among(table.columns, y) if irradiance is None else light,
-        harmonics=int(harmonics) if harmonics.isdecimal() else None,
+        irradiance=False if irradiance == "none" else irradiance or True,
+        harmonics=int(harmonics) if harmonics.isdecimal() else "aic",
         validate=validate,
+        site=site_for(source, site_file, positions, timezone, hold_s),
     )
     show(result, as_json)

@@ -1,8 +1,7 @@
 """``heliostream fit weather``."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,15 +9,13 @@ from ..errors import InputError
 from .fitting import Source, show
 from .options import HoldS, Json, Positions, SiteFile, Timezone, site_for
 
-if TYPE_CHECKING:
-    import polars as pl
-
-    from ..site import Site
-
 
 def weather(
     source: Source,
-    y: Annotated[str, typer.Option("--y", metavar="COLUMN", help="Irradiance, in W/m2.")] = "ghi",
+    y: Annotated[
+        str | None,
+        typer.Option("--y", metavar="COLUMN", help="Irradiance, W/m2. Found by name unless told."),
+    ] = None,
     x: Annotated[
         list[str] | None,
         typer.Option(
@@ -37,6 +34,12 @@ def weather(
     mape_floor: Annotated[
         float, typer.Option(metavar="W/M2", help="Count percentage errors only above this.")
     ] = 50.0,
+    min_irradiance: Annotated[
+        float | None,
+        typer.Option(
+            metavar="W/M2", help="Use only brighter rows. Unless told: 0, and 20 for a store."
+        ),
+    ] = None,
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the better model, as JSON.")
     ] = None,
@@ -53,9 +56,7 @@ def weather(
     """Irradiance from the weather, by backward elimination."""
     from ..daily.models.weather import fit_weather
     from ..daily.models.weather_model import WeatherModel
-    from ..daily.models.weather_predictors import WEATHER_ROLES
     from ..plain import to_json
-    from ..store.store import Store
 
     site = site_for(source, site_file, positions, timezone, hold_s)
     if predict:
@@ -63,34 +64,19 @@ def weather(
             raise InputError(
                 "--predict uses the model as saved: leave out --x, --derive and --save"
             )
-        model = WeatherModel.load(predict)
-        rows = model.predict(_load(source, site, list(model.slopes)))
+        rows = WeatherModel.load(predict).predict(source, site=site)
         typer.echo(to_json(rows) if as_json else rows.write_csv(), nl=as_json)
         return
-    store = Store(source) if Store.exists(source) else None
-    columns = x or []
-    if store and not x:
-        roles = {store.site.sensor(name).role for name in store.names}
-        columns = [role for role in WEATHER_ROLES if role in roles]
     result = fit_weather(
-        _load(source, site, [y, *columns]),
+        source,
         y,
-        x or [],
+        x or (),
         derive=derive,
-        location=site.location,
-        timezone=site.timezone,
-        interval_s=3600 if store else 0,
         alpha=alpha,
         mape_floor=mape_floor,
+        min_irradiance=min_irradiance,
+        site=site,
     )
     if save:
         result.equation.save(save)
     show(result, as_json)
-
-
-def _load(source: Path, site: "Site", names: Sequence[str]) -> "pl.DataFrame":
-    """A file, or a store's hourly means of all that ``names`` are derived from."""
-    from ..daily.inputs import load_table
-    from ..daily.models.weather_predictors import source_of
-
-    return load_table(source, site, [column for column in map(source_of, names) if column], "hour")

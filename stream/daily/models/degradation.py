@@ -1,29 +1,26 @@
 """How fast a system's daily energy falls, after Dayley and Christensen."""
 
 import datetime
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from ....kernels.stats.ar1 import Ar1Fit, Gaps, forecast_ar1
 from ....kernels.stats.likelihood import Floats, NotTestable
 from ...errors import InputError
-from ...roles import words
+from .degradation_days import daily_rows
 from .degradation_text import degradation_finding, degradation_summary
 from .degradation_trend import YEAR_DAYS, Trend, describe_trend, fit_seasonal, seasonal_design
 from .degradation_validation import Validation, rolling_origin
 from .estimates import Normality, figures, fitting, normality, residual_acf, t_quantile
-from .picking import by_day, pick
+from .model_input import ModelInput, SiteLike, Source
 
 MOST_HARMONICS = 12
 _MOST_HARMONICS_BY_AIC = 6
 _ACF_LAGS = 30
-_LIGHT_WORDS = ("poa", "gti", "insolation", "irradiation", "irradiance", "ghi")
 _DARK_SHARE = 0.1  # of the median insolation; below it a day's ratio is mostly offset and noise
 
 
@@ -54,7 +51,9 @@ class Degradation:
     """What ``fit_degradation`` finds.
 
     Attributes:
-        dropped: Days between the table's first and last that were left out, by reason.
+        aggregation: How finer rows became days: their "sum", or their "mean" over 24 hours.
+        dropped: Days between the table's first and last that were left out, by reason, and rows
+            that repeat a date.
         sd: The standard deviation of the days used.
         aic_by_harmonics: Where AIC chose the number of harmonics, that of each number tried.
         energy: The fit of ``y`` itself.
@@ -66,6 +65,7 @@ class Degradation:
     irradiance: str | None
     first_day: datetime.date
     last_day: datetime.date
+    aggregation: str | None
     dropped: dict[str, int]
     sd: float
     harmonics: int
@@ -99,36 +99,32 @@ class Degradation:
 
 
 def fit_degradation(
-    table: pl.DataFrame,
-    y: str,
+    source: Source,
+    y: str | None = None,
     *,
-    irradiance: str | None = None,
-    harmonics: int | None = 3,
+    irradiance: str | bool = True,
+    harmonics: int | Literal["aic"] = 3,
     validate: bool = False,
+    site: SiteLike = None,
 ) -> Degradation:
     """Fit a linear trend, a yearly cycle and AR(1) errors to daily energy, by exact likelihood.
 
     Args:
-        table: A ``time`` column and numeric ones. Rows finer than days are averaged by day.
-        y: The column of daily energy or mean power, in any unit.
+        source: A store, a file or a frame. Rows finer than days are brought to days.
+        y: The column of energy or power, in any unit; unless given, the only one there is.
         irradiance: A column of insolation or irradiance, to fit ``y`` per unit of it as well.
-        harmonics: Pairs of yearly sine and cosine; None takes the lowest AIC of 0 to 6.
+            True takes one that is at hand, and False none.
+        harmonics: Pairs of yearly sine and cosine; "aic" takes the best of 0 to 6.
         validate: Compare forecasts with those of simpler models, from rolling origins.
+        site: A ``Site`` or a site file, for the clock and a file's calibration.
 
     Raises:
         InputError: For a missing column, too few days, or days that allow no fit.
     """
-    if harmonics is not None and not 0 <= harmonics <= MOST_HARMONICS:
-        raise InputError(f"harmonics must be from 0 to {MOST_HARMONICS}, not {harmonics}")
-    days = by_day(pick(table, [y] if irradiance is None else [y, irradiance]))
-    y, irradiance = days.columns[1], None if irradiance is None else days.columns[2]
-    dates, values = days["time"].to_numpy(), days[y].to_numpy()
-    used = values > 0
-    if not used.any():
-        raise InputError(f"too few rows: {y} has no day with a positive value")
-    non_positive = int((values <= 0).sum())
-    missing = int((dates[-1] - dates[0]).astype(int)) + 1 - int(used.sum()) - non_positive
-    dates, values = dates[used], values[used]
+    if harmonics != "aic" and harmonics not in range(MOST_HARMONICS + 1):
+        raise InputError(f"harmonics must be 0 to {MOST_HARMONICS}, or 'aic', not {harmonics!r}")
+    days = daily_rows(ModelInput(source, site), y, irradiance)
+    y, irradiance, dates, values = days.y, days.irradiance, days.dates, days.values
     t = (dates - dates[0]).astype(np.int64) + 1
 
     advice = "Give more days, or fewer harmonics" if _confounded(t[-1]) else ""
@@ -137,9 +133,9 @@ def fit_degradation(
     chosen, fit = min(fits.items(), key=lambda item: item[1].aic)
     warnings = _cautions(fit, int(t[-1]))
     per_insolation = validation = None
-    if irradiance is not None:
+    if days.light is not None:
         try:
-            per_insolation = _per_insolation(t, values, days[irradiance].to_numpy()[used], chosen)
+            per_insolation = _per_insolation(t, values, days.light, chosen)
         except NotTestable as error:
             warnings.append(f"{y} per unit of {irradiance} cannot be fitted: {error}.")
     if validate:
@@ -151,10 +147,11 @@ def fit_degradation(
         irradiance=irradiance,
         first_day=dates[0].item(),
         last_day=dates[-1].item(),
-        dropped={"missing": missing, "not_positive": non_positive},
+        aggregation=days.aggregation,
+        dropped=days.dropped,
         sd=float(values.std(ddof=1)),
         harmonics=chosen,
-        aic_by_harmonics={k: one.aic for k, one in fits.items()} if harmonics is None else None,
+        aic_by_harmonics={k: one.aic for k, one in fits.items()} if harmonics == "aic" else None,
         energy=describe_trend(fit, t, values),
         per_insolation=per_insolation,
         acf=residual_acf(fit.decorrelated, np.diff(t, prepend=1), min(_ACF_LAGS, t.size // 3)),
@@ -173,21 +170,13 @@ def fit_degradation(
     )
 
 
-def irradiance_among(columns: Sequence[str], y: str) -> str | None:
-    """The column named for the light on the array, or else on the ground; None if ``y`` is one."""
-    if set(words(y).split()) & set(_LIGHT_WORDS):
-        return None
-    named = (name for word in _LIGHT_WORDS for name in columns if word in words(name).split())
-    return next(named, None)
-
-
 def _confounded(span_days: int) -> bool:
     return span_days < 2 * YEAR_DAYS
 
 
-def _by_harmonics(t: Gaps, values: Floats, harmonics: int | None) -> dict[int, Ar1Fit]:
-    if harmonics is not None:
-        return {harmonics: fit_seasonal(t, values, harmonics)}
+def _by_harmonics(t: Gaps, values: Floats, harmonics: int | str) -> dict[int, Ar1Fit]:
+    if harmonics != "aic":
+        return {int(harmonics): fit_seasonal(t, values, int(harmonics))}
     fits = {0: fit_seasonal(t, values, 0)}
     with suppress(NotTestable):  # a short series bears only so many
         for count in range(1, _MOST_HARMONICS_BY_AIC + 1):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ..layout import grid_of
 from .degradation_trend import Trend
 from .degradation_validation import Validation
-from .estimates import coefficient_table, rows_text
+from .estimates import Estimate, coefficient_table, rows_text
 
 if TYPE_CHECKING:
     from .degradation import Degradation
@@ -28,7 +28,8 @@ def _rate(name: str, trend: Trend) -> str:
     if loss is None:
         return f"{name} has no rate of change, as {trend.reason}"
     if not loss.significant:
-        return f"{name} shows no significant trend, at a yearly loss of {loss.text('.2f', '%')}"
+        change = Estimate(-loss.estimate, -loss.upper, -loss.lower)
+        return f"{name} shows no significant trend: {change.text('+.2f', '% a year')}"
     ends = sorted((abs(loss.lower), abs(loss.upper)))
     return (
         f"{name} {'falls' if loss.estimate > 0 else 'rises'} by {abs(loss.estimate):.2f}% a year "
@@ -45,6 +46,9 @@ def degradation_summary(result: "Degradation") -> str:
         f"{rows_text(energy.n, result.dropped, 'days')}. t is 1 on {result.first_day}. "
         f"Standard deviation {result.sd:.5g}."
     )
+    if result.aggregation:
+        how = "the sum of its rows" if result.aggregation == "sum" else "its mean over 24 hours"
+        heading += f" A day is {how}."
     if result.aic_by_harmonics:
         tried = (f"{count}: {aic:.1f}" for count, aic in result.aic_by_harmonics.items())
         heading += f"\nAIC by number of harmonics: {', '.join(tried)}"

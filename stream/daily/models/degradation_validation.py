@@ -26,7 +26,8 @@ class Score:
     Attributes:
         rpmse: The root of the mean squared error of prediction.
         bias: Forecast less measured.
-        pseudo_r2: One less the squared error over the variance of the days ahead.
+        pseudo_r2: The share of the variance of the days ahead that follows the forecast: their
+            squared correlation, which a bias does not lower.
         coverage: The share of days that fell within the 95% bands.
     """
 
@@ -67,17 +68,19 @@ class Validation:
 
 
 def rolling_origin(t: Gaps, y: Floats, harmonics: int) -> Validation:
-    """Train on half the span and predict up to a year, from 180 evenly spaced origins.
+    """Train on half the span and predict up to a year, from 180 origins spread about the middle.
 
     On three years that is the paper's scheme: 548 days of training, moved on a day at a time.
     """
     span = int(t[-1])
     training, ahead = (span + 1) // 2, min(YEAR_DAYS, span // 3)
     room = span - training - ahead + 1
-    starts = range(1, room + 1, max(room // _ORIGINS, 1))[:_ORIGINS]
+    count = min(_ORIGINS, room)
+    stride = room // max(count, 1)
+    starts = 1 + (room - 1 - stride * (count - 1)) // 2 + stride * np.arange(count)
     rivals: dict[str, _Forecaster] = {"mean": _mean, "ARIMA(2,0,1) with trend": _RollingArima()}
-    for count in dict.fromkeys((1, harmonics)):
-        rivals[f"AR(1), {count} harmonic{'s' * (count != 1)}"] = partial(_seasonal, count)
+    for pairs in dict.fromkeys((1, harmonics)):
+        rivals[f"AR(1), {pairs} harmonic{'s' * (pairs != 1)}"] = partial(_seasonal, pairs)
 
     scores, obstacle = [], f"fewer than {_LEAST_TRAINING_ROWS} days to train on, or none to predict"
     for start in starts:
@@ -112,9 +115,9 @@ def rolling_origin(t: Gaps, y: Floats, harmonics: int) -> Validation:
 
 def _score(measured: Floats, forecast: Floats, margin: Floats) -> list[float]:
     errors = forecast - measured
-    square = np.mean(errors**2)
     inside = np.abs(errors) <= margin
-    return [np.sqrt(square), errors.mean(), 1 - square / measured.var(), inside.mean()]
+    explained = float(np.corrcoef(forecast, measured)[0, 1]) ** 2 if np.ptp(forecast) else 0.0
+    return [np.sqrt(np.mean(errors**2)), errors.mean(), explained, inside.mean()]
 
 
 def _mean(_t: Gaps, y: Floats, ahead: Gaps) -> tuple[Floats, Floats]:

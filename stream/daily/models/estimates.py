@@ -60,7 +60,12 @@ class Normality:
     def text(self) -> str:
         """The test and its verdict at the 5% level."""
         verdict = "not normal" if self.p_value < 0.05 else "consistent with normal"
-        return f"Shapiro-Wilk W {self.w:.4f}, p {self.p_value:.3g}: {verdict}"
+        return f"Shapiro-Wilk W {self.w:.4f}, p {p_text(self.p_value)}: {verdict}"
+
+
+def p_text(p_value: float, digits: int = 3) -> str:
+    """A p-value. Far in the tail its digits mean nothing, and it may have underflowed to 0."""
+    return "<1e-16" if p_value < 1e-16 else f"{p_value:.{digits}g}"
 
 
 def t_quantile(df: int) -> float:
@@ -84,7 +89,7 @@ def coefficients(names: Sequence[str], coef: Floats, se: Floats, df: int) -> dic
 def coefficient_table(table: Mapping[str, Coefficient]) -> str:
     """Coefficients as text."""
     rows = [
-        [name, *(f"{x:.5g}" for x in (c.estimate, c.se, c.lower, c.upper)), f"{c.p_value:.3g}"]
+        [name, *(f"{x:.5g}" for x in (c.estimate, c.se, c.lower, c.upper)), p_text(c.p_value)]
         for name, c in table.items()
     ]
     return grid_of(["term", "estimate", "std. error", "95% from", "to", "p"], rows)

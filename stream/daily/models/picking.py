@@ -21,25 +21,18 @@ def column_named(table: pl.DataFrame, name: str) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def time_column(table: pl.DataFrame) -> pl.Series:
-    """The table's dates or stamps."""
-    if not isinstance(table, pl.DataFrame):
-        raise InputError("the table must be a polars DataFrame; polars.from_pandas converts one")
-    if table.schema.get("time") not in (pl.Date, pl.Datetime):
-        raise InputError("the table needs a column `time` of dates or datetimes")
-    return table["time"]
-
-
 def pick(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     """``time`` and then the named columns, as floats that are finite or null, in order of time."""
-    time, columns = time_column(table), []
+    time, columns = table["time"], []
     for name in names:
         column = column_named(table, name)
         if column is None or not (
             table[column].dtype.is_numeric() or table[column].dtype == pl.Null
         ):
             numeric = [other for other, kind in table.schema.items() if kind.is_numeric()]
-            raise InputError(f"there is no numeric column {name!r}; there are {listed(numeric)}")
+            raise InputError(
+                f"there is no numeric column {name!r}; there are {listed(numeric) or 'none'}"
+            )
         if column in columns:
             raise InputError(f"the column {column!r} is given twice; each may have one part only")
         columns.append(column)
@@ -50,27 +43,59 @@ def pick(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     return picked
 
 
+def usable(
+    picked: pl.DataFrame, positive: int, min_irradiance: float
+) -> tuple[pl.DataFrame, dict[str, int]]:
+    """The whole, bright rows of what ``pick`` gave, one a stamp, and the count of the others.
+
+    The first ``positive`` columns after ``time`` must be above 0; the last of them is the light.
+    """
+    if not min_irradiance >= 0:
+        raise InputError(f"the least irradiance must be 0 or more, not {min_irradiance}")
+    if empty := [c.name for c in picked if picked.height and c.null_count() == picked.height]:
+        raise InputError(f"the column {empty[0]!r} has no values")
+    complete = picked.drop_nulls()
+    lit = complete.filter(pl.nth(index + 1) > 0 for index in range(positive))
+    bright = lit.filter(pl.nth(positive) > min_irradiance)
+    # Rows that differ at one stamp are kept where the stamps are mere dates.
+    key = None if picked["time"].dtype == pl.Date else "time"
+    rows = bright.unique(key, keep="last", maintain_order=True)
+    return rows, {
+        "missing": picked.height - complete.height,
+        "not_positive": complete.height - lit.height,
+        "too_dim": lit.height - bright.height,
+        "repeated": bright.height - rows.height,
+    }
+
+
+def finer_than_days(time: pl.Series) -> float | None:
+    """The usual spacing of sorted stamps in seconds, if there are several a day."""
+    if time.dtype == pl.Date:
+        return None
+    step_us = time.unique(maintain_order=True).dt.epoch("us").diff().median()
+    return step_us / 1e6 if isinstance(step_us, float) and step_us <= _DAY_S * 1e6 / 2 else None
+
+
 def by_day(picked: pl.DataFrame) -> pl.DataFrame:
     """One row a day: means over 24 hours, taking the time before and after a day's rows as 0.
 
     So a log of the daylight hours alone gives what a log round the clock gives. A day with under
-    90% of the values that the fortnight around it usually has is null.
+    90% of the values that the fortnight around it usually has is null. Of rows with one stamp, or
+    daily rows with one date, the last counts.
     """
-    stamps = picked["time"].unique().sort()
-    dates = stamps.cast(pl.Date) if stamps.dtype == pl.Date else stamps.dt.date()
     date = pl.col("time").dt.date()
-    if dates.n_unique() == picked.height:
-        return picked.with_columns(date)
-    values = pl.nth(range(1, picked.width))
-    step_s = (stamps.dt.epoch("s").diff().median() or _DAY_S) if stamps.dtype != pl.Date else _DAY_S
-    days = picked.group_by(date, maintain_order=True)
-    if not isinstance(step_s, float) or step_s > _DAY_S / 2:  # daily rows, some of them repeated
-        return days.agg(values.drop_nulls().last())
-    instants = pl.col("time").dt.epoch("s")
+    step_s = finer_than_days(picked["time"])
+    if step_s is None:
+        dated = picked.with_columns(date)
+        if dated["time"].n_unique() == dated.height:
+            return dated
+        return dated.group_by("time", maintain_order=True).agg(pl.all().drop_nulls().last())
+    instants = pl.col("time").dt.epoch("us") / 1e6
+    share = (instants.max() - instants.min() + step_s) / _DAY_S
     means = picked.select(date.unique(maintain_order=True))
     for index, name in enumerate(picked.columns[1:], 1):
         valid = picked.select("time", value=pl.nth(index)).drop_nulls()
-        share = (instants.max() - instants.min() + step_s) / _DAY_S
+        valid = valid.unique("time", keep="last", maintain_order=True)
         daily = valid.group_by(day=date, maintain_order=True).agg(
             pl.len(), mean=pl.col("value").mean() * share
         )

@@ -10,13 +10,15 @@ import polars as pl
 
 from ....kernels.stats.interactions import all_terms, products
 from ....kernels.stats.likelihood import Floats
-from ...errors import InputError
 from .estimates import Estimate, figures, fitting, residual_acf, t_quantile
+from .model_input import ModelInput, SiteLike, Source
 from .soiling_ladder import Ladder, Reduction, Rung, Spec, decorrelated
 from .soiling_rows import soiling_rows
 from .soiling_text import soiling_finding, soiling_summary
+from .weather_predictors import TIME_OF_DAY
 
 _ACF_LAGS = 12
+_STORE_MIN_IRRADIANCE = 50.0  # W/m2
 
 
 @dataclass(frozen=True)
@@ -92,30 +94,42 @@ class Soiling:
 
 
 def fit_soiling(
-    table: pl.DataFrame,
-    y: str,
-    irradiance: str,
-    dust: Sequence[str],
+    source: Source,
+    y: str | None = None,
+    irradiance: str | None = None,
+    dust: Sequence[str] = (),
     x: Sequence[str] = (),
     *,
-    min_irradiance: float = 0.0,
+    min_irradiance: float | None = None,
+    site: SiteLike = None,
 ) -> Soiling:
     """Climb the paper's ladder of models for log power, and measure dust's effect in the best.
 
     Args:
-        table: A ``time`` column on the site's clock, with several rows a day, and numeric ones.
-        y: The column of power.
-        irradiance: The column of irradiance.
-        dust: Columns of particulate mass, or any other measure of dust.
+        source: A file or a frame with several rows a day, or a store, which gives 15-minute means.
+        y: The column of power; unless given, the only one there is.
+        irradiance: The column of irradiance; likewise.
+        dust: Columns of any measure of dust; unless given, those of PM2.5 and PM1.
         x: Other columns that move power, such as temperature. Time of day is always included.
-        min_irradiance: Rows at or below it are left out.
+        min_irradiance: Rows at or below it are left out. Unless given it is 0, and for a store,
+            which holds the twilights too, 50 W/m2.
+        site: A ``Site`` or a site file, for the clock and a file's calibration.
 
     Raises:
         InputError: For a missing column, too few rows, or a constant or collinear variable.
     """
     dust, x = ([names] if isinstance(names, str) else names for names in (dust, x))
-    if not dust:
-        raise InputError("name at least one column of dust")
+    given = ModelInput(source, site)
+    y = y or given.only(given.having_role("power"), "power", "--y")
+    irradiance = irradiance or given.only(
+        given.having_role("irradiance"), "irradiance", "--irradiance"
+    )
+    dust = dust or given.having_role("pm2_5", "pm1") or [given.only([], "dust", "--dust")]
+    if min_irradiance is None:
+        min_irradiance = _STORE_MIN_IRRADIANCE if given.store else 0.0
+    table = given.table(
+        [name for name in (y, irradiance, *dust, *x) if name != TIME_OF_DAY], "15min"
+    )
     rows = soiling_rows(table, y, irradiance, dust, x, min_irradiance)
     ladder = Ladder(rows)
     with fitting(f"the soiling model of {rows.y} on {rows.gaps.size:,} rows"):

@@ -11,7 +11,7 @@ from ....kernels.stats.interactions import Term, products
 from ....kernels.stats.likelihood import Floats
 from ...errors import InputError
 from .estimates import INTERCEPT, rows_text
-from .picking import pick
+from .picking import pick, usable
 from .weather_predictors import TIME_OF_DAY, time_of_day
 
 
@@ -58,16 +58,7 @@ def soiling_rows(
     x = [name for name in x if name != TIME_OF_DAY or name in table.columns]
     picked = pick(table, [y, irradiance, *dust, *x])
     y, irradiance, *others = picked.columns[1:]
-    complete = picked.drop_nulls()
-    positive = complete.filter(pl.col(y) > 0, pl.col(irradiance) > 0)
-    bright = positive.filter(pl.col(irradiance) > min_irradiance)
-    rows = bright.unique("time", keep="last", maintain_order=True)
-    dropped = {
-        "missing": table.height - complete.height,
-        "not_positive": complete.height - positive.height,
-        "too_dim": positive.height - bright.height,
-        "repeated_time": bright.height - rows.height,
-    }
+    rows, dropped = usable(picked, 2, min_irradiance)
     time = rows["time"]
     same_day = (time.dt.date() == time.dt.date().shift()).fill_null(False).to_numpy()
     if not same_day.any():

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..layout import grid_of
-from .estimates import coefficient_table, rows_text
+from .estimates import coefficient_table, p_text, rows_text
 from .soiling_ladder import Reduction, Rung
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def soiling_summary(result: "Soiling") -> str:
 
 def _likelihood_cells(rung: Rung) -> list[str]:
     rho = "-" if rung.rho is None else f"{rung.rho:.3f}"
-    test = [f"{rung.test.statistic:.2f}", f"{rung.test.p_value:.2g}"] if rung.test else ["-", "-"]
+    test = [f"{rung.test.statistic:.2f}", p_text(rung.test.p_value, 2)] if rung.test else ["-", "-"]
     return [*(f"{value:.2f}" for value in (rung.loglik, rung.aic, rung.bic)), rho, *test]
 
 

@@ -10,16 +10,18 @@ import polars as pl
 
 from ....kernels.stats.likelihood import Floats
 from ...errors import InputError
-from ...roles import infer
 from .estimates import figures, fitting, rows_text
-from .picking import pick, time_column
+from .model_input import ModelInput, SiteLike, Source
+from .picking import pick, usable
 from .weather_fits import Errors, Step, eliminate, errors_of, model_of
 from .weather_model import Response, WeatherModel
-from .weather_predictors import WEATHER_ROLES, Place, offered, with_derived
+from .weather_predictors import WEATHER_ROLES, Place, offered, place_of, weather_table, with_derived
 from .weather_text import weather_finding, weather_summary
 
 _HELD_OUT_SHARE = 0.2
 _HIGH_VIF = 10
+_NIGHT = 5.0  # W/m2
+_NIGHT_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -94,31 +96,30 @@ class WeatherRegression:
 
 
 def fit_weather(
-    table: pl.DataFrame,
-    y: str,
+    source: Source,
+    y: str | None = None,
     x: Sequence[str] = (),
     *,
     derive: bool = False,
-    location: tuple[float, float] | None = None,
-    timezone: str | None = None,
-    interval_s: float = 0,
     alpha: float = 0.05,
     mape_floor: float = 50.0,
+    min_irradiance: float | None = None,
+    site: SiteLike = None,
 ) -> WeatherRegression:
     """Regress irradiance, and its square root, on the weather; keep the significant predictors.
 
     Args:
-        table: A ``time`` column on the site's clock, and numeric ones.
-        y: The column of irradiance, in W/m2. Rows where it is not positive are left out.
+        source: A file or a frame, or a store, which gives hourly means.
+        y: The column of irradiance, in W/m2; unless given, the only horizontal one.
         x: Predictors: columns, or else ``day_of_year``, ``time_of_day``, ``zenith``, and
             ``NAME_sin`` or ``NAME_cos`` of a column in degrees. If none is given: the columns
             named for temperature, humidity or wind, and all that can be derived.
         derive: Add to ``x`` all that can be derived.
-        location: Latitude and longitude, for the zenith.
-        timezone: The zone of stamps that have none, for the zenith.
-        interval_s: For rows that are means from their stamp onward, the length of each.
         alpha: A predictor with a p-value above this is taken out.
         mape_floor: Percentage errors count only where ``y`` is above this, in W/m2.
+        min_irradiance: Rows at or below it are left out. Unless given it is 0, and for a store,
+            which holds the nights too, the site's ``min_mean``.
+        site: A ``Site`` or a site file, for the clock and the location.
 
     Raises:
         InputError: For a missing column, too few rows, or a constant or collinear predictor.
@@ -127,9 +128,17 @@ def fit_weather(
         raise InputError(f"alpha must be above 0 and at most 1, not {alpha}")
     if not mape_floor >= 0:
         raise InputError(f"the floor for MAPE must be 0 or more, not {mape_floor}")
-    zone = getattr(time_column(table).dtype, "time_zone", None) or timezone
-    place = Place(location, zone, interval_s)
-    rows, dropped = _rows(table, y, [x] if isinstance(x, str) else list(x), derive, place)
+    given = ModelInput(source, site)
+    y, x = y or _global_irradiance(given), [x] if isinstance(x, str) else list(x)
+    if not x:
+        x, derive = [name for name in given.having_role(*WEATHER_ROLES) if name != y], True
+        if not x:
+            given.only([], "temperature, humidity or wind", "--x")
+    if min_irradiance is None:
+        min_irradiance = given.site.analysis.min_mean if given.store else 0.0
+    table = weather_table(given, [y, *x])
+    place = place_of(given, table)
+    rows, dropped = _rows(table, y, x, derive, place, min_irradiance)
     y, *names = rows.columns[1:]
     measured, split = rows[y].to_numpy(), _training_rows(rows.height)
     predictors = {name: rows[name].to_numpy() for name in names}
@@ -153,11 +162,6 @@ def fit_weather(
     plain, sqrt = fit("plain"), fit("sqrt")
     best, model, series = min(plain, sqrt, key=lambda found: found[0].held_out.rmse)
     guess = np.full(rows.height - split, measured[:split].mean())
-    inflated = [name for name, vif in best.steps[-1].vif.items() if vif > _HIGH_VIF]
-    warning = (
-        f"The VIF of {', '.join(inflated)} is above {_HIGH_VIF}: "
-        "predictors so nearly collinear have unstable coefficients."
-    )
     return WeatherRegression(
         y=y,
         x=tuple(names),
@@ -171,7 +175,7 @@ def fit_weather(
         sqrt=sqrt[0],
         mean_held_out=errors_of(measured[split:], guess, mape_floor),
         equation=model,
-        warnings=(warning,) if inflated else (),
+        warnings=_cautions(best, measured),
         series=series,
     )
 
@@ -180,23 +184,34 @@ def _training_rows(rows: int) -> int:
     return int(rows * (1 - _HELD_OUT_SHARE))
 
 
+def _global_irradiance(given: ModelInput) -> str:
+    lights = given.having_role("irradiance")
+    level = [name for name in lights if given.site.sensor(name).plane == "horizontal"]
+    return given.only(level or lights, "irradiance", "--y")
+
+
+def _cautions(best: Elimination, measured: Floats) -> tuple[str, ...]:
+    cautions = []
+    if inflated := [name for name, vif in best.steps[-1].vif.items() if vif > _HIGH_VIF]:
+        cautions.append(
+            f"The VIF of {', '.join(inflated)} is above {_HIGH_VIF}: "
+            "predictors so nearly collinear have unstable coefficients."
+        )
+    if (dark := np.mean(measured < _NIGHT)) > _NIGHT_SHARE:
+        cautions.append(
+            f"{dark:.0%} of the rows are under {_NIGHT:g} W/m2. If they are nights, "
+            f"leave them out with --min-irradiance {_NIGHT:g}."
+        )
+    return tuple(cautions)
+
+
 def _rows(
-    table: pl.DataFrame, y: str, x: list[str], derive: bool, place: Place
+    table: pl.DataFrame, y: str, x: list[str], derive: bool, place: Place, min_irradiance: float
 ) -> tuple[pl.DataFrame, dict[str, int]]:
     """``time``, ``y`` and the predictors on the usable rows, and the count of the others."""
-    y = pick(table, [y]).columns[1]
-    if not x:
-        derive = True
-        columns = [name for name in table.columns if name not in ("time", y)]
-        x = [name for name in columns if infer(name)[0] in WEATHER_ROLES]
     extra = offered(table, x, place) if derive else []
     picked = pick(with_derived(table, [*x, *extra], place), [y, *x, *extra])
-    complete = picked.drop_nulls()
-    rows = complete.filter(pl.col(y) > 0)
-    dropped = {
-        "missing": table.height - complete.height,
-        "not_positive": complete.height - rows.height,
-    }
+    rows, dropped = usable(picked, 1, min_irradiance)
     if _training_rows(rows.height) < len(x) + 3:
         raise InputError(
             f"too few rows for {len(x)} predictors: {rows_text(rows.height, dropped, 'rows')}"

@@ -13,8 +13,9 @@ from pydantic import FiniteFloat, TypeAdapter, ValidationError
 from ....kernels.stats.likelihood import Floats
 from ...errors import InputError
 from ...plain import to_json
+from .model_input import ModelInput, SiteLike, Source
 from .picking import pick
-from .weather_predictors import Place, with_derived
+from .weather_predictors import Place, place_of, weather_table, with_derived
 
 Response = Literal["plain", "sqrt"]
 
@@ -39,10 +40,19 @@ class WeatherModel:
             line += slope * columns[name]
         return np.maximum(line, 0) ** (2 if self.response == "sqrt" else 1)
 
-    def predict(self, table: pl.DataFrame) -> pl.DataFrame:
-        """``time`` and ``<y>_predicted``, which is null where a predictor is missing."""
-        names = list(self.slopes)
-        rows = pick(with_derived(table, names, self.place), names)
+    def predict(self, source: Source, *, site: SiteLike = None) -> pl.DataFrame:
+        """``time`` and ``<y>_predicted``, which is null where a predictor is missing.
+
+        ``source`` is a store, a file or a frame. The zenith is derived for its site's location
+        or, where that is unknown, for the model's.
+        """
+        names, given = list(self.slopes), ModelInput(source, site)
+        table = weather_table(given, names)
+        own, fitted = place_of(given, table), self.place
+        place = Place(
+            own.location or fitted.location, fitted.timezone or own.timezone, own.interval_s
+        )
+        rows = pick(with_derived(table, names, place), names)
         columns = {name: rows[:, 1 + index].to_numpy() for index, name in enumerate(names)}
         values = self.evaluate(columns, rows.height)
         return rows.select("time", pl.Series(f"{self.y}_predicted", values, nan_to_null=True))

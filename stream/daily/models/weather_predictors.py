@@ -9,9 +9,10 @@ import polars as pl
 
 from ....kernels.stats.likelihood import Floats
 from ...errors import InputError
-from ...roles import infer
+from ...roles import infer, words
 from ...zones import SECOND_US, parse_zone, wall_clock_us
-from .picking import column_named, time_column
+from .model_input import ModelInput
+from .picking import column_named
 
 DAY_OF_YEAR, TIME_OF_DAY, ZENITH = "day_of_year", "time_of_day", "zenith"
 WEATHER_ROLES = ("temperature", "humidity", "wind_speed", "wind_direction")
@@ -46,28 +47,42 @@ def source_of(name: str) -> str | None:
     return name[:-4] if name[-4:] in _WAVES else name
 
 
+def weather_table(given: ModelInput, names: Sequence[str]) -> pl.DataFrame:
+    """A table as it is, or a store's hourly means of all that ``names`` are derived from."""
+    sources = (name if name in given.names else source_of(name) for name in names)
+    return given.table([source for source in sources if source], "hour")
+
+
+def place_of(given: ModelInput, table: pl.DataFrame) -> Place:
+    """Where and on which clock the rows of ``weather_table`` stand."""
+    zone = given.site.timezone or getattr(table["time"].dtype, "time_zone", None)
+    return Place(given.site.location, zone, 3600.0 if given.store else 0.0)
+
+
 def offered(table: pl.DataFrame, x: Sequence[str], place: Place) -> list[str]:
     """The predictors that can be derived beside ``x``."""
     names = [DAY_OF_YEAR]
     timed = table["time"].dtype != pl.Date
     if timed:
         names.append(TIME_OF_DAY)
-    if column_named(table, ZENITH) or (timed and place.location and place.timezone):
+    if _measured_zenith(table) or (timed and place.location and place.timezone):
         names.append(ZENITH)
     angles = [name for name in x if source_of(name) == name and infer(name)[0] == "wind_direction"]
     names += [name + wave for name in angles for wave in _WAVES]
-    given = {name.lower() for name in x}
+    given = {ZENITH if name == _measured_zenith(table) else name.lower() for name in x}
     return [name for name in names if name.lower() not in given]
 
 
 def with_derived(table: pl.DataFrame, names: Sequence[str], place: Place) -> pl.DataFrame:
     """The table, with those of ``names`` that it lacks and that can be derived."""
-    time = time_column(table)
+    time = table["time"]
     for name in names:
         source = source_of(name)
         if column_named(table, name):
             continue
-        if source is None:
+        if name == ZENITH and (column := _measured_zenith(table)):
+            values = table[column].cast(pl.Float64).to_numpy()
+        elif source is None:
             values = _from_stamps(name, time, place)
         elif angle := column_named(table, source):
             with np.errstate(invalid="ignore"):
@@ -78,6 +93,12 @@ def with_derived(table: pl.DataFrame, names: Sequence[str], place: Place) -> pl.
             continue
         table = table.with_columns(pl.Series(name, values, pl.Float64, nan_to_null=True))
     return table
+
+
+def _measured_zenith(table: pl.DataFrame) -> str | None:
+    """The table's own column of the sun's zenith angle, such as ``Solar Zenith Angle``."""
+    numeric = (name for name, kind in table.schema.items() if kind.is_numeric())
+    return next((name for name in numeric if {ZENITH, "zen", "sza"} & {*words(name).split()}), None)
 
 
 def _from_stamps(name: str, time: pl.Series, place: Place) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..layout import grid_of
-from .estimates import coefficient_table, rows_text
+from .estimates import coefficient_table, p_text, rows_text
 from .weather_fits import Errors, Step
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _steps(response: str, steps: Sequence[Step]) -> str:
         if step.removed:
             outcome = f"out goes {step.removed} (p {step.coefficients[step.removed].p_value:.3g})"
         lines.append(
-            f"Step {number}: predictors {len(step.vif)}, adjusted R2 {step.adj_r2:.4f}, "
+            f"Step {number}: {len(step.vif)} in the model, adjusted R2 {step.adj_r2:.4f}, "
             f"AIC {step.aic:.1f}; {outcome}"
         )
     last = steps[-1]
@@ -65,10 +65,10 @@ def _steps(response: str, steps: Sequence[Step]) -> str:
     quartiles = ", ".join(f"{value:.4g}" for value in last.residual_quartiles)
     lines.append(f"Residuals (least, quartiles, greatest): {quartiles}")
     if test := last.breusch_pagan:
-        verdict = "varies with the predictors" if test.p_value < 0.05 else "may be constant"
+        verdict = "is not constant" if test.p_value < 0.05 else "may be constant"
         lines += [
             "VIF: " + ", ".join(f"{name} {vif:.2f}" for name, vif in last.vif.items()),
-            f"Breusch-Pagan {test.statistic:.1f}, p {test.p_value:.3g}: the variance {verdict}",
+            f"Breusch-Pagan {test.statistic:.1f}, p {p_text(test.p_value)}: the variance {verdict}",
         ]
     return "\n".join(lines)
 
