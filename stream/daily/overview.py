@@ -15,6 +15,7 @@ from ..zones import ONE_DAY
 from .health import FAULTS
 from .layout import duration, grid_of, listed, number, printable
 from .quality import LEVELS
+from .relations import PEERS
 from .smoothing import threshold_grid
 from .thresholds import RECENT_DAYS, ScaleSummary, scale_summary, thresholds
 
@@ -33,7 +34,7 @@ _LIGHT_COLUMNS = {
 
 
 def latest(store: Store) -> dict[str, Any]:
-    """The last computed day's `date` and the rows of `health`, `models` and `tests`, for JSON."""
+    """For JSON: the last day's `date`, `tests` and `forecast` skill, and `health` and `models`."""
     days = store.days("days")
     return plain(
         {
@@ -41,6 +42,7 @@ def latest(store: Store) -> dict[str, Any]:
             "health": _newest(store, "health"),
             "models": _newest(store, "models").drop("result", strict=False),
             "tests": _of_day(store, "tests", days[-1]) if days else [],
+            "forecast": _skills(_of_day(store, "forecast", days[-1])) if days else [],
         }
     )
 
@@ -176,25 +178,28 @@ def _correlation(limits: pl.DataFrame, over: ScaleSummary) -> list[str]:
     return sections
 
 
-def _forecast(forecast: pl.DataFrame) -> list[str]:
+def _skills(forecast: pl.DataFrame) -> list[dict[str, Any]]:
+    """For each horizon, the skill of all the sensors' forecasts together."""
     if forecast.is_empty():
         return []
     errors = (pl.col("rmse", "rmse_persistence") ** 2 * pl.col("count")).sum()
     pooled = forecast.group_by("horizon_s").agg(errors).filter(pl.col("rmse_persistence") > 0)
-    skills = [
-        f"{1 - (error / persistence) ** 0.5:.2f} at {horizon_s} s"
-        for horizon_s, error, persistence in pooled.sort("horizon_s").rows()
-    ]
+    skill = 1 - (pl.col("rmse") / pl.col("rmse_persistence")).sqrt()
+    return pooled.select("horizon_s", skill=skill).sort("horizon_s").to_dicts()
+
+
+def _forecast(forecast: pl.DataFrame) -> list[str]:
+    skills = [f"{row['skill']:.2f} at {row['horizon_s']} s" for row in _skills(forecast)]
     return [f"Forecast skill against persistence: {', '.join(skills)}"] if skills else []
 
 
 def _verdicts(title: str, tests: pl.DataFrame) -> list[str]:
     if tests.is_empty():
         return []
-    alike = tests.group_by("x", "verdict", maintain_order=True).agg("y")
+    alike = tests.group_by("x", "verdict", "reason", maintain_order=True).agg("y")
     lines = [
-        f"  {listed(names)}{f' on {printable(x)}' if x else ''}: {verdict}"
-        for x, verdict, names in alike.rows()
+        f"  {listed(names)} on {x}: {verdict}" + (f" ({reason})" if reason else "")
+        for x, verdict, reason, names in alike.rows()
     ]
     return ["\n".join([title, *lines])]
 
@@ -202,13 +207,14 @@ def _verdicts(title: str, tests: pl.DataFrame) -> list[str]:
 def _models(models: pl.DataFrame) -> list[str]:
     if models.is_empty():
         return []
-    alike = pl.len().over("model", "x") > 1
+    of_peers = pl.col("x").eq_missing(PEERS)
+    peers = models.filter(of_peers).with_columns(reason=None)
     lines = [
-        printable(f"  {row['model']}, {row['y']} on {row['x']}: {row['finding']}")
-        for row in models.filter(~alike).to_dicts()
+        printable(f"  {row['model']} of {row['y']}: {row['verdict']}. {row['finding']}")
+        for row in models.filter(~of_peers).to_dicts()
     ]
-    grouped = _verdicts("Tests over the days", models.filter(alike))
-    return [*grouped, "\n".join(["Models", *lines])] if lines else grouped
+    sections = _verdicts("Tests on the daily means", peers)
+    return [*sections, "\n".join(["Models", *lines])] if lines else sections
 
 
 def _health(health: pl.DataFrame) -> list[str]:

@@ -6,6 +6,7 @@ from ..engine.pairs import choose_pairs
 from .day import Day
 from .measures import days_table
 from .quality import quality_table
+from .relations import tests_table
 from .scales import scales_table
 from .skill import forecast_table
 from .survey import Survey, minutes_table
@@ -20,6 +21,7 @@ def day_tables(day: Day) -> dict[str, pl.DataFrame]:
         "minutes": minutes_table(survey),
         "quality": quality,
         "scales": scales_table(survey, choose_pairs(survey.names, day.site)),
+        "tests": tests_table(survey),
     }
     if (forecast := forecast_table(day)) is not None:
         tables["forecast"] = forecast
