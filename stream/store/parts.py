@@ -20,6 +20,7 @@ from ..samples import Samples
 
 PART_ROWS = 3_000_000
 
+_PIECE_ROWS = 2**18
 _NAME = re.compile(r"(\d+)_(\d+)_(\d+)_(\d+)_[0-9a-f]+\.parquet")
 _TEXT_COLUMNS = ("sensor", "sensor_a", "sensor_b", "plane", "status")
 
@@ -138,6 +139,21 @@ class OpenPart:
         sensor = np.repeat(np.arange(len(runs), dtype=np.int32), list(runs.values()))
         time_us, value = values_of(rows["time"], np.int64), values_of(rows["value"], np.float64)
         return Samples(tuple(runs), sensor, time_us, value)
+
+    def pieces(self) -> Iterator[Samples]:
+        """As `samples`, in slices that follow one another, so that little memory is needed."""
+        runs, first = self.runs(), 0
+        names, rows = tuple(runs), np.arange(len(runs), dtype=np.int32)
+        edges = np.cumsum([0, *runs.values()])
+        with self._parquet() as file:
+            file = pq.ParquetFile(
+                self._file, metadata=file.metadata, buffer_size=2**20, pre_buffer=False
+            )
+            for batch in file.iter_batches(_PIECE_ROWS, None, ["time", "value"], use_threads=False):
+                sensor = np.repeat(rows, np.diff(edges.clip(first, first + len(batch))))
+                first += len(batch)
+                time_us, value = values_of(batch[0], np.int64), values_of(batch[1], np.float64)
+                yield Samples(names, sensor, time_us, value)
 
     @contextmanager
     def _parquet(self) -> Iterator[pq.ParquetFile]:

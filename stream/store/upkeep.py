@@ -12,6 +12,7 @@ from .parts import PART_ROWS, OpenPart, Part, write_rows, write_samples
 from .writer import StoreWriter
 
 _FAN_IN = 8
+_GROWING_SHARE = 4  # a merge beside live ingestion holds this much less than a full part
 
 
 def merge_small(store: StoreWriter, table: str, day: date, *, fully: bool = False) -> int:
@@ -59,8 +60,9 @@ def expire(store: StoreWriter, today: date) -> list[tuple[str, date]]:
 def _groups(parts: list[Part], fully: bool) -> Iterator[list[Part]]:
     """Runs of adjacent parts that are worth merging."""
     group: list[Part] = []
+    most = PART_ROWS if fully else PART_ROWS // _GROWING_SHARE
     for part in [*parts, None]:
-        if part is None or sum(member.rows for member in group) + part.rows > PART_ROWS:
+        if part is None or sum(member.rows for member in group) + part.rows > most:
             # A run that is cut off by its size will not grow any more.
             closed = fully or part is not None
             while not closed and group and group[0].rows * _FAN_IN > 2 * sum(p.rows for p in group):
