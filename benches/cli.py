@@ -5,12 +5,16 @@ import typer
 from ..stream.cli.options import HoldS, Json, SiteFile, Timezone
 from ..stream.cli.running import run
 from ..stream.errors import InputError
+from .daemon.command import daemon
+from .degradation import degradation
 from .pipeline import pipeline
 from .races.command import File, Only, Quick, kernels
 
 app = typer.Typer(name="heliostream-bench", add_completion=False, pretty_exceptions_enable=False)
 app.command()(kernels)
 app.command()(pipeline)
+app.command()(degradation)
+app.command()(daemon)
 
 
 @app.callback(invoke_without_command=True)

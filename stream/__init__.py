@@ -9,6 +9,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .daemon.sender import send
+    from .daemon.service import Daemon
+    from .daily.models.cointegration import fit_cointegration
     from .daily.models.degradation import fit_degradation
     from .daily.models.soiling import fit_soiling
     from .daily.models.weather import fit_weather
@@ -17,35 +20,44 @@ if TYPE_CHECKING:
     from .engine.processor import Processor
     from .errors import InputError
     from .replay import replay
+    from .report.models.sections import write_model_page
     from .report.writing import write_report
     from .site import Site
     from .store.reading import read
 
 __all__ = [
+    "Daemon",
     "InputError",
     "Processor",
     "Site",
     "WeatherModel",
+    "fit_cointegration",
     "fit_degradation",
     "fit_soiling",
     "fit_weather",
     "read",
     "replay",
+    "send",
     "smoothing",
+    "write_model_page",
     "write_report",
 ]
 
 _HOMES = {
+    "Daemon": ".daemon.service",
     "InputError": ".errors",
     "Processor": ".engine.processor",
     "Site": ".site",
     "WeatherModel": ".daily.models.weather_model",
+    "fit_cointegration": ".daily.models.cointegration",
     "fit_degradation": ".daily.models.degradation",
     "fit_soiling": ".daily.models.soiling",
     "fit_weather": ".daily.models.weather",
     "read": ".store.reading",
     "replay": ".replay",
+    "send": ".daemon.sender",
     "smoothing": ".daily.smoothing",
+    "write_model_page": ".report.models.sections",
     "write_report": ".report.writing",
 }
 

@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+import psutil
 from prometheus_client.parser import text_string_to_metric_families
 from pyarrow import flight as _flight
 
@@ -23,63 +24,14 @@ _PATIENCE_S = 300.0  # enough to compile every kernel on a slow machine
 _Found = TypeVar("_Found")
 
 
-class Served:
-    """A daemon on free ports, listening once made. As a context manager it is killed at the end.
-
-    `options` follow ``serve --out OUT``, and `popen` goes to `subprocess.Popen`. `token` and
-    `tls_ca` are what its clients present and trust. `log` holds the events so far.
-    """
+class Client:
+    """A daemon as its users reach it. `token` and `tls_ca` are what they present and trust."""
 
     def __init__(
-        self,
-        out: Path,
-        *options: object,
-        token: str | None = None,
-        tls_ca: Path | None = None,
-        program: Sequence[str] = _PROGRAM,
-        **popen: Any,
+        self, flight_url: str, http_url: str, token: str | None = None, tls_ca: Path | None = None
     ) -> None:
-        ports = ["--flight", "127.0.0.1:0", "--http", "127.0.0.1:0"]
-        command = [*program, "serve", "--out", str(out), *ports, *map(str, options)]
-        self.out, self._tls_ca = out, tls_ca
-        self.log: list[dict[str, Any]] = []
+        self.flight_url, self.http_url, self._tls_ca = flight_url, http_url, tls_ca
         self._headers = {"authorization": f"Bearer {token}"} if token else {}
-        self.process = subprocess.Popen(command, stderr=subprocess.PIPE, **popen)
-        self._reader = threading.Thread(target=self._read_log, daemon=True)
-        self._reader.start()
-        try:
-            listening = self.until(lambda: self.events("listening"))[0]
-        except BaseException:
-            self.kill()
-            raise
-        self.flight_url: str = listening["flight"]
-        self.http_url: str = listening["http"]
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.kill()
-
-    def events(self, message: str) -> list[dict[str, Any]]:
-        """The log's events that have some words in their message."""
-        return [event for event in self.log if message in event["message"]]
-
-    def until(self, condition: Callable[[], _Found | None], pause_s: float = 0.02) -> _Found:
-        """The first true result of `condition`, which must come while the daemon lives."""
-        deadline = time.monotonic() + _PATIENCE_S
-        while True:
-            over = not self._reader.is_alive() or time.monotonic() > deadline
-            if found := condition():
-                return found
-            if over:
-                raise ChildProcessError(f"waited in vain for the daemon: {self.log[-5:]}")
-            time.sleep(pause_s)
-
-    def ready(self) -> Self:
-        """Wait for recovery and warm-up."""
-        self.until(lambda: self.events("ready"))
-        return self
 
     def get(self, path: str, headers: Mapping[str, str] | None = None) -> tuple[int, str]:
         """The status and the text of an HTTP answer. `headers` take the place of the token."""
@@ -138,6 +90,77 @@ class Served:
                     break  # closing the writer raises the cause
                 answers.append(json.loads(answer.to_pybytes()))
         return answers
+
+
+class Served(Client):
+    """A daemon on free ports, listening once made. As a context manager it is killed at the end.
+
+    `options` follow ``serve --out OUT``, and `popen` goes to `subprocess.Popen`. `log` holds the
+    events so far.
+    """
+
+    def __init__(
+        self,
+        out: Path,
+        *options: object,
+        token: str | None = None,
+        tls_ca: Path | None = None,
+        program: Sequence[str] = _PROGRAM,
+        **popen: Any,
+    ) -> None:
+        ports = ["--flight", "127.0.0.1:0", "--http", "127.0.0.1:0"]
+        command = [*program, "serve", "--out", str(out), *ports, *map(str, options)]
+        self.out = out
+        self.log: list[dict[str, Any]] = []
+        self.process = subprocess.Popen(command, stderr=subprocess.PIPE, **popen)
+        self._reader = threading.Thread(target=self._read_log, daemon=True)
+        self._reader.start()
+        try:
+            listening = self.until(lambda: self.events("listening"))[0]
+        except BaseException:
+            self.kill()
+            raise
+        super().__init__(listening["flight"], listening["http"], token, tls_ca)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+
+    def events(self, message: str) -> list[dict[str, Any]]:
+        """The log's events that have some words in their message."""
+        return [event for event in self.log if message in event["message"]]
+
+    def until(self, condition: Callable[[], _Found | None], pause_s: float = 0.02) -> _Found:
+        """The first true result of `condition`, which must come while the daemon lives."""
+        deadline = time.monotonic() + _PATIENCE_S
+        while True:
+            over = not self._reader.is_alive() or time.monotonic() > deadline
+            if found := condition():
+                return found
+            if over:
+                raise ChildProcessError(f"waited in vain for the daemon: {self.log[-5:]}")
+            time.sleep(pause_s)
+
+    def ready(self) -> Self:
+        """Wait for recovery and warm-up."""
+        self.until(lambda: self.events("ready"))
+        return self
+
+    def cpu_s(self) -> float:
+        """The processor time that it has used."""
+        times = psutil.Process(self.process.pid).cpu_times()
+        return times.user + times.system
+
+    def threads(self) -> int:
+        """How many threads it has."""
+        return psutil.Process(self.process.pid).num_threads()
+
+    def peak_mb(self) -> float:
+        """The most memory that it has had resident since it started. For Linux only."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
     def stop(self, number: int = signal.SIGTERM) -> int:
         """Send a signal, and return the exit status."""

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from ..daemon import defaults
-from ..errors import InputError
 from .options import HoldS, Out, Positions, SiteFile, Timezone, site_for
 
 TokenFile = Annotated[
@@ -46,10 +45,8 @@ def serve(
     ] = defaults.SENSORS,
 ) -> None:
     """Take live samples, keep a store up to date, and serve the live page."""
-    if (tls_cert is None) != (tls_key is None):
-        raise InputError("--tls-cert and --tls-key go together")
     site = site_for(out, site_file, positions, timezone, hold_s)
-    from ..daemon.access import Tls, read_token
+    from ..daemon.access import read_token
     from ..daemon.logs import log_to_stderr
     from ..daemon.process import run
     from ..daemon.service import Daemon
@@ -60,7 +57,8 @@ def serve(
         flight=flight,
         http=http,
         token=read_token(token_file),
-        tls=Tls(tls_cert, tls_key) if tls_cert and tls_key else None,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
         allowance_s=allowance_s,
         max_sensors=max_sensors,
     )

@@ -41,6 +41,14 @@ class Closing:
         self._history_at = 0.0
         self._today: date | None = None
 
+    @property
+    def due(self) -> int:
+        """How many days are over and wait for the daily stage."""
+        if (until_us := self._finishing.until_us) is None:
+            return 0
+        today = day_of(until_us, self._store.zone)
+        return sum(day < today for day in self._store.stale.outstanding().days)
+
     def step(self) -> bool:
         """Do the next thing that is due, and return whether there was one."""
         if (until_us := self._finishing.until_us) is None:

@@ -61,10 +61,7 @@ class _Figures(Collector):
             "ready": ("1 while /healthz answers 200.", pipeline.status == "ok"),
             "queue_samples": ("Samples journalled and not yet stored.", pipeline.inbox.weight),
             "journal_bytes": ("The journal's size.", pipeline.inbox.journal.size_bytes),
-            "stale_days": (
-                "Days yet to be computed.",
-                len(pipeline.store.stale.outstanding().days),
-            ),
+            "pending_days": ("Days that are over and await the daily stage.", pipeline.closing.due),
             "clock_timestamp_seconds": ("The data's own clock.", now_s),
             "lag_seconds": ("The wall clock less the data's.", now_s and time.time() - now_s),
             "finished_timestamp_seconds": (

@@ -27,6 +27,7 @@ from .defaults import RETRY_S
 from .playing import play
 
 flight: Any = _flight  # it has no type stubs
+Location = str | PathLike[str]
 
 _IN_FLIGHT = 8
 _LONGEST_PAUSE_S = 2.0
@@ -64,28 +65,30 @@ class Sent:
 
 
 def send(
-    inputs: Iterable[str | PathLike[str]],
+    inputs: Location | Iterable[Location],
     to: str,
-    site: Site | None = None,
+    site: Site | Location | None = None,
     *,
     speed: float | None = None,
     now: bool = False,
     token: str | None = None,
-    tls_ca: Path | None = None,
+    tls_ca: Location | None = None,
     retry_s: float = RETRY_S,
     progress: Callable[[str, float], None] | None = None,
 ) -> Sent:
     """Play logs into the daemon at `to`, flat out or at `speed` times their own pace.
 
-    After `retry_s` seconds of failures, or a refusal, it raises `SendError`.
+    After `retry_s` seconds of failures, or a refusal, it raises an `OSError` that says how much
+    was acknowledged.
     """
     if speed is not None and not (math.isfinite(speed) and speed > 0):
         raise InputError("the speed must be above 0; leave it out to send flat out")
-    link, tally = Link(to, token, tls_ca, retry_s), Tally()
-    opened = open_inputs(inputs, site or Site(), tally)
+    site = site if isinstance(site, Site) else Site.load(site)
+    link, tally = Link(to, token, Path(tls_ca) if tls_ca else None, retry_s), Tally()
+    opened = open_inputs([inputs] if isinstance(inputs, str | PathLike) else inputs, site, tally)
     sizes = [max(source.size_bytes, 1) for source in opened]
     try:
-        for samples in play(opened, site or Site(), speed, now=now):
+        for samples in play(opened, site, speed, now=now):
             link.put(samples, wait=speed is not None)
             if progress and speed is None:
                 read = sum(size * one.progress for size, one in zip(sizes, opened, strict=True))

@@ -27,27 +27,34 @@ _log = logging.getLogger(__name__)
 class Daemon:
     """What ``heliostream serve`` runs. As a context manager it starts and stops.
 
-    `site` takes the place of the store's settings; without it they stay. Once it is started,
-    `flight_url` and `http_url` say where it listens.
+    `site` is a `Site` or a site file, and takes the place of the store's settings; without it they
+    stay. The other arguments are the command's options. Once it is started, `flight_url` and
+    `http_url` say where it listens.
     """
 
     def __init__(
         self,
         out: str | PathLike[str],
-        site: Site | None = None,
+        site: Site | str | PathLike[str] | None = None,
         *,
         flight: str = FLIGHT_ADDRESS,
         http: str = HTTP_ADDRESS,
         token: str | None = None,
-        tls: Tls | None = None,
+        tls_cert: str | PathLike[str] | None = None,
+        tls_key: str | PathLike[str] | None = None,
         allowance_s: float = ALLOWANCE_S,
         max_sensors: int = SENSORS,
     ) -> None:
         self._addresses = Address.parse(flight), Address.parse(http)
         for address in self._addresses:
             check_exposure(address, token)
+        if (tls_cert is None) != (tls_key is None):
+            raise InputError("--tls-cert and --tls-key go together")
+        tls = Tls(Path(tls_cert), Path(tls_key)) if tls_cert and tls_key else None
         if tls:
             tls.context()
+        if site is not None and not isinstance(site, Site):
+            site = Site.load(site)
         if not (math.isfinite(allowance_s) and 0 <= allowance_s <= 7 * 86_400):
             raise InputError("the allowance must be from 0 seconds to a week")
         if not 1 <= max_sensors <= MAX_SENSORS:

@@ -108,8 +108,10 @@ class LiveView:
             if (now_us := self._clock.now_us or self._stored_clock(at)) is None:
                 return
             span_us = self._ring.length * self._ring.plan.period_us
-            for samples in self._store.samples(now_us - span_us, now_us + span_us):
-                self._put(samples, now_us, at)
+            edges = now_us - span_us, now_us + span_us
+            with self._store.sample_parts(*edges) as parts:
+                for samples in (piece for part in parts for piece in part.pieces()):
+                    self._put(samples.between(*edges), now_us, at)
             for samples in queued:
                 self._put(samples, now_us, at)
 

@@ -1,6 +1,7 @@
 """A rehearsal on a scratch store, so that nothing is compiled while samples or a stop wait."""
 
 import tempfile
+import threading
 from collections.abc import Callable
 
 from ..batches import to_samples
@@ -15,10 +16,13 @@ from .view import LiveView
 
 _NOON_US = 1_717_239_600 * SECOND_US  # at the simulated site, on 2024-06-01
 _LENGTH_US = 1500 * SECOND_US
+_warm = threading.Event()
 
 
 def warm_up(store: Store, stop: Callable[[], bool]) -> None:
-    """Take some simulated minutes down every path that real samples take."""
+    """Take some simulated minutes down every path that real samples take, once a process."""
+    if _warm.is_set():
+        return
     simulation = Simulation(sensors=5, cloud_cover=0.5, missing=0.01)
     site = simulation.site
     samples = to_samples(simulation.table(_NOON_US, _NOON_US + _LENGTH_US), site, Tally())
@@ -41,3 +45,4 @@ def warm_up(store: Store, stop: Callable[[], bool]) -> None:
             if stop():
                 return
             action()
+    _warm.set()

@@ -1,16 +1,36 @@
 """The real daemon on loopback, and batches for it."""
 
+from contextlib import contextmanager
+
 import polars as pl
 import pyarrow as pa
 
-from heliostream.benches.daemon.served import Served
+from heliostream.benches.daemon.served import Client, Served
+from heliostream.stream import Daemon, Site, replay
 from support.programs import HELIOSTREAM
-from support.stores import SHORT
+from support.stores import SHORT, assert_same_tables, saved
 
 
 def serve(out, *options, **keys):
     """``heliostream serve`` as installed. See `Served`."""
     return Served(out, *options, program=[HELIOSTREAM], **keys)
+
+
+@contextmanager
+def inside(out, site=None, *, tls_ca=None, **keys):
+    """A daemon in this process, which starts far sooner, as a `Client` that has it as `daemon`."""
+    site = site or Site(analysis=SHORT)
+    with Daemon(out, site, **{"flight": "127.0.0.1:0", "http": "127.0.0.1:0", **keys}) as daemon:
+        client = Client(daemon.flight_url, daemon.http_url, keys.get("token"), tls_ca)
+        client.daemon = daemon
+        yield client
+
+
+def assert_equals_replay(out, *frames, site=None):
+    """A store has the tables that `replay` makes of some frames, bit for bit."""
+    files = [saved(frame, out.parent / f"input-{n}.parquet") for n, frame in enumerate(frames)]
+    replay(files, out.parent / "replayed", site or Site(analysis=SHORT))
+    assert_same_tables(out, out.parent / "replayed")
 
 
 def short_site(folder, text=""):
