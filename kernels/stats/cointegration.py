@@ -29,8 +29,8 @@ _REASONS = {
     **{state: f"the long-run residual {text}" for state, text in OBSTACLES.items()},
     long_run.FEW_ROWS: "too few rows hold all of the series",
     long_run.FLAT_Y: "the response is constant",
-    long_run.COLLINEAR_X: "a regressor is constant or repeats the others, as one channel given twice",
-    long_run.SAME_CHANNEL: "the series are exactly in line, as one channel given twice",
+    long_run.COLLINEAR_X: "a regressor is constant, or one channel is given twice",
+    long_run.SAME_CHANNEL: "the series are exactly in line, as if one channel were given twice",
 }
 
 

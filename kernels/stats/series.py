@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats, real_array
+from .likelihood import NotTestable
 
 
 def one_series(name: str, values: ArrayLike) -> Floats:
@@ -53,3 +54,17 @@ def lagged(series: Floats) -> Floats:
 def differenced(series: Floats) -> Floats:
     """Each row's change since the step before: NaN at the start and after a gap."""
     return series - lagged(series)
+
+
+def varying(series: Floats) -> Floats:
+    """The values that are present.
+
+    Raises:
+        NotTestable: If they are under three, or all the same.
+    """
+    values = series[~np.isnan(series)]
+    if values.size < 3:
+        raise NotTestable(f"too few rows: {values.size}")
+    if np.ptp(values) <= 1e-13 * np.abs(values).max():
+        raise NotTestable("the series is constant")
+    return values

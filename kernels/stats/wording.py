@@ -1,6 +1,6 @@
-"""The pieces that the tests' summaries share."""
+"""What the tests share in stating a result: the level, the tails and the text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 LEVEL = 0.05
 
@@ -36,3 +36,20 @@ def columns(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:
         ).rstrip()
         for row in rows
     )
+
+
+def tail(alternative: str, **one_sided: float) -> float:
+    """The p-value for an alternative, given those of the two one-sided ones by their names."""
+    if alternative == "two-sided":
+        return min(2 * min(one_sided.values()), 1.0)
+    if alternative not in one_sided:
+        choices = " or ".join(map(repr, one_sided))
+        raise ValueError(f"alternative must be 'two-sided', {choices}, not {alternative!r}")
+    return one_sided[alternative]
+
+
+def sum_text(terms: Iterable[tuple[float, str]]) -> str:
+    """Coefficients and what they multiply as a sum, such as ``2 x - 1``."""
+    parts = [f"{'-' if c < 0 else '+'} {abs(c):.6g} {name}".rstrip() for c, name in terms]
+    text = " ".join(parts)
+    return text[2:] if text[0] == "+" else f"-{text[2:]}"
