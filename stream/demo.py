@@ -8,6 +8,7 @@ import pyarrow.feather as feather
 
 from .errors import InputError
 from .replay import Progress, replay
+from .report.writing import ABOUT_FILE
 from .simulate import Fault, Simulation
 from .store.store import Store
 from .summary import Summary
@@ -39,7 +40,7 @@ def truth(simulation: Simulation) -> str:
 
 
 def replay_simulation(simulation: Simulation, days: int, out: Path, progress: Progress) -> Summary:
-    """Write a log for each day, and replay them."""
+    """Write a log for each day, replay them, and leave the truth for the store's report."""
     if Store.exists(out) and not set(Store(out).names) <= set(simulation.names):
         raise InputError(f"{out} holds other data, which simulated samples must not join")
     zone = parse_zone(simulation.timezone)
@@ -49,4 +50,6 @@ def replay_simulation(simulation: Simulation, days: int, out: Path, progress: Pr
             table = simulation.table(*(datetime.combine(day, edge, zone) for edge in _LOGGED))
             feather.write_feather(table, f"{logs}/{day}.arrow")
             progress("simulating", (number + 1) / days)
-        return replay(logs, out, simulation.site, progress=progress)
+        summary = replay(logs, out, simulation.site, progress=progress)
+    (out / ABOUT_FILE).write_text(f"{truth(simulation)}\n", "utf-8")
+    return summary

@@ -15,9 +15,14 @@ def demo(
     seed: Annotated[int, typer.Option(help="Another seed gives other weather.")] = 0,
 ) -> None:
     """Simulate a network under moving clouds, replay it, and write the report."""
+    from ..daily.overview import overview
     from ..demo import demo_simulation, replay_simulation, truth
+    from ..report.writing import write_report
+    from ..store.store import Store
 
     simulation = demo_simulation(days, seed)
     with progress_bar() as progress:
         summary = replay_simulation(simulation, days, out, progress)
-    print(truth(simulation), summary.summary(), sep="\n\n")
+    report = write_report(out)
+    parts = (truth(simulation), summary.summary(), overview(Store(out)).summary())
+    print(*parts, f"The report on this simulated site: {report}", sep="\n\n")

@@ -12,6 +12,19 @@ Source = Annotated[
 ]
 
 
+def _checked(file: Path | None) -> Path | None:
+    """A page's place is refused before the fit, which may be long."""
+    from ..report.page import destination
+
+    return file and destination(file)
+
+
+Html = Annotated[
+    Path | None,
+    typer.Option("--html", metavar="FILE", help="Write the plots to this page.", callback=_checked),
+]
+
+
 class Result(Protocol):
     """A fitted model."""
 
@@ -20,11 +33,17 @@ class Result(Protocol):
     def to_dict(self) -> dict[str, Any]: ...
 
 
-def show(result: Result, as_json: bool) -> None:
-    """Print a result. The columns' names in it are the user's, and must not steer a terminal."""
+def show(result: Result, as_json: bool, html: Path | None, source: Path) -> None:
+    """Print a result, and write its page if one is wanted."""
     from ..daily.layout import printable
+
+    if html:
+        from ..report.models.sections import write_model_page
+
+        write_model_page(result, html, source=source)
 
     if as_json:
         print(to_json(result))
     else:
+        # The columns' names are the user's, and must not steer a terminal.
         print("\n".join(map(printable, result.summary().split("\n"))))

@@ -15,7 +15,7 @@ from .closeup import Closeup
 from .packing import packed
 from .plan import plan_chart
 from .plots import BLUE, ORANGE, axes, axis, band, dots, line
-from .scope import Scope, evenly
+from .scope import Scope, counted, evenly
 from .warning import warning_blocks
 
 _MOST_PAIRS = 200
@@ -77,8 +77,16 @@ class CloudCharts:
             self._reasons[number] = min(rows["status"].mode(), default="too little light")
         for name, column in (("speed", "speed_ms"), ("direction", "from_deg")):
             trace = closeup.series(closeup.on_steps(known, column), _MOST_STEPS, stepped=True)
-            note = "" if len(known) else self._remark(number)
-            self._variants[name].append(Variant(when, {0: trace}, closeup.layout, note))
+            layout, note = closeup.layout, "" if len(known) else self._remark(number)
+            if name == "speed" and len(known):
+                speeds = known[column].to_numpy()
+                top = 1.6 * np.quantile(speeds, 0.9)
+                layout["yaxis"] = {"range": [0, top]}
+                if beyond := int((speeds > top).sum()):
+                    note = (
+                        f"Off the scale: {counted(beyond, 'window')}, up to {speeds.max():.0f} m/s."
+                    )
+            self._variants[name].append(Variant(when, {0: trace}, layout, note))
         if self._pairs:
             self._add_curves(number, closeup, values[:, columns])
 
@@ -162,16 +170,16 @@ class CloudCharts:
             )
             blocks.append(Needs("Cloud motion", need))
         warning, skill = warning_blocks(scope.store) if self._motions else ([], [])
-        findings, tiles = self._headline()
+        findings, tiles = self._headline(skill)
         return Section(
             "clouds",
             "Cloud motion",
             blocks + warning,
-            [" ".join(findings + skill)] * bool(findings),
+            findings,
             tiles,
         )
 
-    def _headline(self) -> tuple[list[str], list[Tile]]:
+    def _headline(self, skill: list[str]) -> tuple[list[str], list[Tile]]:
         scope = self._scope
         if not self._motions:
             return [], []
@@ -179,7 +187,7 @@ class CloudCharts:
         motion, day = self._motions[number], scope.shown[number]
         note = f"from {motion.from_deg:.0f}°, on {day}"
         tile = Tile("Cloud motion", f"{motion.speed_ms:.1f}", "m/s", note)
-        return [f"On {day} the clouds crossed at {motion.text()}."], [tile]
+        return [" ".join([f"On {day} the clouds crossed at {motion.text()}.", *skill])], [tile]
 
     def _pair_names(self) -> list[str]:
         return [

@@ -132,11 +132,11 @@ def _thresholds(summary: ScaleSummary) -> Chart:
     limits = summary.thresholds.drop_nulls("distance_m")
     traces = []
     for (signal, (name, colour)), symbol in zip(
-        _SIGNALS.items(), ("circle", "x-thin"), strict=True
+        _SIGNALS.items(), ("circle", "diamond-open"), strict=True
     ):
         if len(rows := _spread(limits.filter(signal=signal).drop_nulls("threshold_s"))):
             trace = _pair_dots(name, colour, symbol, rows, rows["threshold_s"].to_list())
-            trace["marker"]["line"] = {"color": colour, "width": 0 if symbol == "circle" else 1.2}
+
             traces.append(trace | {"hovertemplate": "%{text}<br>%{x:.0f} m: %{y} s"})
     caption = (
         f"The smallest scale from which a pair's r stays at {CORRELATED} or more. Below it, two "

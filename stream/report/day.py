@@ -148,7 +148,7 @@ class DayCharts:
         if name == "bands" and not self._scope.store.plan.scales:
             return Needs(title, "needs a scale in scales_s that spans two samples or more.")
         hover = "closest" if name == "bands" else "x unified"
-        layout = {"yaxis": {**yaxis, "fixedrange": True}, "hovermode": hover, "margin": {"l": 66}}
+        layout = {"yaxis": {**yaxis, "fixedrange": True}, "hovermode": hover, "margin": {"l": 78}}
         variants = self._variants[name]
         return Chart(name, title, caption, traces, layout, variants, height_px, True, "day")
 

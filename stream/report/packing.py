@@ -18,12 +18,13 @@ def extremes(values: np.ndarray, size: int) -> np.ndarray:
 
 
 def peak_rows(most: int, *series: np.ndarray) -> np.ndarray:
-    """At most `most` rows, among them every stretch's extremes in each of the series."""
+    """At most `most` rows: every stretch's extremes in each of the series, and an even sample."""
     count = len(series[0])
     if count <= most:
         return np.arange(count)
-    size = -(-count // (most // (2 * len(series))))
-    return np.unique(np.concatenate([extremes(values, size) for values in series]))
+    size = -(-count // (most // (8 * len(series))))
+    even = np.linspace(0, count - 1, 3 * most // 4).astype(int)
+    return np.unique(np.concatenate([even, *(extremes(values, size) for values in series)]))
 
 
 def thinned(values: np.ndarray, most: int) -> tuple[np.ndarray, float]:

@@ -82,7 +82,7 @@ def _page(title: str, subtitle: str, sections: Sequence[Section], about: Sequenc
 <noscript><p class="text warn">The plots need a browser with JavaScript.</p></noscript>
 {_lead(sections)}
 {f"<nav>{links}</nav>" if len(sections) > 1 else ""}
-<main>{"".join(map(_section, sections))}</main>
+<main>{"".join(_section(each, len(sections) > 1) for each in sections)}</main>
 <footer class="note">Made by heliostream {version("heliostream")}. Drag across a plot to zoom, and
 double-click to return.</footer>
 <script id="charts" type="application/json">{data}</script>
@@ -112,12 +112,10 @@ def _tile(tile: Tile) -> str:
     )
 
 
-def _section(section: Section) -> str:
+def _section(section: Section, titled: bool) -> str:
+    title = f"<h2>{_text(section.title)}</h2>" * titled
     blocks = "\n".join(map(_block, section.blocks))
-    return (
-        f'<section id="{section.name}"><h2>{_text(section.title)}</h2>'
-        f'<div class="blocks">{blocks}</div></section>\n'
-    )
+    return f'<section id="{section.name}">{title}<div class="blocks">{blocks}</div></section>\n'
 
 
 def _block(block: Block) -> str:

@@ -17,7 +17,7 @@ CIVIDIS = ("#00224e", "#434e6c", "#7d7c78", "#bcae6c", "#fee838")
 _LONGEST_LABEL = 40
 _SCALE_TICKS = {
     **{seconds: f"{seconds} s" for seconds in (2, 10)},
-    **{60 * minutes: f"{minutes} min" for minutes in (1, 10)},
+    **{60 * minutes: f"{minutes} min" for minutes in (1, 3, 10)},
     **{3600 * hours: f"{hours} h" for hours in (1, 3, 12)},
 }
 
@@ -85,15 +85,17 @@ def scale_axis(title: str = "Time scale") -> Spec:
 
 def date_axis(title: str, days: int) -> Spec:
     """An axis of whole days, with no marks between them."""
-    daily = {"dtick": 86_400_000 * (1 + days // 5)} if days < 12 else {}
-    return axis(title, type="date", hoverformat="%Y-%m-%d", **daily)
+    marks = {"dtick": 86_400_000 * (1 + days // 6)} if days < 12 else {"nticks": 7}
+    spelling = "%b %-d" if days < 200 else "%b %Y"
+    return axis(title, type="date", tickformat=spelling, hoverformat="%Y-%m-%d", **marks)
 
 
 def colour_bar(title: str, **keys: Any) -> Spec:
     """A slim key above a plot, where a phone has room for it."""
     place = {"orientation": "h", "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom", "xpad": 0}
     size = {"thickness": 9, "lenmode": "pixels", "len": 250, "outlinewidth": 0, "ypad": 4}
-    return {"title": {"text": title, "side": "right"}, "tickangle": 0, **place, **size, **keys}
+    name = {"text": title, "side": "right", "font": {"size": 12}}
+    return {"title": name, "tickangle": 0, **place, **size, **keys}
 
 
 def colour_scale(colours: Sequence[str] = CIVIDIS, power: int = 1) -> list[list[Any]]:

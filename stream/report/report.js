@@ -38,13 +38,13 @@ function merged(below, above) {
 function look(style) {
   const axis = {
     gridcolor: "--rule", linecolor: "--rule", zerolinecolor: "--faint", automargin: true,
-    title: { standoff: 8, font: { size: 12 } }, exponentformat: "none",
+    title: { standoff: 8, font: { size: 12 } }, exponentformat: "none", ticks: "", ticklabelstandoff: 3,
   };
   return {
     font: { family: style.fontFamily, size: 11.5, color: "--soft" },
     paper_bgcolor: "--card", plot_bgcolor: "--card",
     margin: { l: 56, r: 10, t: 12, b: 40 },
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal", itemsizing: "constant" },
+    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" },
     hoverlabel: { bgcolor: "--card", bordercolor: "--faint", font: { color: "--ink" }, namelength: -1 },
     modebar: { bgcolor: "--card", color: "--faint", activecolor: "--ink" },
     // A finger on a plot scrolls the page, until the zoom button is pressed.
@@ -62,7 +62,8 @@ async function draw(plot) {
   const variants = chart.variants.filter(({ when }) => Object.keys(when).every((name) => chosen(name) === when[name]));
   const traces = chart.traces.map((trace, at) => variants.map((each) => each.traces[at]).reduce(merged, trace));
   const zoom = plot.zoom && { xaxis: { range: plot.zoom, autorange: false } };
-  const layout = [chart.layout, ...variants.map((each) => each.layout), zoom].reduce(merged, look(style));
+  const legend = { itemsizing: traces.some((trace) => trace.showlegend && trace.line) ? "trace" : "constant" };
+  const layout = [{ legend }, chart.layout, ...variants.map((each) => each.layout), zoom].reduce(merged, look(style));
   const data = resolved(traces, style);
   const empty = !data.some((trace) => (trace.z ?? trace.y ?? []).flat().some((value) => value !== null));
   const notes = variants.map((each) => each.note).join(" ").trim();

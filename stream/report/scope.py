@@ -42,8 +42,7 @@ class Scope:
     @property
     def zone(self) -> str:
         """The site's zone, as it stands on an axis."""
-        fixed = self.store.zone.utcoffset(None)
-        return str(self.store.zone) if fixed is None else utc_label(fixed)
+        return zone_label(self.store)
 
     @property
     def day_menu(self) -> Choice:
@@ -77,6 +76,12 @@ def evenly(items: Sequence[_Item], most: int) -> list[_Item]:
     """At most so many items, from the first to the last."""
     picks = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
     return [items[pick] for pick in picks]
+
+
+def zone_label(store: Store) -> str:
+    """A store's zone by its name, or as ``UTC-10:00``."""
+    fixed = store.zone.utcoffset(None)
+    return str(store.zone) if fixed is None else utc_label(fixed)
 
 
 def utc_label(offset: datetime.timedelta) -> str:

@@ -10,7 +10,7 @@ from ..daily.layout import listed, number
 from ..daily.overview import latest
 from ..daily.quality import LEVELS
 from ..daily.survey import COMPLETE_COVERAGE
-from .blocks import Badge, Block, Chart, Needs, Section, Table, Tile
+from .blocks import Badge, Block, Chart, Needs, Section, Table
 from .packing import packed
 from .plots import LINES, axes, axis, colour_bar, colour_scale, date_axis, label, line
 from .scope import MOST_SENSORS, Scope, counted
@@ -40,16 +40,14 @@ def sensors_section(scope: Scope) -> Section:
         need = f"needs {FEWEST_DAYS} complete days of three pyranometers that face the same way."
         blocks.append(Needs("A verdict on sensor health", need))
     coverage = float(totals["coverage"].to_numpy().mean())
-    note = f"of daylight, {counted(len(totals), 'sensor')}"
+
     findings = [_quality_finding(totals, coverage)]
     findings += [health[name]["message"] for name in faulty[:_MOST_FAULTS_TOLD]]
     if len(faulty) > _MOST_FAULTS_TOLD:
-        findings[-1] += f" So do {len(faulty) - _MOST_FAULTS_TOLD:,} more need a look."
+        findings[-1] += f" Others to look into: {listed(faulty[_MOST_FAULTS_TOLD:])}."
     elif judged and not faulty:
         findings[0] += f" All {judged:,} judged pyranometers keep in step with their peers."
-    return Section(
-        "sensors", title, blocks, findings, [Tile("Coverage", f"{coverage:.1%}", "", note)]
-    )
+    return Section("sensors", title, blocks, findings)
 
 
 def _totals(days: pl.DataFrame) -> pl.DataFrame:

@@ -18,7 +18,6 @@ from .plots import (
     ORANGE,
     axes,
     axis,
-    colour_bar,
     colour_scale,
     diagonal,
     dots,
@@ -193,14 +192,14 @@ def _diagrams(scope: Scope) -> list[Chart]:
             "colorscale": colour_scale(("#f4f8fb", "#a9cfe5", "#4a9bcb")),
             "contours": {"start": size, "end": top / mean, "size": size, "showlabels": True},
             "line": {"color": "#1b4a66", "width": 0.6},
-            "colorbar": colour_bar("CV"),
+            "showscale": False,
             "hovertemplate": "%{x:.0f} and %{y:.0f} W/m²: CV %{z:.3f}<extra></extra>",
         }
         layout = axes(*(f"Standard deviation at site {site} (W/m²)" for site in (1, 2)))
         title = f"Calif and Soubdhan's diagram: {name} sites"
         caption = (
-            f"The CV of the sum of two sites with r = {correlation}, {meaning}. Both have a mean "
-            f"of {mean:,.0f} W/m², that of the daylight on {scope.day}."
+            f"The lines give the CV of the sum of two sites with r = {correlation}, {meaning}. "
+            f"Both have a mean of {mean:,.0f} W/m², that of the daylight on {scope.day}."
         )
         charts.append(Chart(f"diagram-{name}", title, caption, [contour], layout, (), 360))
     return charts

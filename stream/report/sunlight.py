@@ -29,16 +29,16 @@ def _headline(scope: Scope) -> tuple[list[str], list[Tile]]:
         kwh = whole["insolation_wh_m2"].to_numpy().mean() / 1000
         over = counted(len(whole), "complete day")
         sentences.append(f"Insolation averaged {kwh:.2f} kWh/m² a day over {over}.")
-        tiles.append(Tile("Insolation", f"{kwh:.2f}", "kWh/m²", f"a day, over {over}"))
+        tiles.append(Tile("Insolation", f"{kwh:.2f}", "kWh/m²", f"mean of {over}"))
     ranked = days.drop_nulls("cv_p50").sort("cv_p50", "date")
     if len(ranked):
         cv, window = ranked.select(pl.col("cv_p50").median()).item(), _window(scope)
-        text = f"Within {window}, the light typically varied by {cv:.1%} of its mean"
+        text = f"Within {window}, the light typically varied by {cv:.1%} of its mean (the CV)"
         if len(ranked) > 1:
             (calm, least), (wild, most) = ranked.select("date", "cv_p50")[[0, -1]].rows()
             text += f": from {least:.1%} on {calm} to {most:.1%} on {wild}"
         sentences.append(f"{text}.")
-        tiles.append(Tile("Variability (CV)", f"{cv:.3f}", "", f"median, over {window}"))
+        tiles.append(Tile("Variability (CV)", f"{cv:.3f}", "", f"over {window}, on the median day"))
     if "ramp_60s_max_w_m2" in scope.days.columns:
         ramps = scope.days.filter(pl.col("sensor").is_in(scope.network))
         for span_s in (1, 60):
@@ -74,6 +74,7 @@ def _insolation(scope: Scope) -> Chart:
         if len(days := scope.by_day.filter(complete=complete))
     ]
     layout = axes(_dates(scope), "Insolation (kWh/m²)", barmode="overlay")
+    layout["showlegend"] = not scope.by_day["complete"].all()
     caption = f"The median of {counted(len(scope.network), 'pyranometer')}."
     return Chart("insolation", "Insolation", caption, traces, layout, height_px=260)
 

@@ -17,6 +17,7 @@ from .scope import Scope, counted, scope_of, span_text
 from .sensors import sensors_section
 from .spreading import smoothing_section
 from .sunlight import sunlight_section
+from .verdicts import verdict_sections
 
 FILE = "report.html"
 ABOUT_FILE = "about.txt"
@@ -46,14 +47,15 @@ def write_report(
         clouds.add(number, *loaded)
     summary = scale_summary(store)
     sections = [
-        sunlight_section(scope),
         days.section(),
+        sunlight_section(scope),
         clouds.section(),
         correlation_section(summary),
         smoothing_section(scope, summary),
         sensors_section(scope),
+        *verdict_sections(store),
     ]
-    title = f"Sunlight at {store.path.resolve().name}"
+    title = f"Irradiance report: {store.path.resolve().name}"
     write_page(path, title, _subtitle(scope), sections, about)
     return path
 

@@ -1,0 +1,70 @@
+"""A fitted model as a section, and as a page of its own."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ...daily.models.cointegration_result import Cointegration
+from ...daily.models.degradation import Degradation
+from ...daily.models.soiling import Soiling
+from ...daily.models.weather import WeatherRegression
+from ...errors import InputError
+from ...store.store import Store
+from ...units import STORED_UNITS
+from ..blocks import Listing, Section, Text
+from ..page import destination, write_page
+from ..scope import zone_label
+from .cointegration import cointegration_blocks
+from .degradation import degradation_blocks
+from .diagnostics import Quantity
+from .soiling import soiling_blocks
+from .weather import weather_blocks
+
+TITLES = {
+    "cointegration": "Cointegration",
+    "degradation": "Degradation",
+    "weather": "Weather regression",
+    "soiling": "Soiling",
+}
+_KINDS: dict[type, tuple[str, Any]] = {
+    Cointegration: ("cointegration", cointegration_blocks),
+    Degradation: ("degradation", degradation_blocks),
+    WeatherRegression: ("weather", weather_blocks),
+    Soiling: ("soiling", soiling_blocks),
+}
+
+
+def model_section(result: Any, store: Store | None) -> Section:
+    """The section of what a ``fit_*`` function returned. A store knows the unit and the zone."""
+    if type(result) not in _KINDS:
+        raise InputError(f"a page needs the result of a fit, not a {type(result).__name__}")
+    name, draw = _KINDS[type(result)]
+    blocks = [
+        *(Text(warning, "warn") for warning in result.warnings),
+        *draw(result, _quantity(result.y, store)),
+        Listing("All the figures, as text", result.summary()),
+    ]
+    return Section(name, TITLES[name], blocks, [result.finding])
+
+
+def write_model_page(
+    result: Any, out: str | PathLike[str], *, source: str | PathLike[str] | None = None
+) -> Path:
+    """Write one model's section of the report as an HTML file, and return its path.
+
+    `result` is what a ``fit_*`` function returned. `source`, the file or store that it was fitted
+    to, is named under the title; a store also gives the axes their unit and zone.
+    """
+    path = destination(out)
+    section = model_section(result, Store(source) if source and Store.exists(source) else None)
+    subtitle = f"Fitted to {Path(source).resolve().name}" if source else ""
+    write_page(path, f"{section.title}: {result.y}", subtitle, [section])
+    return path
+
+
+def _quantity(name: str, store: Store | None) -> Quantity:
+    if store is None:
+        return Quantity(name, None, None)
+    role = store.site.sensor(name).role if name in store.names else name
+    unit = STORED_UNITS.get(role or "")
+    return Quantity(name, unit and unit.replace("m2", "m²"), zone_label(store))

@@ -1,0 +1,95 @@
+"""The sections on the daily stage's tests, and on the models that the site has the inputs for."""
+
+import json
+import warnings
+from dataclasses import replace
+
+import polars as pl
+
+from ...kernels.stats.verdicts import COINTEGRATED, NOT_COINTEGRATED, STATIONARY
+from ..daily.fits import NOT_FITTED
+from ..daily.layout import number
+from ..daily.models.estimates import p_text
+from ..daily.relations import PEERS
+from ..daily.repertoire import FEWEST_DAYS, lacking, repertoire
+from ..errors import InputError
+from ..store.reading import read
+from ..store.store import Store
+from .blocks import Badge, Block, Needs, Section, Table, Text
+from .models.sections import TITLES, model_section
+
+_COUNTED = (COINTEGRATED, STATIONARY, NOT_COINTEGRATED)
+_ROLES = {"power": "a power meter", "irradiance": "a pyranometer"}
+
+
+def verdict_sections(store: Store) -> list[Section]:
+    """The tests, a section for each model that could be fitted, and what the others need."""
+    models = read(store, "models")
+    models = models.filter(pl.col("date") == pl.col("date").max()).to_dicts()
+    failed = {row["model"]: row["finding"] for row in models if row["verdict"] == NOT_FITTED}
+    sections, unmet = [_tests(store, [row for row in models if row["x"] == PEERS])], {}
+    for model, roles in lacking(store).items():
+        needs = (_ROLES.get(role, f"a sensor of {role}") for role in roles.split("; "))
+        unmet[model] = f"needs {' and '.join(needs)}, and {FEWEST_DAYS[model]} days."
+    for job in repertoire(store):
+        try:
+            if job.model in failed:
+                raise InputError(failed[job.model])
+            with warnings.catch_warnings(action="ignore"):
+                result = job.fit(store)
+        except InputError as error:
+            unmet[job.model] = f"is not fitted. {str(error).replace(str(store.path), 'the store')}"
+            continue
+        section = model_section(result, store)
+        # The weather regression says nothing of the plant, nor a rate that the seasons may fake.
+        leads = job.model != "weather" and not getattr(result, "confounded", False)
+        blocks = [Text(result.finding), *section.blocks]
+        sections.append(replace(section, blocks=blocks, findings=section.findings if leads else ()))
+    blocks = [Needs(title, unmet[model]) for model, title in TITLES.items() if model in unmet]
+    title = "Other models" if len(sections) > 1 else "Models"
+    return sections + [Section("models", title, blocks)] * bool(blocks)
+
+
+def _tests(store: Store, peers: list[dict]) -> Section:
+    tests, blocks = read(store, "tests"), list[Block]()
+    if len(tests) and tests["verdict"].is_in(_COUNTED).any():
+        blocks.append(_within_days(tests))
+    else:
+        need = "need a complete day of two pyranometers, or of one and a power meter."
+        blocks.append(Needs("Tests within a day", need))
+    if tested := [row for row in peers if row["verdict"] in _COUNTED]:
+        blocks.append(_over_days(tested))
+    else:
+        need = f"need {FEWEST_DAYS['cointegration']} complete days of two pyranometers."
+        blocks.append(Needs("Tests of sensors over the days", need))
+    return Section("tests", "Tests of each relation", blocks)
+
+
+def _within_days(tests: pl.DataFrame) -> Table:
+    verdict = pl.col("verdict")
+    counts = tests.group_by("y", "x", maintain_order=True).agg(
+        *((verdict == each).sum().alias(each) for each in _COUNTED),
+        untested=(~verdict.is_in(_COUNTED)).sum(),
+        slope=pl.col("slope").filter(verdict.is_in(_COUNTED)).median(),
+    )
+    rows = [[y, x, *map(str, days), number(slope, 3)] for y, x, *days, slope in counts.rows()]
+    header = ["Series", "Against", "Cointegrated", "Stationary", "Neither", "Untested", "Slope"]
+    caption = (
+        "Counts of days, by the verdict on their minute means, and the median slope. Cointegrated "
+        "series keep to one relation; stationary ones do not wander, so the question does not "
+        "arise. Peers are the median of the other pyranometers."
+    )
+    return Table("Within each day", header, rows, caption, 2, True)
+
+
+def _over_days(peers: list[dict]) -> Table:
+    rows = []
+    for row in peers:
+        test = json.loads(row["result"])
+        verdict = Badge(row["verdict"], "warn" if row["verdict"] == NOT_COINTEGRATED else "")
+        p_value = "-" if test["p_value"] is None else p_text(test["p_value"], 2)
+        figures = [str(row["rows"]), number(test["slope"], 3), number(test["statistic"], 2)]
+        rows.append([row["y"], verdict, *figures, p_value])
+    header = ["Sensor", "Verdict", "Days", "Slope", "Engle-Granger", "p"]
+    caption = "Each pyranometer's daily means against the median of its peers."
+    return Table("Over the days", header, rows, caption, 2, True)
