@@ -95,9 +95,7 @@ class Profile:
         pivots = np.abs(np.diag(self._triangle))
         redundant = pivots <= 1e-9 * np.linalg.norm(self._design, axis=0)
         if redundant.any():
-            raise NotTestable(
-                f"{names[int(redundant.argmax())]} is constant or collinear with the other terms"
-            )
+            raise NotTestable(self._collinearity(int(redundant.argmax())))
         self._projection = basis.T @ self._y
         residuals = self._y - basis @ self._projection
         if np.linalg.norm(residuals) <= 1e-11 * np.linalg.norm(self._y):
@@ -105,6 +103,16 @@ class Profile:
         self.columns = np.column_stack([basis, residuals])
         self._log_volume = float(np.log(pivots).sum())
         self._rows = self._y.size - len(names) * (method == "REML")
+
+    def _collinearity(self, column: int) -> str:
+        """Name a redundant column, and the varying ones before it of which it is made."""
+        before = self._design[:, :column]
+        weights = np.linalg.solve(self._triangle[:column, :column], self._triangle[:column, column])
+        shares = np.abs(weights) * before.std(axis=0)
+        partners = np.flatnonzero(shares > 1e-7 * np.abs(self._design[:, column]).max())
+        listed = ", ".join(self._names[index] for index in partners[:8])
+        text = f"{self._names[column]} is constant or collinear with the other terms"
+        return f"{text} (it follows from {listed})" if listed else text
 
     def loglik(self, gram: Floats, log_det: float) -> float:
         """The log-likelihood, from ``columns' V^-1 columns`` and ``log det V``."""

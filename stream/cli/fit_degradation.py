@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from .fitting import Source, show
+from .fitting import Html, Source, show
 from .options import HoldS, Json, Positions, SiteFile, Timezone, site_for
 
 
@@ -33,6 +33,7 @@ def degradation(
     timezone: Timezone = None,
     hold_s: HoldS = None,
     as_json: Json = False,
+    html: Html = None,
 ) -> None:
     """The yearly loss of output, its half-life, and a year's forecast."""
     from ..daily.models.degradation import fit_degradation
@@ -47,4 +48,4 @@ def degradation(
         validate=validate,
         site=site_for(source, site_file, positions, timezone, hold_s),
     )
-    show(result, as_json)
+    show(result, as_json, html, source)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .fitting import Source, show
+from .fitting import Html, Source, show
 from .options import HoldS, Json, Positions, SiteFile, Timezone, site_for
 
 
@@ -35,6 +35,7 @@ def soiling(
     timezone: Timezone = None,
     hold_s: HoldS = None,
     as_json: Json = False,
+    html: Html = None,
 ) -> None:
     """The effect of dust on power, from a ladder of models."""
     from ..daily.models.soiling import fit_soiling
@@ -43,4 +44,4 @@ def soiling(
     result = fit_soiling(
         source, y, irradiance, dust or (), x or (), min_irradiance=min_irradiance, site=site
     )
-    show(result, as_json)
+    show(result, as_json, html, source)

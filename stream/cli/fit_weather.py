@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from .fitting import Source, show
+from .fitting import Html, Source, show
 from .options import HoldS, Json, Positions, SiteFile, Timezone, site_for
 
 
@@ -22,7 +22,7 @@ def weather(
             "--x",
             metavar="COLUMN",
             help="A predictor; repeatable. Also day_of_year, time_of_day, zenith, and NAME_sin or "
-            "NAME_cos of an angle. Without it: temperature, humidity, wind, and --derive.",
+            "NAME_cos of an angle. Without it: temperature, humidity, wind and zenith.",
         ),
     ] = None,
     derive: Annotated[
@@ -52,6 +52,7 @@ def weather(
     timezone: Timezone = None,
     hold_s: HoldS = None,
     as_json: Json = False,
+    html: Html = None,
 ) -> None:
     """Irradiance from the weather, by backward elimination."""
     from ..daily.models.weather import fit_weather
@@ -60,9 +61,9 @@ def weather(
 
     site = site_for(source, site_file, positions, timezone, hold_s)
     if predict:
-        if x or derive or save:
+        if x or derive or save or html:
             raise InputError(
-                "--predict uses the model as saved: leave out --x, --derive and --save"
+                "--predict uses the model as saved: leave out --x, --derive, --save and --html"
             )
         rows = WeatherModel.load(predict).predict(source, site=site)
         typer.echo(to_json(rows) if as_json else rows.write_csv(), nl=as_json)
@@ -79,4 +80,4 @@ def weather(
     )
     if save:
         result.equation.save(save)
-    show(result, as_json)
+    show(result, as_json, html, source)

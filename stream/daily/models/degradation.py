@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ....kernels.stats.ar1 import Ar1Fit, Gaps, forecast_ar1
 from ....kernels.stats.likelihood import Floats, NotTestable
 from ...errors import InputError
+from .degradation_cautions import cautions, confounded
 from .degradation_days import daily_rows
 from .degradation_text import degradation_finding, degradation_summary
 from .degradation_trend import YEAR_DAYS, Trend, describe_trend, fit_seasonal, seasonal_design
@@ -21,6 +22,7 @@ from .model_input import ModelInput, SiteLike, Source
 MOST_HARMONICS = 12
 _MOST_HARMONICS_BY_AIC = 6
 _ACF_LAGS = 30
+_WIDEST_BAND = 5  # times the largest value
 _DARK_SHARE = 0.1  # of the median insolation; below it a day's ratio is mostly offset and noise
 
 
@@ -59,6 +61,7 @@ class Degradation:
         energy: The fit of ``y`` itself.
         per_insolation: The fit of ``y`` over ``irradiance``, if there is one.
         acf: Of the decorrelated residuals, from lag 1.
+        forecast: None where the days leave it all but open; ``warnings`` then says so.
     """
 
     y: str
@@ -76,13 +79,13 @@ class Degradation:
     normality: Normality
     validation: Validation | None
     warnings: tuple[str, ...]
-    forecast: Forecast
+    forecast: Forecast | None
     series: DegradationSeries
 
     @property
     def confounded(self) -> bool:
         """Whether the days span under two years, too few to tell trend from season."""
-        return _confounded((self.last_day - self.first_day).days + 1)
+        return confounded((self.last_day - self.first_day).days + 1)
 
     @property
     def finding(self) -> str:
@@ -127,11 +130,15 @@ def fit_degradation(
     y, irradiance, dates, values = days.y, days.irradiance, days.dates, days.values
     t = (dates - dates[0]).astype(np.int64) + 1
 
-    advice = "Give more days, or fewer harmonics" if _confounded(t[-1]) else ""
-    with fitting(f"the trend of {y} on {t.size:,} days", advice):
+    advice = "Give more days, or fewer harmonics" if confounded(t[-1]) else ""
+    with fitting(f"the trend of {y} on {t.size:,} day{'s' * (t.size != 1)}", advice):
         fits = _by_harmonics(t, values, harmonics)
     chosen, fit = min(fits.items(), key=lambda item: item[1].aic)
-    warnings = _cautions(fit, int(t[-1]))
+    warnings = cautions(days, fit, chosen)
+    forecast = _forecast(fit, chosen, int(t[-1]), dates[-1])
+    if (forecast.upper - forecast.mean).max() > _WIDEST_BAND * values.max():
+        forecast = None
+        warnings.append("There is no forecast: its band would be far wider than all the values.")
     per_insolation = validation = None
     if days.light is not None:
         try:
@@ -158,7 +165,7 @@ def fit_degradation(
         normality=normality(fit.decorrelated),
         validation=validation,
         warnings=tuple(warnings),
-        forecast=_forecast(fit, chosen, int(t[-1]), dates[-1]),
+        forecast=forecast,
         series=DegradationSeries(
             time=dates,
             measured=values,
@@ -170,10 +177,6 @@ def fit_degradation(
     )
 
 
-def _confounded(span_days: int) -> bool:
-    return span_days < 2 * YEAR_DAYS
-
-
 def _by_harmonics(t: Gaps, values: Floats, harmonics: int | str) -> dict[int, Ar1Fit]:
     if harmonics != "aic":
         return {int(harmonics): fit_seasonal(t, values, int(harmonics))}
@@ -182,21 +185,6 @@ def _by_harmonics(t: Gaps, values: Floats, harmonics: int | str) -> dict[int, Ar
         for count in range(1, _MOST_HARMONICS_BY_AIC + 1):
             fits[count] = fit_seasonal(t, values, count)
     return fits
-
-
-def _cautions(fit: Ar1Fit, span_days: int) -> list[str]:
-    cautions = []
-    if _confounded(span_days):
-        cautions.append(
-            f"The data span {span_days} days, under two years: trend and season are confounded, "
-            "so the rate and the forecast are unreliable."
-        )
-    if fit.rho_at_boundary:
-        cautions.append(
-            "phi is at its boundary: the errors wander like a random walk, "
-            "and the intervals are too narrow."
-        )
-    return cautions
 
 
 def _per_insolation(t: Gaps, values: Floats, light: Floats, harmonics: int) -> Trend:

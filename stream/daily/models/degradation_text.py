@@ -4,29 +4,29 @@ import math
 from typing import TYPE_CHECKING
 
 from ..layout import grid_of
-from .degradation_trend import Trend
+from .degradation_trend import YEAR_DAYS, Trend
 from .degradation_validation import Validation
 from .estimates import Estimate, coefficient_table, rows_text
 
 if TYPE_CHECKING:
-    from .degradation import Degradation
+    from .degradation import Degradation, Forecast
 
 
 def degradation_finding(result: "Degradation") -> str:
     """One sentence. The rate per unit of insolation leads, since weather cannot move it."""
     sentence = _rate(result.y, result.energy)
-    if result.per_insolation:
+    if result.per_insolation and result.per_insolation.loss_percent_per_year:
         ratio = _rate(result.y, result.per_insolation)
         sentence = f"per unit of {result.irradiance}, {ratio}; as measured, {sentence}"
-    if result.confounded:
-        sentence += ", but under two years of data cannot tell a trend from the season"
+    if result.confounded and (result.last_day - result.first_day).days >= YEAR_DAYS - 1:
+        sentence += "; under two years of data cannot tell a trend from the season"
     return f"From {result.first_day} to {result.last_day}, {sentence}."
 
 
 def _rate(name: str, trend: Trend) -> str:
     loss = trend.loss_percent_per_year
     if loss is None:
-        return f"{name} has no rate of change, as {trend.reason}"
+        return f"no rate of change can be given for {name}, as {trend.reason}"
     if not loss.significant:
         change = Estimate(-loss.estimate, -loss.upper, -loss.lower)
         return f"{name} shows no significant trend: {change.text('+.2f', '% a year')}"
@@ -39,7 +39,7 @@ def _rate(name: str, trend: Trend) -> str:
 
 def degradation_summary(result: "Degradation") -> str:
     """The whole result as text."""
-    energy, forecast = result.energy, result.forecast
+    energy = result.energy
     heading = (
         f"Degradation of {result.y}: linear trend, yearly harmonics ({result.harmonics}) "
         "and AR(1) errors, by maximum likelihood\n"
@@ -66,15 +66,8 @@ def degradation_summary(result: "Degradation") -> str:
             ratio.n, {f"dark or without {result.irradiance}": energy.n - ratio.n}, "days"
         )
         parts += [f"{result.y} per unit of {result.irradiance}: {days}", _trend(ratio)]
-    columns = (forecast.mean, forecast.lower, forecast.upper)
-    rows = [
-        [str(forecast.date[day]), *(f"{column[day]:.4g}" for column in columns)]
-        for day in (0, 6, 29, 90, 181, 272, 364)
-    ]
-    parts.append(
-        f"Forecast of {result.y}: {forecast.mean.mean():.4g} on the mean day of the next year\n"
-        + grid_of(["day", "forecast", "95% from", "to"], rows)
-    )
+    if result.forecast:
+        parts.append(_forecast(result.y, result.forecast))
     if result.validation:
         parts.append(_validation(result.validation))
     return "\n\n".join([*parts, *(f"Warning: {text}" for text in result.warnings), result.finding])
@@ -92,6 +85,18 @@ def _trend(trend: Trend) -> str:
         f"a day ahead, RMSE {trend.rmse:.3g} and pseudo-R2 {trend.pseudo_r2:.3f}\n"
         f"Lost a year  {loss.text('.2f', '%') if loss else none}\n"
         f"Half-life    {life.text('.2f', ' years') + ', if the line holds' if life else none}"
+    )
+
+
+def _forecast(name: str, forecast: "Forecast") -> str:
+    columns = (forecast.mean, forecast.lower, forecast.upper)
+    rows = [
+        [str(forecast.date[day]), *(f"{column[day]:.5g}" for column in columns)]
+        for day in (0, 6, 29, 90, 181, 272, 364)
+    ]
+    return (
+        f"Forecast of {name}: {forecast.mean.mean():.4g} on the mean day of the next year\n"
+        + grid_of(["day", "forecast", "95% from", "to"], rows)
     )
 
 

@@ -66,8 +66,10 @@ def describe_trend(fit: Ar1Fit, t: Gaps, y: Floats) -> Trend:
     errors[1:] -= fit.rho ** np.diff(t) * fit.residuals[:-1]
     mean_square = float(np.mean(errors**2))
     loss, half_life, reason = _loss(fit), None, None
-    if loss is None:
-        reason = "the starting level is not significantly above zero"
+    if t[-1] < YEAR_DAYS:
+        loss, reason = None, "under a year of days cannot tell a trend from the season"
+    elif loss is None:
+        reason = "the days do not fix its starting level above zero"
     elif loss.lower > 0:
         half_life = Estimate(50 / loss.estimate, 50 / loss.upper, 50 / loss.lower)
     else:

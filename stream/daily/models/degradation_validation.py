@@ -99,18 +99,19 @@ def rolling_origin(t: Gaps, y: Floats, harmonics: int) -> Validation:
         raise NotTestable(f"no origin can be used ({obstacle})")
 
     means = np.mean(scores, axis=0).tolist()
-    whole = _fit_arima(t, y, None)
     return Validation(
         training_days=training,
         ahead_days=ahead,
         origins=len(scores),
         origins_skipped=len(starts) - len(scores),
         scores=tuple(Score(name, *row) for name, row in zip(rivals, means, strict=True)),
-        arima=Arima(
-            coefficients(whole.names, whole.coef, whole.se, whole.df),
-            *(whole.ar1, whole.ar2, whole.ma1, whole.scale**2, whole.loglik, whole.aic),
-        ),
+        arima=_described(_fit_arima(t, y, None)),
     )
+
+
+def _described(fit: ArmaFit) -> Arima:
+    table = coefficients(fit.names, fit.coef, fit.se, fit.df)
+    return Arima(table, fit.ar1, fit.ar2, fit.ma1, fit.scale**2, fit.loglik, fit.aic)
 
 
 def _score(measured: Floats, forecast: Floats, margin: Floats) -> list[float]:
@@ -131,7 +132,8 @@ def _seasonal(harmonics: int, t: Gaps, y: Floats, ahead: Gaps) -> tuple[Floats, 
 
 
 def _fit_arima(t: Gaps, y: Floats, near: ArmaFit | None) -> ArmaFit:
-    return fit_arma21(y, seasonal_design(t, 0), (INTERCEPT, "t"), np.diff(t, prepend=0), near=near)
+    gaps = np.diff(t, prepend=0)
+    return fit_arma21(y, seasonal_design(t, 0), (INTERCEPT, "t"), gaps, near=near)
 
 
 class _RollingArima:

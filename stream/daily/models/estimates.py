@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....kernels.stats.ar1 import Gaps
+from ....kernels.stats.correlograms import autocorrelation
 from ....kernels.stats.likelihood import Floats, NotTestable
 from ...errors import InputError
 from ...plain import plain
@@ -107,15 +108,9 @@ def normality(residuals: Floats) -> Normality:
 def residual_acf(residuals: Floats, gaps: Gaps, lags: int) -> tuple[float, ...]:
     """Autocorrelation at lags 1 to ``lags``, pairing no rows of different series."""
     slots = np.cumsum(np.where(gaps == 0, lags + 1, np.minimum(gaps, lags + 1)))
-    spaced, present = np.zeros((2, slots[-1] + 1))
-    spaced[slots], present[slots] = residuals - residuals.mean(), 1
-    # Sums over the pairs that exist, scaled so that without gaps this is the usual estimate.
-    sums, pairs = (
-        np.array([series[lag:] @ series[:-lag] for lag in range(1, lags + 1)])
-        for series in (spaced, present)
-    )
-    found = sums / (pairs + np.arange(1, lags + 1)) / residuals.var()
-    return tuple(np.where(pairs > 0, found, np.nan).tolist())
+    spaced = np.full(slots[-1] + 1, np.nan)
+    spaced[slots] = residuals
+    return tuple(autocorrelation(spaced[slots[0] :], lags).tolist())
 
 
 def rows_text(used: int, dropped: Mapping[str, int], noun: str) -> str:

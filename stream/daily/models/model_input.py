@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,10 +16,12 @@ from ...roles import SAYS_NOTHING, judge
 from ...site import Site
 from ...sources.files.wide_table import polars_zone
 from ...store.store import Store
+from ...tabular.headings import NoTableError
 from ...units import split_unit
 from ...zones import parse_zone
 from ..inputs import Every, load_table, store_table
 from ..layout import listed
+from .undated import numbered, undated_table
 
 Source: TypeAlias = "Store | str | PathLike[str] | pl.DataFrame | pl.LazyFrame | pa.Table | Any"
 """A store, the path of a store or of a file, or a frame of polars, pandas or Arrow."""
@@ -33,12 +36,13 @@ class ModelInput:
         site: For a store, its own settings under those given; its days stay as they were cut.
     """
 
-    def __init__(self, source: Source, site: SiteLike = None) -> None:
+    def __init__(self, source: Source, site: SiteLike = None, *, undated: bool = False) -> None:
+        """With ``undated``, a table without times is taken too: ``time`` then counts its rows."""
         self.site = site if isinstance(site, Site) else Site.load(site)
         self.store: Store | None = None
         self._table = pl.DataFrame()
         if isinstance(source, str | PathLike) and not Store.exists(source):
-            self._table = load_table(source, self.site)
+            self._table = _from_file(Path(source), self.site, undated)
         elif isinstance(source, Store | str | PathLike):
             self.store = store = source if isinstance(source, Store) else Store(source)
             zone = store.manifest.zone or "UTC"
@@ -47,7 +51,13 @@ class ModelInput:
                 warnings.warn(message, stacklevel=3)
             self.site = store.site.under(self.site).under(Site(timezone=zone))
         else:
-            self._table = _wide(_as_polars(source), self.site.timezone)
+            frame = _as_polars(source)
+            try:
+                self._table = _wide(frame, self.site.timezone)
+            except NoTableError:
+                if not undated:
+                    raise
+                self._table = numbered(frame)
 
     @property
     def names(self) -> list[str]:
@@ -84,6 +94,17 @@ class ModelInput:
         return self.site.declared(name).role or (
             None if meaning.why == SAYS_NOTHING else meaning.role
         )
+
+
+def _from_file(path: Path, site: Site, undated: bool) -> pl.DataFrame:
+    try:
+        return load_table(path, site)
+    except NoTableError:
+        if undated and path.is_file():
+            with suppress(InputError):
+                if (table := undated_table(path, site)) is not None:
+                    return table
+        raise
 
 
 def _as_polars(source: Any) -> pl.DataFrame:
@@ -126,4 +147,5 @@ def _through_a_file(frame: pl.DataFrame, zone: str | None) -> pl.DataFrame:
         try:
             return load_table(path, Site(timezone=zone))
         except InputError as error:
-            raise InputError(str(error).replace(str(path), "the frame")) from None
+            kind = NoTableError if isinstance(error, NoTableError) else InputError
+            raise kind(str(error).replace(str(path), "the frame")) from None

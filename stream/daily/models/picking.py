@@ -43,6 +43,18 @@ def pick(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     return picked
 
 
+def varying(table: pl.DataFrame, names: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Of columns that the user did not name, those worth fitting, and a warning for the others.
+
+    A dead sensor must not stop the fit. If all are dead they stay, for the fit to name them.
+    """
+    dead = [name for name in names if table[name].drop_nans().drop_nulls().n_unique() < 2]
+    if not dead or len(dead) == len(names):
+        return list(names), []
+    alive = [name for name in names if name not in dead]
+    return alive, [f"Left out for being constant or empty: {listed(dead)}."]
+
+
 def usable(
     picked: pl.DataFrame, positive: int, min_irradiance: float
 ) -> tuple[pl.DataFrame, dict[str, int]]:

@@ -12,6 +12,7 @@ from ....kernels.stats.interactions import all_terms, products
 from ....kernels.stats.likelihood import Floats
 from .estimates import Estimate, figures, fitting, residual_acf, t_quantile
 from .model_input import ModelInput, SiteLike, Source
+from .picking import varying
 from .soiling_ladder import Ladder, Reduction, Rung, Spec, decorrelated
 from .soiling_rows import soiling_rows
 from .soiling_text import soiling_finding, soiling_summary
@@ -124,19 +125,22 @@ def fit_soiling(
     irradiance = irradiance or given.only(
         given.having_role("irradiance"), "irradiance", "--irradiance"
     )
+    named = bool(dust)
     dust = dust or given.having_role("pm2_5", "pm1") or [given.only([], "dust", "--dust")]
     if min_irradiance is None:
         min_irradiance = _STORE_MIN_IRRADIANCE if given.store else 0.0
     table = given.table(
         [name for name in (y, irradiance, *dust, *x) if name != TIME_OF_DAY], "15min"
     )
+    dust, warnings = (dust, []) if named else varying(table, dust)
     rows = soiling_rows(table, y, irradiance, dust, x, min_irradiance)
     ladder = Ladder(rows)
     with fitting(f"the soiling model of {rows.y} on {rows.gaps.size:,} rows"):
         reductions, best_dust, chosen = _climb(ladder)
         effect = _dust_effect(ladder, chosen, best_dust)
     fit, days = ladder.fit(chosen), int(np.count_nonzero(rows.gaps == 0))
-    warnings = ["One day is too few for a random effect by day."] if days == 1 else []
+    if days == 1:
+        warnings.append("One day is too few for a random effect by day.")
     if boundary := ladder.rungs[chosen].boundary:
         warnings.append(f"In the chosen model {boundary}.")
     white = decorrelated(fit)

@@ -12,10 +12,18 @@ from ....kernels.stats.likelihood import Floats
 from ...errors import InputError
 from .estimates import figures, fitting, rows_text
 from .model_input import ModelInput, SiteLike, Source
-from .picking import pick, usable
+from .picking import pick, usable, varying
 from .weather_fits import Errors, Step, eliminate, errors_of, model_of
 from .weather_model import Response, WeatherModel
-from .weather_predictors import WEATHER_ROLES, Place, offered, place_of, weather_table, with_derived
+from .weather_predictors import (
+    WEATHER_ROLES,
+    ZENITH,
+    Place,
+    offered,
+    place_of,
+    weather_table,
+    with_derived,
+)
 from .weather_text import weather_finding, weather_summary
 
 _HELD_OUT_SHARE = 0.2
@@ -41,10 +49,11 @@ class Elimination:
 class WeatherSeries:
     """The rows under the better response, in the unit of ``y``.
 
-    ``predicted`` is for the last rows only, from the model that had not seen them.
+    ``predicted`` is for the last rows only, from the model that had not seen them. ``time`` is
+    None for a table without times.
     """
 
-    time: pl.Series
+    time: pl.Series | None
     measured: Floats
     fitted: Floats
     residuals: Floats
@@ -68,7 +77,7 @@ class WeatherRegression:
     dropped: dict[str, int]
     alpha: float
     mape_floor: float
-    held_out_from: datetime.date
+    held_out_from: datetime.date | str
     plain: Elimination
     sqrt: Elimination
     mean_held_out: Errors
@@ -113,7 +122,7 @@ def fit_weather(
         y: The column of irradiance, in W/m2; unless given, the only horizontal one.
         x: Predictors: columns, or else ``day_of_year``, ``time_of_day``, ``zenith``, and
             ``NAME_sin`` or ``NAME_cos`` of a column in degrees. If none is given: the columns
-            named for temperature, humidity or wind, and all that can be derived.
+            named for temperature, humidity or wind, and the zenith where it can be had.
         derive: Add to ``x`` all that can be derived.
         alpha: A predictor with a p-value above this is taken out.
         mape_floor: Percentage errors count only where ``y`` is above this, in W/m2.
@@ -128,21 +137,25 @@ def fit_weather(
         raise InputError(f"alpha must be above 0 and at most 1, not {alpha}")
     if not mape_floor >= 0:
         raise InputError(f"the floor for MAPE must be 0 or more, not {mape_floor}")
-    given = ModelInput(source, site)
+    given = ModelInput(source, site, undated=True)
     y, x = y or _global_irradiance(given), [x] if isinstance(x, str) else list(x)
-    if not x:
-        x, derive = [name for name in given.having_role(*WEATHER_ROLES) if name != y], True
-        if not x:
-            given.only([], "temperature, humidity or wind", "--x")
+    named = bool(x)
+    x = x or [name for name in given.having_role(*WEATHER_ROLES) if name != y]
+    if not x and not derive:
+        given.only([], "temperature, humidity or wind", "--x")
     if min_irradiance is None:
         min_irradiance = given.site.analysis.min_mean if given.store else 0.0
     table = weather_table(given, [y, *x])
     place = place_of(given, table)
-    rows, dropped = _rows(table, y, x, derive, place, min_irradiance)
+    x, notes = (x, []) if named else varying(table, x)
+    extra = [name for name in offered(table, x, place) if derive or (name == ZENITH and not named)]
+    rows, dropped = _rows(table, y, x, extra, place, min_irradiance)
     y, *names = rows.columns[1:]
     measured, split = rows[y].to_numpy(), _training_rows(rows.height)
     predictors = {name: rows[name].to_numpy() for name in names}
-    earlier = {name: values[:split] for name, values in predictors.items()}
+    time = rows["time"] if rows["time"].dtype.is_temporal() else None
+    # What moves only in the held-out rows cannot be learnt before them.
+    earlier = {name: predictors[name][:split] for name in names if np.ptp(predictors[name][:split])}
 
     def fit(response: Response) -> tuple[Elimination, WeatherModel, WeatherSeries]:
         with fitting(f"{y} on {rows.height:,} rows"):
@@ -156,7 +169,7 @@ def fit_weather(
             errors_of(measured, fitted, mape_floor),
             errors_of(measured[split:], predicted, mape_floor),
         )
-        series = WeatherSeries(rows["time"], measured, fitted, measured - fitted, predicted)
+        series = WeatherSeries(time, measured, fitted, measured - fitted, predicted)
         return Elimination(steps, *scores), model, series
 
     plain, sqrt = fit("plain"), fit("sqrt")
@@ -170,12 +183,12 @@ def fit_weather(
         dropped=dropped,
         alpha=alpha,
         mape_floor=mape_floor,
-        held_out_from=rows["time"][split],
+        held_out_from=f"row {rows['time'][split]}" if time is None else time[split],
         plain=plain[0],
         sqrt=sqrt[0],
         mean_held_out=errors_of(measured[split:], guess, mape_floor),
         equation=model,
-        warnings=_cautions(best, measured),
+        warnings=(*notes, *_cautions(best, measured, time is not None)),
         series=series,
     )
 
@@ -190,12 +203,12 @@ def _global_irradiance(given: ModelInput) -> str:
     return given.only(level or lights, "irradiance", "--y")
 
 
-def _cautions(best: Elimination, measured: Floats) -> tuple[str, ...]:
-    cautions = []
-    if inflated := [name for name, vif in best.steps[-1].vif.items() if vif > _HIGH_VIF]:
+def _cautions(best: Elimination, measured: Floats, dated: bool) -> tuple[str, ...]:
+    cautions = [] if dated else ["No times were found, so the rows are taken in their order."]
+    if inflated := [name for name, vif in best.steps[0].vif.items() if vif > _HIGH_VIF]:
         cautions.append(
             f"The VIF of {', '.join(inflated)} is above {_HIGH_VIF}: "
-            "predictors so nearly collinear have unstable coefficients."
+            "predictors so nearly collinear have unstable coefficients and p-values."
         )
     if (dark := np.mean(measured < _NIGHT)) > _NIGHT_SHARE:
         cautions.append(
@@ -206,10 +219,9 @@ def _cautions(best: Elimination, measured: Floats) -> tuple[str, ...]:
 
 
 def _rows(
-    table: pl.DataFrame, y: str, x: list[str], derive: bool, place: Place, min_irradiance: float
+    table: pl.DataFrame, y: str, x: list[str], extra: list[str], place: Place, min_irradiance: float
 ) -> tuple[pl.DataFrame, dict[str, int]]:
     """``time``, ``y`` and the predictors on the usable rows, and the count of the others."""
-    extra = offered(table, x, place) if derive else []
     picked = pick(with_derived(table, [*x, *extra], place), [y, *x, *extra])
     rows, dropped = usable(picked, 1, min_irradiance)
     if _training_rows(rows.height) < len(x) + 3:

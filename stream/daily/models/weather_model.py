@@ -43,10 +43,11 @@ class WeatherModel:
     def predict(self, source: Source, *, site: SiteLike = None) -> pl.DataFrame:
         """``time`` and ``<y>_predicted``, which is null where a predictor is missing.
 
-        ``source`` is a store, a file or a frame. The zenith is derived for its site's location
+        A table without times gives ``row``, from 1, in place of ``time``. ``source``
+        is a store, a file or a frame. The zenith is derived for its site's location
         or, where that is unknown, for the model's.
         """
-        names, given = list(self.slopes), ModelInput(source, site)
+        names, given = list(self.slopes), ModelInput(source, site, undated=True)
         table = weather_table(given, names)
         own, fitted = place_of(given, table), self.place
         place = Place(
@@ -55,7 +56,8 @@ class WeatherModel:
         rows = pick(with_derived(table, names, place), names)
         columns = {name: rows[:, 1 + index].to_numpy() for index, name in enumerate(names)}
         values = self.evaluate(columns, rows.height)
-        return rows.select("time", pl.Series(f"{self.y}_predicted", values, nan_to_null=True))
+        key = rows["time"] if rows["time"].dtype.is_temporal() else rows["time"].alias("row")
+        return rows.select(key, pl.Series(f"{self.y}_predicted", values, nan_to_null=True))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON."""

@@ -61,8 +61,8 @@ def place_of(given: ModelInput, table: pl.DataFrame) -> Place:
 
 def offered(table: pl.DataFrame, x: Sequence[str], place: Place) -> list[str]:
     """The predictors that can be derived beside ``x``."""
-    names = [DAY_OF_YEAR]
-    timed = table["time"].dtype != pl.Date
+    names = [DAY_OF_YEAR] if table["time"].dtype.is_temporal() else []
+    timed = table["time"].dtype == pl.Datetime
     if timed:
         names.append(TIME_OF_DAY)
     if _measured_zenith(table) or (timed and place.location and place.timezone):
@@ -102,6 +102,8 @@ def _measured_zenith(table: pl.DataFrame) -> str | None:
 
 
 def _from_stamps(name: str, time: pl.Series, place: Place) -> Floats:
+    if not time.dtype.is_temporal():
+        raise InputError(f"there is no column {name!r}, and no times from which to derive it")
     if name != DAY_OF_YEAR and time.dtype == pl.Date:
         raise InputError(f"{name} cannot be derived from dates: it needs times of day")
     aware = getattr(time.dtype, "time_zone", None) is not None
