@@ -8,6 +8,12 @@ from contextlib import contextmanager
 from heliostream.stream.site import Site
 from heliostream.stream.sources.live.supervisor import Supervisor
 
+TOA5_HEAD = (
+    '"TOA5","mast","CR300","1","OS","CPU:a.CR300","1","Sec"\r\n'
+    '"TIMESTAMP","RECORD","{}","{}"\r\n'
+    '"TS","RN","W/m^2","W/m^2"\r\n"","","Smp","Smp"\r\n'
+)
+
 
 def eventually(condition, patience_s=60):
     """The first true result of `condition`. The patience is only there to end a failing test."""

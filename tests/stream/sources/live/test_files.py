@@ -10,7 +10,7 @@ from heliostream.stream.samples import Tally
 from heliostream.stream.site import Site
 from heliostream.stream.sources.inputs import open_inputs
 from heliostream.stream.sources.live import files, growing
-from support.sinks import Sink, eventually, rows_of, supervised
+from support.sinks import TOA5_HEAD, Sink, eventually, rows_of, supervised
 
 NOON = datetime(2024, 6, 20, 12, tzinfo=UTC)
 HEADER = "time,dh3\n"
@@ -20,14 +20,6 @@ def lines(start, stop, plus=0):
     """Row n is stamped n seconds after noon and holds n."""
     moments = ((NOON + timedelta(seconds=n), n + plus) for n in range(start, stop))
     return "".join(f"{moment:%Y-%m-%dT%H:%M:%SZ},{value}\n" for moment, value in moments)
-
-
-def toa5(first, second):
-    return (
-        '"TOA5","mast","CR300","1","OS","CPU:a.CR300","1","Sec"\r\n'
-        f'"TIMESTAMP","RECORD","{first}","{second}"\r\n'
-        '"TS","RN","W/m^2","W/m^2"\r\n"","","Smp","Smp"\r\n'
-    )
 
 
 def append(path, text):
@@ -164,8 +156,8 @@ def test_a_new_header_is_followed_by_name_across_restarts(
     monkeypatch.setattr(growing, "_LOOK_BACK_BYTES", look_back)
     row = '"2024-06-20 12:00:{:02}",0,{},{}\r\n'.format
     pieces = [
-        toa5("east", "west") + row(0, 1, 2),
-        toa5("west", "east"),
+        TOA5_HEAD.format("east", "west") + row(0, 1, 2),
+        TOA5_HEAD.format("west", "east"),
         "".join(row(second, 2, 1) for second in range(1, 11)),
         row(11, 2, 1) + "nonsense\r\n",
     ]
