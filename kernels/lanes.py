@@ -10,26 +10,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numba
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.typing import templates
-from numba.extending import lower_builtin, models, register_model
 
+from .emitting import ARRAY, INDEX, LANES, MASK, TARGET, VECTOR, WIDTH, WIDTH_BITS, call, emits
 from .jit import compiled
-
-
-def _has_wide_registers() -> bool:
-    features = getattr(numba.config, "CPU_FEATURES", None)
-    try:
-        features = binding.get_host_cpu_features().flatten() if features is None else features
-    except RuntimeError:
-        return False
-    return "+avx512f" in features
-
-
-WIDTH_BITS = 3 if _has_wide_registers() else 2
-WIDTH = 1 << WIDTH_BITS
 
 # Loops are handed their working memory, so that slicing an array counts no references. A part is
 # called only by other compiled code, and is cached inside the loop that calls it.
@@ -38,64 +23,13 @@ _PART = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True, "c
 part = compiled(**_PART)
 inlined_part = compiled(**_PART, forceinline=True)
 
-_VECTOR: Any = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS: Any = ir.IntType(WIDTH)
-_INDEX: Any = ir.IntType(64)
 _ALIGNMENT: Any = ir.IntType(32)(8)
-
-
-class _VectorType(types.Type):
-    pass
-
-
-_LANES, _MASK = _VectorType("Lanes"), _VectorType("LaneMask")
-_STAGES = types.UniTuple(_LANES, WIDTH_BITS + 1)
-_ARRAY = types.Array(types.float64, 1, "C", readonly=True)
-_TARGET = types.Array(types.float64, 1, "C")
-
-
-@register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        layout = _VECTOR if kind == _LANES else ir.VectorType(ir.IntType(1), WIDTH)
-        super().__init__(manager, kind, layout)
-
-
-def _emits(result: Any, *parameters: Any, symbol: Any = None) -> Callable[[Any], Any]:
-    """Make ``emit(builder, *values)`` callable from compiled code, by its name or as ``symbol``.
-
-    An array reaches ``emit`` as numba's structure, with ``data`` and ``nitems``.
-    """
-
-    def register(emit: Any) -> Any:
-        case = templates.signature(result, *parameters)
-        members = {"key": symbol or emit, "cases": [case]}
-        template = type(emit.__name__, (templates.ConcreteTemplate,), members)
-        templates.infer_global(symbol or emit, types.Function(template))
-
-        @lower_builtin(symbol or emit, *parameters)
-        def lower(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            values = [
-                context.make_array(kind)(context, builder, value)
-                if isinstance(kind, types.Array)
-                else value
-                for kind, value in zip(parameters, arguments, strict=True)
-            ]
-            value = emit(builder, *values)
-            return context.get_dummy_value() if value is None else value
-
-        return emit
-
-    return register
-
-
-def _call(builder: Any, name: str, *values: Any, gives: Any = None) -> Any:
-    kind = ir.FunctionType(gives or values[0].type, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+_STAGES = types.UniTuple(LANES, WIDTH_BITS + 1)
 
 
 def _all(value: float) -> Any:
-    return ir.Constant(_VECTOR, [value] * WIDTH)
+    return ir.Constant(VECTOR, [value] * WIDTH)
 
 
 def _pick(builder: Any, lanes: Any, order: list[int], more: Any = None) -> Any:
@@ -109,7 +43,7 @@ def _delayed(builder: Any, earlier: Any, lanes: Any, delay: int) -> Any:
 
 
 def _pointer(builder: Any, array: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(array.data, [index]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [index]), VECTOR.as_pointer())
 
 
 def _define_operators() -> None:
@@ -117,44 +51,44 @@ def _define_operators() -> None:
         def emit(builder: Any, left: Any, right: Any) -> Any:
             return getattr(builder, method)(*leading, left, right)
 
-        _emits(result, operands, operands, symbol=symbol)(emit)
+        emits(result, operands, operands, symbol=symbol)(emit)
 
     for name, method in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-        define(getattr(operator, name), _LANES, _LANES, method)
-        define(getattr(operator, f"i{name}"), _LANES, _LANES, method)
+        define(getattr(operator, name), LANES, LANES, method)
+        define(getattr(operator, f"i{name}"), LANES, LANES, method)
     for name, relation in {"gt": ">", "ge": ">=", "lt": "<"}.items():
-        define(getattr(operator, name), _MASK, _LANES, "fcmp_ordered", relation)
-    define(operator.and_, _MASK, _MASK, "and_")
+        define(getattr(operator, name), MASK, LANES, "fcmp_ordered", relation)
+    define(operator.and_, MASK, MASK, "and_")
 
 
 _define_operators()
 
 
-@_emits(_LANES, types.float64)
+@emits(LANES, types.float64)
 def splat(builder: Any, value: Any) -> Any:
     """One value in every lane."""
-    return _pick(builder, builder.insert_element(_all(0.0), value, _INDEX(0)), [0] * WIDTH)
+    return _pick(builder, builder.insert_element(_all(0.0), value, INDEX(0)), [0] * WIDTH)
 
 
-@_emits(_LANES, _ARRAY, types.int64)
+@emits(LANES, ARRAY, types.int64)
 def splat_at(builder: Any, array: Any, index: Any) -> Any:
     """``array[index]`` in every lane."""
     return splat(builder, builder.load(builder.gep(array.data, [index])))
 
 
-@_emits(_LANES, _ARRAY, types.int64)
+@emits(LANES, ARRAY, types.int64)
 def load(builder: Any, array: Any, index: Any) -> Any:
     """``array[index : index + WIDTH]``, which must exist."""
     return builder.load(_pointer(builder, array, index), align=8)
 
 
-@_emits(_LANES, _ARRAY, types.int64, types.int64)
+@emits(LANES, ARRAY, types.int64, types.int64)
 def load_before(builder: Any, array: Any, index: Any, stop: Any) -> Any:
     """As ``load``, with NaN for the places before 0 and from ``stop`` on, which are not read."""
-    result = cgutils.alloca_once(builder, _VECTOR)
+    result = cgutils.alloca_once(builder, VECTOR)
     whole = builder.and_(
-        builder.icmp_signed(">=", index, _INDEX(0)),
-        builder.icmp_signed("<=", index, builder.sub(stop, _INDEX(WIDTH))),
+        builder.icmp_signed(">=", index, INDEX(0)),
+        builder.icmp_signed("<=", index, builder.sub(stop, INDEX(WIDTH))),
     )
     with builder.if_else(whole, likely=True) as (inside, at_an_end):
         with inside:
@@ -162,122 +96,134 @@ def load_before(builder: Any, array: Any, index: Any, stop: Any) -> Any:
         with at_an_end:
             mask = between(builder, builder.neg(index), builder.sub(stop, index))
             operands = _pointer(builder, array, index), _ALIGNMENT, mask, _all(math.nan)
-            filled = _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", *operands, gives=_VECTOR)
+            filled = call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", *operands, gives=VECTOR)
             builder.store(filled, result)
     return builder.load(result)
 
 
-@_emits(types.none, _TARGET, types.int64, _LANES)
+@emits(types.none, TARGET, types.int64, LANES)
 def store(builder: Any, array: Any, index: Any, lanes: Any) -> None:
     """Write ``array[index : index + WIDTH]``, which must exist."""
     builder.store(lanes, _pointer(builder, array, index), align=8)
 
 
-@_emits(types.none, _TARGET, types.int64, types.int64, _LANES)
+@emits(types.none, TARGET, types.int64, types.int64, LANES)
 def store_before(builder: Any, array: Any, index: Any, stop: Any, lanes: Any) -> None:
     """As ``store``, leaving out the places from ``stop`` on."""
-    whole = builder.icmp_signed("<=", index, builder.sub(stop, _INDEX(WIDTH)))
+    whole = builder.icmp_signed("<=", index, builder.sub(stop, INDEX(WIDTH)))
     with builder.if_else(whole, likely=True) as (inside, at_the_end):
         with inside:
             store(builder, array, index, lanes)
         with at_the_end:
-            mask = between(builder, _INDEX(0), builder.sub(stop, index))
+            mask = between(builder, INDEX(0), builder.sub(stop, index))
             operands = lanes, _pointer(builder, array, index), _ALIGNMENT, mask
-            _call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", *operands, gives=ir.VoidType())
+            call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", *operands, gives=ir.VoidType())
 
 
-@_emits(types.none, _ARRAY, types.int64)
+@emits(types.none, ARRAY, types.int64)
 def prefetch(builder: Any, array: Any, index: Any) -> None:
     """Start fetching ``array[index]`` into the cache. The place need not exist."""
     reading, for_long, as_data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
     operands = _pointer(builder, array, index), reading, for_long, as_data
-    _call(builder, "llvm.prefetch.p0", *operands, gives=ir.VoidType())
+    call(builder, "llvm.prefetch.p0", *operands, gives=ir.VoidType())
 
 
-@_emits(_LANES, _LANES, _LANES, _LANES)
+@emits(LANES, LANES, LANES, LANES)
 def multiply_add(builder: Any, left: Any, right: Any, addend: Any) -> Any:
     """``left * right + addend``, with one rounding where the CPU has the instruction."""
-    return _call(builder, f"llvm.fmuladd.v{WIDTH}f64", left, right, addend)
+    return call(builder, f"llvm.fmuladd.v{WIDTH}f64", left, right, addend)
 
 
-@_emits(_LANES, _LANES)
+@emits(LANES, LANES)
 def root(builder: Any, lanes: Any) -> Any:
     """Square roots."""
-    return _call(builder, f"llvm.sqrt.v{WIDTH}f64", lanes)
+    return call(builder, f"llvm.sqrt.v{WIDTH}f64", lanes)
 
 
-@_emits(_LANES, _LANES)
+@emits(LANES, LANES)
 def magnitude(builder: Any, lanes: Any) -> Any:
     """Absolute values."""
-    return _call(builder, f"llvm.fabs.v{WIDTH}f64", lanes)
+    return call(builder, f"llvm.fabs.v{WIDTH}f64", lanes)
 
 
-@_emits(_LANES, _LANES, _LANES)
+@emits(LANES, LANES, LANES)
 def at_least(builder: Any, lanes: Any, floor: Any) -> Any:
     """The larger of each two; ``floor`` where the lane is NaN."""
     return builder.select(builder.fcmp_ordered(">", lanes, floor), lanes, floor)
 
 
-@_emits(_MASK, _LANES)
+@emits(MASK, LANES)
 def finite(builder: Any, lanes: Any) -> Any:
     """Which lanes are neither NaN nor infinite."""
     return builder.fcmp_ordered("<", magnitude(builder, lanes), _all(math.inf))
 
 
-@_emits(_MASK, types.int64, types.int64)
+@emits(MASK, types.int64, types.int64)
 def between(builder: Any, first: Any, stop: Any) -> Any:
     """The lanes numbered from ``first`` up to ``stop``; either may lie outside the vector."""
-    numbers = ir.Constant(_VECTOR, [float(number) for number in range(WIDTH)])
+    numbers = ir.Constant(VECTOR, [float(number) for number in range(WIDTH)])
     low, high = (splat(builder, builder.sitofp(end, ir.DoubleType())) for end in (first, stop))
     return builder.and_(
         builder.fcmp_ordered(">=", numbers, low), builder.fcmp_ordered("<", numbers, high)
     )
 
 
-@_emits(_LANES, _MASK, _LANES, _LANES)
+@emits(LANES, MASK, LANES, LANES)
 def where(builder: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """As ``numpy.where``."""
     return builder.select(mask, chosen, other)
 
 
-@_emits(_LANES, _MASK, _LANES)
+@emits(LANES, MASK, LANES)
 def only(builder: Any, mask: Any, lanes: Any) -> Any:
     """The lanes in the mask, and 0 for the others."""
     return builder.select(mask, lanes, _all(0.0))
 
 
-@_emits(types.int64, _MASK)
+@emits(types.int64, MASK)
 def bits(builder: Any, mask: Any) -> Any:
     """The mask as an integer, with lane 0 in its lowest bit."""
-    return builder.zext(builder.bitcast(mask, _BITS), _INDEX)
+    return builder.zext(builder.bitcast(mask, _BITS), INDEX)
 
 
-@_emits(types.boolean, _MASK, _MASK)
+@emits(types.boolean, MASK, MASK)
 def differ(builder: Any, left: Any, right: Any) -> Any:
     """Whether two masks differ in any lane. The code is laid out for their being the same."""
     different = builder.icmp_unsigned("!=", bits(builder, left), bits(builder, right))
-    return _call(builder, "llvm.expect.i1", different, cgutils.false_bit)
+    return call(builder, "llvm.expect.i1", different, cgutils.false_bit)
 
 
-@_emits(types.int64, types.int64)
+@emits(types.int64, types.int64, types.int64)
+def lesser(builder: Any, left: Any, right: Any) -> Any:
+    """``min`` of two integers. numba's own is compiled anew for each use, and may stay a call."""
+    return call(builder, "llvm.smin.i64", left, right)
+
+
+@emits(types.int64, types.int64, types.int64)
+def greater(builder: Any, left: Any, right: Any) -> Any:
+    """``max`` of two integers."""
+    return call(builder, "llvm.smax.i64", left, right)
+
+
+@emits(types.int64, types.int64)
 def count_bits(builder: Any, value: Any) -> Any:
     """How many bits are set."""
-    return _call(builder, "llvm.ctpop.i64", value)
+    return call(builder, "llvm.ctpop.i64", value)
 
 
-@_emits(types.int64, types.int64)
+@emits(types.int64, types.int64)
 def lowest_bit(builder: Any, value: Any) -> Any:
     """The number of the lowest bit that is set."""
-    return _call(builder, "llvm.cttz.i64", value, cgutils.false_bit)
+    return call(builder, "llvm.cttz.i64", value, cgutils.false_bit)
 
 
-@_emits(types.float64, _LANES)
+@emits(types.float64, LANES)
 def last_lane(builder: Any, lanes: Any) -> Any:
     """The value in the last lane."""
-    return builder.extract_element(lanes, _INDEX(WIDTH - 1))
+    return builder.extract_element(lanes, INDEX(WIDTH - 1))
 
 
-@_emits(_LANES, _LANES)
+@emits(LANES, LANES)
 def reverse(builder: Any, lanes: Any) -> Any:
     """The lanes in the opposite order."""
     return _pick(builder, lanes, list(reversed(range(WIDTH))))
@@ -286,22 +232,22 @@ def reverse(builder: Any, lanes: Any) -> Any:
 def _fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
     for level in reversed(range(WIDTH_BITS)):
         lanes = combine(lanes, _pick(builder, lanes, [i ^ (1 << level) for i in range(WIDTH)]))
-    return builder.extract_element(lanes, _INDEX(0))
+    return builder.extract_element(lanes, INDEX(0))
 
 
-@_emits(types.float64, _LANES)
+@emits(types.float64, LANES)
 def total(builder: Any, lanes: Any) -> Any:
     """The sum of the lanes."""
     return _fold(builder, lanes, builder.fadd)
 
 
-@_emits(types.float64, _LANES)
+@emits(types.float64, LANES)
 def largest(builder: Any, lanes: Any) -> Any:
     """The largest of the lanes, none of which may be NaN."""
     return _fold(builder, lanes, lambda left, right: at_least(builder, left, right))
 
 
-@_emits(_LANES, _LANES)
+@emits(LANES, LANES)
 def prefix_sums(builder: Any, lanes: Any) -> Any:
     """In each lane, the sum of itself and the lanes before it."""
     for level in range(WIDTH_BITS):
@@ -309,13 +255,13 @@ def prefix_sums(builder: Any, lanes: Any) -> Any:
     return lanes
 
 
-@_emits(_STAGES)
+@emits(_STAGES)
 def no_sums(builder: Any) -> Any:
     """What ``sliding_sums`` starts from."""
     return cgutils.pack_array(builder, [_all(0.0)] * (WIDTH_BITS + 1))
 
 
-@_emits(_STAGES, _STAGES, _LANES)
+@emits(_STAGES, _STAGES, LANES)
 def sliding_sums(builder: Any, before: Any, lanes: Any) -> Any:
     """For the next vector of a stream, the sums of the last 1, 2, 4, ... ``WIDTH`` values at each
     lane. ``before`` is what this gave for the previous vector.

@@ -68,7 +68,7 @@ def slide(
     stretches = -(-rows.length // stretch)
     for task in range(start, stop):
         sensor, first = task // stretches, task % stretches * stretch
-        row, finish = row_of(rows, sensor), min(first + stretch, rows.length)
+        row, finish = row_of(rows, sensor), v.lesser(first + stretch, rows.length)
         rest = layers[-1, sensor]
         for index in range(first, finish if kind == BAND else first, WIDTH):
             samples = v.load_before(row, index, finish)
@@ -88,12 +88,12 @@ def _fill(row: Floats, first: int, stop: int, job: Slide, room: Room) -> None:
     common = 1 if job.window <= _LONGEST_ABOUT_ANY else job.window // 64
     length = (job.window + 1 - common) // WIDTH * WIDTH
     for start in range(first, stop, length):
-        finish, end = min(start + length, stop), start + job.ahead
+        finish, end = v.lesser(start + length, stop), start + job.ahead
         shared = end + 1 - common
         pivot = first_valid(row, shared, finish + job.ahead)
         # If the common samples are missing, the windows that reach the next valid one use that,
         # and those before them use the last valid one.
-        split = max(pivot - job.ahead, start)
+        split = v.greater(pivot - job.ahead, start)
         for half in range(2):
             low, high = (split, finish) if half else (start, split)
             if low == high:
@@ -109,7 +109,7 @@ def _fill(row: Floats, first: int, stop: int, job: Slide, room: Room) -> None:
 
 @part
 def _last_valid(row: Floats, first: int, stop: int) -> float:
-    for index in range(min(stop, row.size) - 1, max(first, 0) - 1, -1):
+    for index in range(v.lesser(stop, row.size) - 1, v.greater(first, 0) - 1, -1):
         if math.isfinite(row[index]):
             return row[index]
     return 0.0

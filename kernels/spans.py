@@ -18,8 +18,8 @@ def row_of(rows: Rows, sensor: int) -> Floats:
 @part
 def first_valid(row: Floats, first: int, stop: int) -> int:
     """The index of the span's first valid sample, or ``stop``."""
-    limit = min(stop, row.size)
-    for index in range(max(first, 0), limit, WIDTH):
+    limit = v.lesser(stop, row.size)
+    for index in range(v.greater(first, 0), limit, WIDTH):
         valid = v.bits(v.finite(v.load_before(row, index, limit)))
         if valid:
             return index + v.lowest_bit(valid)
@@ -32,11 +32,11 @@ def shifted_sums(row: Floats, first: int, stop: int, shift: float) -> tuple[int,
 
     A sample's lane is counted from ``first``, so the bits do not depend on where the row starts.
     """
-    limit = min(stop, row.size)
+    limit = v.lesser(stop, row.size)
     shifts = v.splat(shift)
     sums = squares = v.splat(0.0)
     count = 0
-    for index in range(max(first, first % WIDTH - WIDTH), limit, WIDTH):
+    for index in range(v.greater(first, first % WIDTH - WIDTH), limit, WIDTH):
         samples = v.load_before(row, index, limit)
         valid = v.finite(samples)
         shifted = v.only(valid, samples - shifts)

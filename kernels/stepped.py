@@ -131,7 +131,7 @@ def _centred_means(
             size, out = sizes[scale], means[scale, sensor]
             for i in range(out.size):
                 low = first + i * step - size // 2 - begin
-                low, high = max(low, 0), min(low + size, row.size)
+                low, high = v.greater(low, 0), v.lesser(low + size, row.size)
                 out[i] = math.nan
                 if high - low >= needed[scale]:
                     valid, summed = _span_sum(row, origin + begin, low, high, tree, tally, places)

@@ -2,6 +2,7 @@
 
 import math
 
+from .. import lanes as v
 from ..arguments import Floats
 from ..lanes import part
 
@@ -13,8 +14,11 @@ def joint_moments(
     """Over the slots where both are valid: their count, the mean of ``a + b``, the scatters of
     ``a``, of ``b`` and of ``a + b``, and the sum of products about the means.
     """
-    delay_a, delay_b = max(lag, 0), max(-lag, 0)
-    first, stop = max(end + 1 - window, abs(lag)), min(end + 1, a.size + min(delay_a, delay_b))
+    delay_a, delay_b = v.greater(lag, 0), v.greater(-lag, 0)
+    first, stop = (
+        v.greater(end + 1 - window, abs(lag)),
+        v.lesser(end + 1, a.size + v.lesser(delay_a, delay_b)),
+    )
     count = 0
     pivot_a = pivot_b = offset_a = offset_b = 0.0
     for t in range(first, stop):

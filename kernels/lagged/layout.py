@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from ..arguments import Floats, Integers, aligned_zeros
 from ..lanes import WIDTH
+from .tiles import TILE
 
-# Lags whose products are accumulated at once, in eight registers.
-TILE = 8 * WIDTH
 # With more blocks to a window, a pair's products would not stay in the cache.
 _MOST_BLOCKS = 32
 
@@ -75,10 +74,8 @@ class Products(NamedTuple):
     rings: Floats
     #: For each pair, the last window and the two shifts for which its ring holds.
     held: Floats
-    #: The products of the window in hand.
+    #: The products of the window in hand, and then its scores.
     window: Floats
-    #: ``r * abs(r)`` of the window in hand. Lag 0 is at ``places - 1``.
-    scores: Floats
 
 
 class Results(NamedTuple):
@@ -118,5 +115,4 @@ def make_products(plan: Plan, pairs: int) -> Products:
         rings=aligned_zeros(pairs, plan.blocks + 1, 2 * plan.places),
         held=np.empty((pairs, 3)),
         window=aligned_zeros(2 * plan.places),
-        scores=aligned_zeros(2 * plan.places),
     )

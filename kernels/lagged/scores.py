@@ -8,14 +8,14 @@ import math
 
 from .. import lanes as v
 from ..arguments import Floats
-from ..lanes import WIDTH, part
+from ..lanes import WIDTH, inlined_part, part
 from .layout import COUNT, EARLY_GAPS, GAPS, SQUARES, SUM, WEIGHT, Plan, Sides
 from .sides import LARGEST_SCATTER, SMALLEST_SCATTER
 
 DOUBTFUL = math.inf
 
 
-@part
+@inlined_part
 def plain_scores(plan: Plan, anchor: Floats, lagged: Floats, products: Floats) -> None:
     """Turn one direction's products into scores, given the tables of two plain sides."""
     lead = plan.places - 1
@@ -85,34 +85,34 @@ def checked_scores(
     )
 
 
-@part
-def order_by_lag(directions: Floats, scores: Floats) -> None:
-    """Join the two directions into one curve that runs from negative lags to positive."""
-    places = directions.size // 2
-    for place in range(0, places, WIDTH):
-        v.store(scores, place, v.load(directions, place))
-    for place in range(0, places, WIDTH):
-        backwards = v.reverse(v.load(directions, 2 * places - WIDTH - place))
-        v.store(scores, places - 1 + place, backwards)
-    scores[-1] = math.nan
+@inlined_part
+def place_of(lag: int, plan: Plan) -> int:
+    """Where a lag's score is. The positive lags are the second direction."""
+    return plan.places - 1 + lag if lag <= 0 else 2 * plan.places - 1 - lag
 
 
 @part
-def best_place(scores: Floats) -> int:
-    """Where the first of the highest scores is, or -1 if none is defined."""
-    even = odd = v.splat(-math.inf)
-    for place in range(0, scores.size, 2 * WIDTH):
-        even = v.at_least(v.load(scores, place), even)
-        odd = v.at_least(v.load(scores, place + WIDTH), odd)
-    best = v.splat(v.largest(v.at_least(even, odd)))
-    for place in range(0, scores.size, WIDTH):
-        found = v.bits(v.load(scores, place) >= best)
+def best_lag(scores: Floats) -> tuple[int, float]:
+    """The lowest of the lags with the highest score, and that score: NaN if none is defined."""
+    places = scores.size // 2
+    negative = positive = v.splat(-math.inf)
+    for place in range(0, places, WIDTH):
+        negative = v.at_least(v.load(scores, place), negative)
+        positive = v.at_least(v.load(scores, places + place), positive)
+    best = v.largest(v.at_least(negative, positive))
+    for place in range(0, places, WIDTH):
+        found = v.bits(v.load(scores, place) >= v.splat(best))
         if found:
-            return place + v.lowest_bit(found)
-    return -1
+            return place + v.lowest_bit(found) - (places - 1), best
+    for lag in range(0, places, WIDTH):
+        backwards = v.reverse(v.load(scores, 2 * places - WIDTH - lag))
+        found = v.bits(backwards >= v.splat(best))
+        if found:
+            return lag + v.lowest_bit(found), best
+    return 0, math.nan
 
 
-@part
+@inlined_part
 def correlation_of(score: float) -> float:
     """r from its score, kept within -1 and 1."""
     return math.copysign(1.0 if abs(score) > 1 else math.sqrt(abs(score)), score)

@@ -5,13 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import lanes as v
 from ..arguments import Floats, Integers, Rows
-from ..lanes import loop, part
+from ..lanes import inlined_part, loop, part
 from ..spans import row_of
 from .exact import joint_moments
 from .layout import GAPS, PLAIN, SQUARES, SUM, WINDOW, Plan, Products, Results, Sides
 from .products import window_products
-from .scores import DOUBTFUL, best_place, checked_scores, correlation_of, order_by_lag, plain_scores
+from .scores import DOUBTFUL, best_lag, checked_scores, correlation_of, place_of, plain_scores
 from .sides import prepare_side
 
 
@@ -40,7 +41,7 @@ def sweep(
         products.held[member, 0] = math.nan
     for turn in range(windows.size):
         window, end = windows[turn], ends[turn]
-        newest = (origin + end) // plan.block % max(plan.blocks, 1)
+        newest = (origin + end) // plan.block % v.greater(plan.blocks, 1)
         for member in range(len(members)):
             pair, a, b = members[member, 0], members[member, 1], members[member, 2]
             if active.size and not active[pair, window]:
@@ -50,7 +51,7 @@ def sweep(
                 if sides.facts[side, WINDOW] != turn:
                     prepare_side(row_of(rows, sensors[side]), end, plan, sides, side)
                     sides.facts[side, WINDOW] = turn
-            gaps = max(sides.facts[a, GAPS], sides.facts[b, GAPS])
+            gaps = v.greater(sides.facts[a, GAPS], sides.facts[b, GAPS])
             if plan.window + plan.max_lag - gaps < plan.min_count:
                 continue
             held, shift_a, shift_b = products.held[member], sides.shift[a], sides.shift[b]
@@ -59,7 +60,8 @@ def sweep(
             ring, summed = products.rings[member], products.window
             window_products(sides.values[a], sides.values[b], plan, newest, carried, ring, summed)
             mean, together, apart = _score(plan, sides, a, b, summed)
-            order_by_lag(summed, products.scores)
+            # Both directions have lag 0, and one score for it is enough.
+            summed[summed.size - 1] = math.nan
             row_a, row_b = row_of(rows, sensors[a]), row_of(rows, sensors[b])
             if together == DOUBTFUL:
                 count, mean, own_a, own_b, joint, _ = joint_moments(
@@ -69,15 +71,15 @@ def sweep(
             if mean > 0:
                 results.cv_sum[pair, window] = math.sqrt(together) / mean
                 results.cv_sum_independent[pair, window] = math.sqrt(apart) / mean
-            best = best_place(products.scores)
-            if best >= 0 and products.scores[best] == DOUBTFUL:
-                _settle_doubts(row_a, row_b, end, plan, products.scores)
-                best = best_place(products.scores)
-            if best >= 0:
-                _report(plan, products.scores, best, results, pair, window)
+            lag, score = best_lag(summed)
+            if score == DOUBTFUL:
+                _settle_doubts(row_a, row_b, end, plan, summed)
+                lag, score = best_lag(summed)
+            if not math.isnan(score):
+                _report(plan, summed, lag, results, pair, window)
 
 
-@part
+@inlined_part
 def _score(plan: Plan, sides: Sides, a: int, b: int, summed: Floats) -> tuple[float, float, float]:
     """Turn the products into scores. Returns, at lag 0, the mean of ``a + b``, its variance (which
     may be ``DOUBTFUL``) and the sum of the two variances.
@@ -113,31 +115,33 @@ def _score(plan: Plan, sides: Sides, a: int, b: int, summed: Floats) -> tuple[fl
 
 @part
 def _settle_doubts(a: Floats, b: Floats, end: int, plan: Plan, scores: Floats) -> None:
-    for place in range(scores.size):
+    for lag in range(-plan.max_lag, plan.max_lag + 1):
+        place = place_of(lag, plan)
         if scores[place] == DOUBTFUL:
-            lag = place - (plan.places - 1)
             _, _, scatter_a, scatter_b, _, shared = joint_moments(a, b, end, plan.window, lag)
             scale = math.sqrt(scatter_a) * math.sqrt(scatter_b)
             r = shared / scale if 0 < scale < math.inf else math.nan
             scores[place] = r * abs(r)
 
 
-@part
+@inlined_part
 def _report(
     plan: Plan, scores: Floats, best: int, results: Results, pair: int, window: int
 ) -> None:
-    lead = plan.places - 1
-    lag, peak = float(best - lead), correlation_of(scores[best])
-    at_edge = abs(best - lead) == plan.max_lag
+    lag, peak = float(best), correlation_of(scores[place_of(best, plan)])
+    at_edge = abs(best) == plan.max_lag
     if not at_edge:
-        before, after = correlation_of(scores[best - 1]), correlation_of(scores[best + 1])
+        before = correlation_of(scores[place_of(best - 1, plan)])
+        after = correlation_of(scores[place_of(best + 1, plan)])
         bend = (peak - before) + (peak - after)
-        # Beside an undefined lag the bend is NaN, and the lag stays whole.
+        # Neither drop is negative, so the vertex is within half a sample. Beside an undefined lag
+        # the bend is NaN, and the lag stays whole.
         if bend > 0:
-            lag += min(max(0.5 * (after - before) / bend, -0.5), 0.5)
-    results.r0[pair, window] = correlation_of(scores[lead])
+            lag += 0.5 * ((peak - before) - (peak - after)) / bend
+    results.r0[pair, window] = correlation_of(scores[plan.places - 1])
     results.r_peak[pair, window] = peak
     results.lag[pair, window] = lag
     results.at_edge[pair, window] = at_edge
     for index in range(results.curve.shape[2]):
-        results.curve[pair, window, index] = correlation_of(scores[lead - plan.max_lag + index])
+        score = scores[place_of(index - plan.max_lag, plan)]
+        results.curve[pair, window, index] = correlation_of(score)
