@@ -1,5 +1,6 @@
 """How pairs of signals move together in each band of scales (Calif and Soubdhan, 2014, eq. 3)."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from .band_sums import BandSums
 from .best_lag import MIN_OVERLAP, best_lag
+from .cross_spectra import CrossSpectra
+from .threads import spread
 
 # A band is sampled this often across its finest feature, and this often in all, to find its peak.
 _POINTS_PER_FEATURE = 24
@@ -59,35 +62,42 @@ def band_correlation(
     if use.shape != x.shape[1:]:
         raise ValueError("use needs one entry for each slot")
 
-    shape = (len(scales), len(pairs))
-    count = np.zeros(shape, np.int64)
-    std_a, std_b, r0, r_peak, lag = np.full((5, *shape), np.nan)
-    sums, used = BandSums(x, use, pairs), np.count_nonzero(use)
-    for band, (finer, scale) in enumerate(zip((1, *scales), scales, strict=False)):
-        if used < max(scale, MIN_OVERLAP) or not len(pairs):
-            break
-        stride = _stride(scale - finer, int(used), max_lag)
-        moments, sampled = sums.of_band(finer, scale, stride)
-        count[band] = moments[:, 0]
-        with np.errstate(all="ignore"):
-            overlap = np.where(count[band] >= max(scale, MIN_OVERLAP), count[band], np.nan)
-            mean_a, mean_b, square_a, square_b, product = moments[:, 1:].T / overlap
-            for std, variance, side in (
-                (std_a, square_a - mean_a**2, 0),
-                (std_b, square_b - mean_b**2, 1),
-            ):
-                flat = variance <= (_FLAT * sums.size[pairs[:, side]]) ** 2
-                std[band] = np.sqrt(np.where(flat, 0.0, variance))
-            spread = std_a[band] * std_b[band]
-            r0[band] = np.where(spread > 0, (product - mean_a * mean_b) / spread, np.nan).clip(
-                -1, 1
+    codes, again = np.unique(pairs[:, 0] * len(x) + pairs[:, 1], return_inverse=True)
+    pairs = np.column_stack(np.divmod(codes, max(len(x), 1)))
+    used = int(np.count_nonzero(use))
+    least = np.maximum(np.array(scales, np.int64), MIN_OVERLAP)
+    moments = np.zeros((len(scales), len(pairs), 6))
+    gain, lag = np.zeros((2, len(scales), len(pairs)))
+    sums, own = BandSums(x, use, pairs), threading.local()
+
+    def measure(first: int, stop: int) -> None:
+        if not hasattr(own, "tiles"):
+            own.tiles, own.spectra = sums.tiles(), CrossSpectra()
+        for band in range(first, stop):
+            finer, scale = scales[band - 1] if band else 1, scales[band]
+            stride = _stride(scale - finer, used, max_lag)
+            sampled = sums.of_band(finer, scale, stride, own.tiles, moments[band])
+            found = best_lag(sampled, pairs, max_lag // stride, own.spectra, between=stride > 1)
+            gain[band], lag[band] = found[0], found[1] * stride
+
+    bands = int(np.count_nonzero(least <= used)) if len(pairs) else 0
+    spread(measure, bands, cost_ns=used * (len(x) + len(pairs) / 16))
+
+    count = moments[..., 0].astype(np.int64)
+    with np.errstate(all="ignore"):
+        overlap = np.where(count >= least[:, None], count, np.nan)
+        mean_a, mean_b, square_a, square_b, product = np.moveaxis(moments[..., 1:], -1, 0) / overlap
+        std_a, std_b = (
+            np.sqrt(np.where(variance <= (_FLAT * sums.size[rows]) ** 2, 0.0, variance))
+            for variance, rows in (
+                (square_a - mean_a**2, pairs[:, 0]),
+                (square_b - mean_b**2, pairs[:, 1]),
             )
-        live = np.flatnonzero(np.isfinite(r0[band]))
-        if len(live):
-            gain, steps = best_lag(sampled, pairs[live], max_lag // stride, between=stride > 1)
-            r_peak[band, live] = np.minimum(r0[band, live] + gain, 1.0)
-            lag[band, live] = steps * stride
-    return BandCorrelation(count.T, std_a.T, std_b.T, r0.T, r_peak.T, lag.T)
+        )
+        r0 = np.where(std_a * std_b > 0, (product - mean_a * mean_b) / (std_a * std_b), np.nan)
+    r0 = r0.clip(-1, 1)
+    found = count, std_a, std_b, r0, np.minimum(r0 + gain, 1.0), np.where(r0 == r0, lag, np.nan)
+    return BandCorrelation(*(values.T[again] for values in found))
 
 
 def _stride(widening: int, slots: int, max_lag: int) -> int:

@@ -1,61 +1,51 @@
-"""The lag at which two long series with gaps agree best, for many pairs at once.
-
-Each series is cut into blocks and transformed once. A pair then costs one product of spectra for
-each block and a single short inverse transform, whatever the number of lags.
-"""
+"""The lag at which two long series with gaps agree best, for many pairs at once."""
 
 import math
 
 import numpy as np
 
+from .cross_spectra import CrossSpectra
 from .jit import compiled
+from .lanes import loop, part
 
 MIN_OVERLAP = 8
 _CHUNK = 256
-_CACHED_CELLS = 131_072
 # Past this many pieces of overlap times lags, r is taken only around the largest product.
 _MAX_PIECE_LAGS = 20_000
 
 
 def best_lag(
-    series: np.ndarray, pairs: np.ndarray, max_lag: int, *, between: bool
+    series: np.ndarray, pairs: np.ndarray, max_lag: int, spectra: CrossSpectra, *, between: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """How far Pearson's r rises above its value at lag 0, and at which lag.
 
-    `series` is float32, ``(rows, time)``, NaN where missing, and is overwritten. A positive lag
-    means that the pair's second row follows its first. The lag is refined by a parabola, and with
-    `between` the height is too. A lag that leaves under half the overlap is not considered.
+    `series` is float32, ``(rows, time)``, NaN where missing, and is overwritten; `pairs` are
+    distinct. A positive lag means that the pair's second row follows its first. The lag is refined
+    by a parabola, and with `between` the height is too. A lag that leaves under half the overlap is
+    not considered.
     """
-    from scipy import fft
-
-    slots = series.shape[1]
+    rows, slots = series.shape
     max_lag = min(max_lag, slots // 2)
+    gain, lags = np.zeros((2, len(pairs)))
     if max_lag == 0:
-        return np.zeros(len(pairs)), np.zeros(len(pairs))
-    size = 1 << max(6, math.ceil(math.log2(min(8 * max_lag, slots + 2 * max_lag))))
-    rows, length = len(series), size - 2 * max_lag
+        return gain, lags
     runs = np.empty((rows * (slots // 2 + 1), 2), np.int32)
     first_run = np.zeros(rows + 1, np.int64)
     near = np.zeros(slots // _CHUNK + 1, bool)
-    sums, squares = np.empty((rows, slots + 1)), np.empty((rows, slots + 1))
     _centre(series, max_lag, runs, first_run, near)
-    _running_sums(series, near, sums, squares)
-    bare, wide = np.empty((2, rows, -(-slots // length), size // 2 + 1), np.complex64)
-    # A few rows at a time, so that the blocks are still in the cache when they are transformed.
-    group = max(1, _CACHED_CELLS // (bare.shape[1] * size))
-    blocks = np.empty((group, bare.shape[1], size), np.float32)
-    for first in range(0, rows, group):
-        some = series[first : first + group]
-        for spectra, margin in ((bare, 0), (wide, max_lag)):
-            _cut(some, length, margin, blocks)
-            spectra[first : first + group] = fft.rfft(blocks[: len(some)])
-    cross = np.zeros((len(pairs), bare.shape[2]), np.complex64)
-    _add_cross_spectra(bare, wide, pairs, cross)
-    products = np.asarray(fft.irfft(cross, size))
-    return _peaks(products, sums, squares, runs, first_run, pairs, max_lag, between)
+    # Running sums are kept only for the chunks where an overlap can begin or end.
+    place = (near.cumsum() - 1 - np.arange(len(near))) * _CHUNK
+    sums, energy = np.empty((rows, np.count_nonzero(near) * _CHUNK, 2)), np.empty(rows)
+    _running_sums(series, near, place, sums, energy)
+    products = spectra.products(series, pairs, max_lag)
+    sides, overlap = np.empty((rows + 1, 4, 2 * max_lag + 1)), np.empty((2 * max_lag + 1, 5))
+    layout = sums, place, runs, first_run
+    _curves(products, layout, energy, pairs, np.arange(rows), sides, overlap)
+    _peaks(products, between, gain, lags)
+    return gain, lags
 
 
-@compiled(fastmath={"reassoc"})
+@compiled(_nrt=False, fastmath={"reassoc"})
 def _centre(
     series: np.ndarray, max_lag: int, runs: np.ndarray, first_run: np.ndarray, near: np.ndarray
 ) -> None:
@@ -92,144 +82,137 @@ def _centre(
             near[min(near_it, len(near) - 1)] = True
 
 
-@compiled(fastmath={"reassoc", "contract"})
+@compiled(_nrt=False, fastmath={"reassoc", "contract"})
 def _running_sums(
-    series: np.ndarray, near: np.ndarray, sums: np.ndarray, squares: np.ndarray
+    series: np.ndarray, near: np.ndarray, place: np.ndarray, sums: np.ndarray, energy: np.ndarray
 ) -> None:
-    """Running sums, written only in the chunks where an overlap can begin or end."""
+    """The sum and the squares of a row before each slot, at that slot plus its chunk's `place`."""
     for row in range(len(series)):
-        total = square = sums[row, 0] = squares[row, 0] = 0.0
-        for start in range(0, series.shape[1], _CHUNK):
-            chunk = series[row, start : start + _CHUNK]
-            if near[start // _CHUNK]:
-                for index in range(len(chunk)):
-                    total += np.float64(chunk[index])
-                    square += np.float64(chunk[index]) ** 2
-                    sums[row, start + index + 1], squares[row, start + index + 1] = total, square
+        total = square = 0.0
+        for number in range(len(near)):
+            chunk = series[row, number * _CHUNK : (number + 1) * _CHUNK]
+            if near[number]:
+                out = sums[row, number * _CHUNK + place[number] :]
+                for index in range(_CHUNK):
+                    out[index, 0], out[index, 1] = total, square
+                    value = np.float64(chunk[index]) if index < len(chunk) else 0.0
+                    total, square = total + value, square + value * value
             else:
                 for index in range(len(chunk)):
                     total += np.float64(chunk[index])
                     square += np.float64(chunk[index]) ** 2
-        squares[row, -1] = square
+        energy[row] = square
 
 
-@compiled
-def _cut(series: np.ndarray, length: int, margin: int, blocks: np.ndarray) -> None:
-    """Cut rows into blocks of `length`, with `margin` slots of their neighbours and then zeros."""
-    for row in range(len(series)):
-        for block in range(blocks.shape[1]):
-            start = block * length - margin
-            source = series[row, max(start, 0) : start + length + 2 * margin]
-            for index in range(blocks.shape[2]):
-                blocks[row, block, index] = 0
-            target = blocks[row, block, max(-start, 0) :]
-            for index in range(len(source)):
-                target[index] = source[index]
-
-
-@compiled(fastmath={"contract"})
-def _add_cross_spectra(
-    bare: np.ndarray, wide: np.ndarray, pairs: np.ndarray, cross: np.ndarray
-) -> None:
-    blocks, bins = bare.shape[1:]
-    # A few blocks at a time, so that all rows' spectra stay in the cache while the pairs go by.
-    group = 2 * max(1, _CACHED_CELLS // (4 * len(bare) * bins))
-    for first in range(0, blocks, group):
-        stop = min(first + group, blocks)
-        for pair in range(len(pairs)):
-            a, b, out = bare[pairs[pair, 0]], wide[pairs[pair, 1]], cross[pair]
-            for block in range(first, stop - 1, 2):
-                for index in range(bins):
-                    one = a[block, index].conjugate() * b[block, index]
-                    out[index] += one + a[block + 1, index].conjugate() * b[block + 1, index]
-            for index in range(bins if (stop - first) % 2 else 0):
-                out[index] += a[stop - 1, index].conjugate() * b[stop - 1, index]
-
-
-@compiled
-def _overlap_sums(
-    sums_a: np.ndarray,
-    squares_a: np.ndarray,
-    runs_a: np.ndarray,
-    sums_b: np.ndarray,
-    squares_b: np.ndarray,
-    runs_b: np.ndarray,
-    low: int,
-    high: int,
-    out: np.ndarray,
-) -> None:
+@part
+def _overlap_sums(layout: tuple, a: int, b: int, low: int, high: int, out: np.ndarray) -> None:
     """Count, sums and squares of ``a[t]`` and ``b[t + lag]`` where both exist, lag by lag."""
-    for index in range(high - low + 1):
-        out[index, 0] = out[index, 1] = out[index, 2] = out[index, 3] = out[index, 4] = 0.0
-    nearest = 0
-    for run in range(len(runs_a)):
-        start_a, stop_a = runs_a[run, 0], runs_a[run, 1]
-        while nearest < len(runs_b) and runs_b[nearest, 1] <= start_a + low:
+    sums, place, runs, first_run = layout
+    middle = len(out) // 2
+    for at in range(middle + low, middle + high + 1):
+        out[at, 0] = out[at, 1] = out[at, 2] = out[at, 3] = out[at, 4] = 0.0
+    nearest = first_run[b]
+    for run in range(first_run[a], first_run[a + 1]):
+        start_a, stop_a = runs[run, 0], runs[run, 1]
+        while nearest < first_run[b + 1] and runs[nearest, 1] <= start_a + low:
             nearest += 1
-        for other in range(nearest, len(runs_b)):
-            start_b, stop_b = runs_b[other, 0], runs_b[other, 1]
+        for other in range(nearest, first_run[b + 1]):
+            start_b, stop_b = runs[other, 0], runs[other, 1]
             if start_b >= stop_a + high:
                 break
             for lag in range(max(low, start_b - stop_a + 1), min(high + 1, stop_b - start_a)):
                 start, stop = max(start_a, start_b - lag), min(stop_a, stop_b - lag)
-                out[lag - low, 0] += stop - start
-                out[lag - low, 1] += sums_a[stop] - sums_a[start]
-                out[lag - low, 2] += sums_b[stop + lag] - sums_b[start + lag]
-                out[lag - low, 3] += squares_a[stop] - squares_a[start]
-                out[lag - low, 4] += squares_b[stop + lag] - squares_b[start + lag]
+                out[middle + lag, 0] += stop - start
+                for side in range(2):
+                    row, first, last = (b, start + lag, stop + lag) if side else (a, start, stop)
+                    first, last = first + place[first // _CHUNK], last + place[last // _CHUNK]
+                    out[middle + lag, 1 + side] += sums[row, last, 0] - sums[row, first, 0]
+                    out[middle + lag, 3 + side] += sums[row, last, 1] - sums[row, first, 1]
 
 
-@compiled
-def _peaks(
+@part
+def _sides(
+    layout: tuple, a: int, b: int, low: int, high: int, overlap: np.ndarray, out: np.ndarray
+) -> None:
+    """What turns a product into r: for each side a shift to take off, and then a weight.
+
+    The weight is NaN but for the lags from `low` to `high` and those next to 0.
+    """
+    middle = len(overlap) // 2
+    for at in range(len(overlap)):
+        overlap[at, 0] = 0.0
+    for first, last in ((np.int64(-1), np.int64(1)), (low, high)):
+        _overlap_sums(layout, a, b, first, last, overlap)
+    needed = max(float(MIN_OVERLAP), overlap[middle, 0] / 2)
+    for at in range(len(overlap)):
+        count = overlap[at, 0]
+        for side in range(2):
+            out[side, at] = out[2 + side, at] = np.nan
+            if count >= needed:
+                out[side, at] = shift = overlap[at, 1 + side] / math.sqrt(count)
+                out[2 + side, at] = 1 / math.sqrt(overlap[at, 3 + side] - shift * shift)
+
+
+@loop
+def _curves(
     products: np.ndarray,
-    sums: np.ndarray,
-    squares: np.ndarray,
-    runs: np.ndarray,
-    first_run: np.ndarray,
+    layout: tuple,
+    energy: np.ndarray,
     pairs: np.ndarray,
-    max_lag: int,
-    between: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    gain, lags = np.zeros(len(pairs)), np.zeros(len(pairs))
-    width = 2 * max_lag + 1
-    overlap, curve = np.empty((width, 5)), np.empty(width)
+    twin: np.ndarray,
+    sides: np.ndarray,
+    overlap: np.ndarray,
+) -> None:
+    """Turn products into r. Rows with the same gaps, as most have, share their `sides`."""
+    _, _, runs, first_run = layout
+    width, rows = len(overlap), len(energy)
+    max_lag = width // 2
+    for row in range(rows):
+        count = first_run[row + 1] - first_run[row]
+        if 2 * count * width > _MAX_PIECE_LAGS:
+            twin[row] = -1
+            continue
+        _sides(layout, row, row, -max_lag, max_lag, overlap, sides[row])
+        for other in range(row):
+            same = first_run[other + 1] - first_run[other] == count
+            for run in range(count if same else 0):
+                for end in range(2):
+                    same &= runs[first_run[row] + run, end] == runs[first_run[other] + run, end]
+            if same:
+                twin[row] = other
+                break
     for pair in range(len(pairs)):
-        a, b = pairs[pair, 0], pairs[pair, 1]
-        runs_a, runs_b = (
-            runs[first_run[a] : first_run[a + 1]],
-            runs[first_run[b] : first_run[b + 1]],
-        )
-        low, high = -max_lag, max_lag
-        if (len(runs_a) + len(runs_b)) * width > _MAX_PIECE_LAGS:
-            largest = 0
-            for index in range(width):
-                if index != max_lag and products[pair, index] > products[pair, largest]:
-                    largest = index
-            low, high = max(low, largest - max_lag - 2), min(high, largest - max_lag + 2)
-        for index in range(width):
-            curve[index] = np.nan
-        needed = float(MIN_OVERLAP)
-        for first, last in ((np.int64(-1), np.int64(1)), (low, high)):
-            _overlap_sums(
-                sums[a], squares[a], runs_a, sums[b], squares[b], runs_b, first, last, overlap
-            )
-            if first <= 0 <= last:
-                needed = max(needed, overlap[-first, 0] / 2)
-            for index in range(last - first + 1):
-                count, sum_a, sum_b = overlap[index, 0], overlap[index, 1], overlap[index, 2]
-                spread_a = count * overlap[index, 3] - sum_a * sum_a
-                spread_b = count * overlap[index, 4] - sum_b * sum_b
-                # Single precision cannot see a stretch that is nearly flat beside the whole row.
-                seen = spread_a * spread_b > 1e-8 * count * count * squares[a, -1] * squares[b, -1]
-                if count >= needed and seen:
-                    at = first + index + max_lag
-                    covariance = count * products[pair, at] - sum_a * sum_b
-                    curve[at] = covariance / math.sqrt(spread_a * spread_b)
-        best = max_lag
-        for index in range(width):
-            if curve[index] > curve[best]:
-                best = index
+        a, b, curve = pairs[pair, 0], pairs[pair, 1], products[pair]
+        # Single precision cannot see a stretch that is nearly flat beside the whole row.
+        heaviest = 1e4 / math.sqrt(energy[a] * energy[b])
+        if twin[a] != twin[b] or twin[a] < 0:
+            low, high = -max_lag, max_lag
+            count = first_run[a + 1] - first_run[a] + first_run[b + 1] - first_run[b]
+            if count * width > _MAX_PIECE_LAGS:
+                largest = 0
+                for at in range(width):
+                    if at != max_lag and curve[at] > curve[largest]:
+                        largest = at
+                low, high = max(low, largest - max_lag - 2), min(high, largest - max_lag + 2)
+            _sides(layout, a, b, low, high, overlap, sides[rows])
+            a = b = rows
+        shift_a, shift_b, weight_a, weight_b = sides[a, 0], sides[b, 1], sides[a, 2], sides[b, 3]
+        for at in range(width):
+            weight = weight_a[at] * weight_b[at]
+            r = (curve[at] - shift_a[at] * shift_b[at]) * weight
+            curve[at] = r if weight < heaviest else np.nan
+
+
+@loop
+def _peaks(curves: np.ndarray, between: bool, gain: np.ndarray, lags: np.ndarray) -> None:
+    width = curves.shape[1]
+    max_lag = width // 2
+    for pair in range(len(curves)):
+        curve, best = curves[pair], max_lag
         height, shift = curve[best], 0.0
+        for at in range(width):
+            if curve[at] > height:
+                best, height = at, curve[at]
         if 0 < best < width - 1:
             slope = (curve[best + 1] - curve[best - 1]) / 2
             bend = 2 * height - curve[best + 1] - curve[best - 1]
@@ -246,4 +229,3 @@ def _peaks(
                 height += slope * slope / bend / 2
         gain[pair] = height - curve[max_lag] if height == height else np.nan
         lags[pair] = best - max_lag + shift if height == height else np.nan
-    return gain, lags
