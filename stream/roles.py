@@ -1,11 +1,11 @@
 """What a sensor measures, judged by its name and its unit."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
+from .glossary import in_english, words
 from .units import parse_unit, split_unit
 
 Role = Literal[
@@ -52,10 +52,12 @@ def _any(alternatives: str) -> re.Pattern[str]:
 
 _LIGHT = _any(
     r"ghi|dni|dhi|gti|gii|poa|irr|irrad\w*|\w*radia[tcz]\w*|rad|slr\w*|pyr|pyrano\w*|pyrhel\w*|"
-    r"global|glob|diffuse|direct|swd|\w*strahlung|rayonnement|insolation|solrad|g ?(poa|hor|tilt)"
+    r"global|glob|diffuse|direct|swd|insolation|solrad|g ?(poa|hor|tilt)|sw (in|dwn|down)|"
+    r"(cmp|smp|spn) \d+"
 )
 _WARMTH = (
-    r"temp|temperatur\w*|tmp|t ?(amb|air|mod|cell|bom|module|ambient)|air ?t ?[cf]?|tempf|t 2 m"
+    r"temp|temperature|tmp|t ?(amb|air|mod|cell|bom|module|ambient)|air ?t ?[cf]?|tempf|t 2 m|"
+    r"dry bulb"
 )
 # Never a reading of the light, whatever the unit.
 _NEVER: list[tuple[re.Pattern[str], Role, str]] = [
@@ -65,34 +67,48 @@ _NEVER: list[tuple[re.Pattern[str], Role, str]] = [
         "a flag or a note",
     ),
     (
+        _any(r"\w+ source$|sensitivity|calibration|(ghi|dni|dhi|poa) raw"),
+        "ignore",
+        "about a reading",
+    ),
+    (
         re.compile(
-            r"^(record|rec|recno|rn|row|line|index|idx|id|no|nr|num|number|seq|sequence|scan)"
+            r"^(record|rec|recno|recnbr|rn|stn|row|line|index|idx|id|no|nr|num|number|seq|sequence|scan)"
             r"( (no|nr|num|nbr|number|id))?$|^unnamed\b|^(index )?level 0$|"
-            r"\b(count|counter|samples|serial|uptime)\b"
+            r"\b(count|counter|samples|serial|uptime|elapsed|millis)\b|"
+            r"^(plant|system|entry|stations?|site|device|logger|sample|array) (id|no|nr|number)$"
         ),
         "ignore",
         "a record number or a count",
     ),
     (
-        re.compile(r". (std|stdev|stddev|sd|sigma|max|min|tmx|tmn|uncertainty)( \d+)?( wvt)?$"),
+        re.compile(
+            r". (std|std ?dev|stdev|sd|sigma|max|min|tmx|tmn)( \d+)?( wvt)?$|. uncert|"
+            r"^(peak|max|min|std) [a-z]|^(hi|high|low) (temp|solar|wind|speed|hum)|\bgusts?\b"
+        ),
         "ignore",
         "a spread or an extreme",
     ),
-    (re.compile(r"^(peak|max|min|std) [a-z]|\bgusts?\b"), "ignore", "a spread or an extreme"),
     (
-        _any(r"clear ?sky|cs (ghi|dni|dhi)|(ghi|dni|dhi) (cs|clear|extra)|extraterr\w*|etrn?|toa"),
+        _any(
+            r"(clear|clr) ?sky|cs (ghi|dni|dhi)|(ghi|dni|dhi) (cs|clear|extra)|etrn?|toa|"
+            r"extraterr\w*|terrestrial radiation"
+        ),
         "ignore",
         "modelled, not measured",
     ),
     (_any(r"v?batt?v?|batter\w*|[vu] bat|rssi|heater|fan|p ?temp"), "ignore", "housekeeping"),
     (_any(r"(cr \d+ ?x?|logger|cpu|enclosure) temp\w*"), "ignore", "housekeeping"),
     (
-        _any(r"zenith|zen|sza|azimuth|azim?|elevation|elev|angle|aoi|air ?mass|declination"),
+        _any(r"zenith|zen|sza|azimuth|azim?|elevation|elev|angle|aoi|air ?mass|declination|h sun"),
         "ignore",
         "an angle",
     ),
     (
-        re.compile(r"^(lat|lon|lng|latitude|longitude|altitude|year|month|day|doy|hour|minute)$"),
+        re.compile(
+            r"^(lat|lon|lng|latitude|longitude|altitude|height( m)?|year|month|day|doy|hour|"
+            r"minutes?|seconds?|epoch|unix ?time|utc offset|tz)$|^timestamp\b"
+        ),
         "ignore",
         "a place or a time",
     ),
@@ -101,24 +117,29 @@ _NEVER: list[tuple[re.Pattern[str], Role, str]] = [
         "other",
         "long-wave radiation",
     ),
-    (_any(r"net|netrad|uv[abei]?|par|ppfd|(heat|soil) flux|shf"), "other", "not sunlight alone"),
+    (
+        _any(r"net|netrad|uv[abei]?|rg 780|par|ppfd|(heat|soil) flux|shf"),
+        "other",
+        "not sunlight alone",
+    ),
     (_any(r"dew|dewpoint|wet bulb|(case|dome|body) ?temp\w*"), "other", "not air or module"),
     (_any(r"temp (chp|cmp?|smp|psp)"), "other", "an instrument's own temperature"),
-    (re.compile(r". tot$|\b(accumulated|cumulative|irradiation)\b"), "other", "a running total"),
+    (re.compile(r". tot$|\b(accumulated|cumulative)\b"), "other", "a running total"),
 ]
 # In order: the first that matches decides.
 _NAMED: list[tuple[re.Pattern[str], Role]] = [
     (_any(_WARMTH), "temperature"),
     (_any(r"[mu] ?v|volts?|voltage|vraw|[vi] ?[ad]c|current|amps|frequency|hz"), "ignore"),
     (_any(r"index|ratio|factor|albedo|kt|csi|efficiency|cloud (type|cover)|time|date"), "ignore"),
+    (_any(r"revenue|income|cost|price"), "ignore"),
     (_any(r"[km]? ?wh|[km] ?j|slr m ?j|energy|yield"), "other"),
     (_LIGHT, "irradiance"),
-    (_any(r"wind ?dir\w*|w ?dir|wd|windrichtung|direction"), "wind_direction"),
-    (_any(r"wind|wind ?(speed|spd)|w ?spd|ws|windgeschw\w*"), "wind_speed"),
-    (_any(r"rh|hum|humid\w*|relhum|\w*feuchte|humedad|umidade"), "humidity"),
+    (_any(r"wind ?dir\w*|w ?dir|wd|direction"), "wind_direction"),
+    (_any(r"wind|wind ?(speed|spd)|w ?spd|ws"), "wind_speed"),
+    (_any(r"rh|hum|humid\w*|relhum|r hum"), "humidity"),
     (_any(r"pm (2 5|25)"), "pm2_5"),
     (_any(r"pm 1"), "pm1"),
-    (_any(r"power|pwr|p ?[ad]c|pmp|\w*leistung|potencia|puissance|k ?w|watts?"), "power"),
+    (_any(r"power|pwr|p ?[ad]c|pmp|k ?w|p mw|watts?"), "power"),
     (
         _any(
             r"press\w*|baro\w*|bp(?! \d)|h ?pa|rain\w*|precip\w*|snow\w*|pm 10|lux|moisture|soiling"
@@ -128,9 +149,10 @@ _NAMED: list[tuple[re.Pattern[str], Role]] = [
 ]
 _PLANES: list[tuple[re.Pattern[str], Plane]] = [
     (_any(r"reflect\w*|upwelling|uw solar|swu|sw (up|out)|gri|rhi|albedo|sr \d+ dn"), "reflected"),
-    (_any(r"dhi|dif|diff|diffus\w*"), "diffuse"),
-    (_any(r"dni|bni|dir|direct|direkt\w*|beam|pyrhel\w*|[cs]hp|nip"), "direct"),
-    (_any(r"g? ?poa|gti|gii|g?tilt\w*|inclin\w*|plane|rear|vertical|geneigt"), "tilted"),
+    (_any(r"dhi|dif|diff|diffuse"), "diffuse"),
+    (_any(r"dni|bni|bhi|dir|direct|beam|pyrhel\w*|[cs]hp|nip"), "direct"),
+    (_any(r"g? ?poa|gti|gii|g?tilt\w*|inclin\w*|plane|rear|vertical|[12] axis"), "tilted"),
+    (_any(r"global (normal|\d+ (north|south|east|west))"), "tilted"),
 ]
 _SPELLED_UNITS = [
     (_any(r"(slr ?)?k ?w (per )?m 2|k ?wm 2|slr ?k ?w"), "kW/m2"),
@@ -142,15 +164,8 @@ _SPELLED_UNITS = [
     (_any(r"mph"), "mph"),
     (_any(r"knots|kts"), "knots"),
     (_any(r"k ?w"), "kW"),
-    (_any(r"power mw"), "MW"),
+    (_any(r"(power|p) mw"), "MW"),
 ]
-
-
-def words(name: str) -> str:
-    """A name as lower-case words: ``AirTC_Avg2`` is ``air tc avg 2``."""
-    name = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", name.lower()))
 
 
 def infer(name: str) -> tuple[Role, Plane]:
@@ -162,8 +177,9 @@ def infer(name: str) -> tuple[Role, Plane]:
 @lru_cache(maxsize=4096)
 def judge(name: str, unit: str = "") -> Meaning:
     """What a column measures. A stated unit outweighs the name."""
+    name = name.replace("°", " deg ")
     text = words(re.sub(r"(?i)(?<![a-z\d])\d+ ?min\b", "", name)) or words(name)
-    text = re.sub(r"(?<=.) (avg|mean|smp)$", "", text)
+    text = in_english(re.sub(r"(?<=.) (avg|mean|smp)$", "", text))
     known = parse_unit(unit)
     if not known:
         unit = next((spelled for pattern, spelled in _SPELLED_UNITS if pattern.search(text)), unit)

@@ -32,6 +32,8 @@ class Unit:
 
 
 _WIDE_BRACKETS = {0xFF08: "(", 0xFF09: ")", 0xFF3B: "[", 0xFF3D: "]"}
+# The letters of the Russian for W, kW, kWh and m, and the one that looks like C.
+_CYRILLIC = {0x432: "w", 0x442: "", 0x43A: "k", 0x43C: "m", 0x441: "c", 0x447: "h"}
 # A question mark stands for a superscript two in an unknown code page.
 _PER_M2 = r"(/|per)?(m-?2|sqm|m\?+|squaremet(er|re)|met(er|re)2|m$)"
 _DEGREES = r"(deg(r|rees?)?|grad|o|\?+)?"
@@ -65,6 +67,12 @@ _SPELLINGS = [
         (r"rn|ts|s|sec(onds?)?|counts?|samples", Unit("count")),
     )
 ]
+_UNIT_PLACES = (
+    r"(?P<name>.*?\S)(?:, *| in | [-/] | )(?P<unit>\S*[/°%]\S*)",
+    r"(?P<name>.*?\S)(?:, | - )(?P<unit>\S\S+|[^ -~])",
+    r"(?P<name>.*?\S), (?P<unit>\S+) \(.*S/N: (?P<serial>\d+).*\)",  # HOBOware
+    r"(?P<unit>\S*[/°%]\S*) (?P<name>\S.*)",
+)
 
 
 @lru_cache(maxsize=1024)
@@ -76,6 +84,7 @@ def parse_unit(text: str) -> Unit | None:
     text = re.sub("[°º˚]", "deg", text.replace("Â", ""))
     text = unicodedata.normalize("NFKC", text).lower()
     text = text.replace("\N{GREEK SMALL LETTER MU}", "u").replace("\N{MINUS SIGN}", "-")
+    text = "v" if text.strip() == "\N{CYRILLIC SMALL LETTER VE}" else text.translate(_CYRILLIC)
     text = re.sub(r"[^ -~]", "?", re.sub(r"[\s_.*^·()\[\]{}]", "", text))
     return next((unit for pattern, unit in _SPELLINGS if pattern.fullmatch(text)), None)
 
@@ -83,10 +92,16 @@ def parse_unit(text: str) -> Unit | None:
 def split_unit(heading: str) -> tuple[str, str]:
     """``G1 (W/m2)`` as its name and its unit; the unit is empty if the heading ends in none."""
     heading = heading.strip().translate(_WIDE_BRACKETS)
+    if heading.isascii() and heading.replace("_", "").isalnum():
+        return heading, ""
     match = re.fullmatch(r"(.*?\S)[\s_]*(?:\(([^()]+)\)|\[([^\[\]]+)\])", heading[:300])
     if match:
         unit = (match[2] or match[3]).strip()
         if parse_unit(unit) or (match[3] and " " in heading and not unit.isdigit()):
             return match[1], unit
-    match = re.fullmatch(r"(.*?\S)(?:, *| in | / | )(\S*[/°%]\S*)", heading[:300])
-    return (match[1], match[2]) if match and parse_unit(match[2]) else (heading, "")
+    for pattern in _UNIT_PLACES:
+        match = re.fullmatch(pattern, heading[:300])
+        if match and parse_unit(match["unit"]):
+            serial = match.groupdict().get("serial")
+            return match["name"] + (f" {serial}" if serial else ""), match["unit"]
+    return heading, ""

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path, PurePath
 
@@ -140,6 +141,7 @@ class _Search:
     def _add_some(self, whole: str, origins: Iterable[Origin]) -> None:
         """Add those of a folder's, an archive's or a workbook's parts that are tables."""
         before, noted = len(self._found), len(self._notes)
+        tables: list[Origin] = []
         for origin in origins:
             try:
                 self._add(origin)
@@ -147,9 +149,9 @@ class _Search:
                 if not _lists_positions(origin):
                     self._notes.append(str(error))
                 elif not any(sensor.position for sensor in self._site.sensors.values()):
-                    self._notes.append(
-                        f"{origin.name}: a positions table; give it with --positions"
-                    )
+                    tables.append(origin)
+        for table in tables:
+            self._place(table, self._found[before:], alone=len(tables) == 1)
         if len(self._found) == before:
             notes = self._notes[noted:]
             del self._notes[noted:]
@@ -157,6 +159,17 @@ class _Search:
                 raise NoTableError(notes[0])
             causes = f" ({'; '.join(notes[:3])})" if notes else ""
             raise NoTableError(f"{whole}: holds no table of measurements{causes}")
+
+    def _place(self, table: Origin, inputs: list[Input], *, alone: bool) -> None:
+        """A folder's one positions table places its sensors, where the site places none."""
+        placing = None
+        if alone and inputs:
+            with suppress(InputError), table.on_disk() as path:
+                placing = Site.load(positions=path)
+        if placing is None:
+            self._notes.append(f"{table.name}: a positions table; give it with --positions")
+        for item in inputs:
+            item.placing = item.placing or placing
 
     def _add(self, origin: Origin) -> None:
         ratio = self._site.reading.max_unpack_ratio

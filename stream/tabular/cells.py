@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
+from ..units import STORED_UNITS, parse_unit
 from .headings import Kind
 from .spellings import looks_like_date
 
@@ -18,20 +19,21 @@ Mark = Literal[".", ","]
 MISSING_WORDS = frozenset(
     {"", "nan", "-nan", "+nan", "inf", "-inf", "+inf", "infinity", "-infinity", "missing"}
     | {"na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "#nv", "null", "none", "nil"}
+    | {"unavailable", "unknown", "undefined"}
     | {"-", "--", "---", "\N{EM DASH}", "\N{EN DASH}", "?"}
 )
 _GROUP = "[ '\xa0\u202f\u2009\u2019]"
 _NUMBER = re.compile(
     rf"'?[-+\u2212]?(\d+([.,]\d*)?|[.,]\d+|\d{{1,3}}(({_GROUP}|[.,])\d{{3}})+([.,]\d*)?)([eE][-+]?\d+)?"
 )
-# Only the stored units, which need no conversion.
-_UNIT_AFTER = r"(\d) ?(?:%|W/m\^?[2²]|W|°C|m/s)$"
+# Dashboards and portals write a unit in each cell. None of these passes for a sensor's name.
+_UNIT_AFTER = r"(\d) ?(%|k?W/m\^?[2²]|[kM]?W|kWh|°[CF]|m/s|km/h|mph)$"
 _FAULT = re.compile(
     r"(?i)#\S+[!?]|err(or)?\W?\d*|fault|fail(ed)?|offline|invalid|no data|overrange"
 )
 _CLOCK = re.compile(
-    r"(?i)((1899|190[04])-\d\d-\d\d[ T])?\d\d?:\d\d(:\d\d([.,:]\d+)?)?\s?([ap]\.?m\.?)?"
-    r" ?(z|utc|[+-]\d\d:?\d\d)?"
+    r"(?i)((1899|190[04])-\d\d-\d\d[ T])?\d\d?[:h]\d\d(:\d\d([.,:]\d+)?)?\s?([ap](\.?m\.?)?)?"
+    r" ?(z|utc|[+-]\d\d:?\d\d)?|\d{4} utc|\d\d?[時时]\d\d?分(\d\d?秒)?"
 )
 
 
@@ -65,8 +67,18 @@ def kind_of(cells: Sequence[str], empty: Kind = "number") -> Kind:
     return best if 4 * counts[best] >= counts["text"] else "text"
 
 
+def unit_in(cells: Sequence[str]) -> str:
+    """The unit in which `parse_numbers` gives cells that carry their own; empty if they do not."""
+    found = (re.search(_UNIT_AFTER, cell) for cell in cells[:24])
+    units = (parse_unit(match[2]) for match in found if match)
+    quantities = {unit.quantity for unit in units if unit}
+    stored = {"share": "%", "speed": "m/s", "energy": "kWh", **STORED_UNITS}
+    return stored[quantities.pop()] if len(quantities) == 1 else ""
+
+
 def decimal_mark(cells: pl.Series, separator: str) -> Mark | None:
     """The decimal mark that cells show; None if they have neither mark."""
+    cells = cells.str.replace(_UNIT_AFTER, "${1}")
     marked = cells.filter(cells.str.contains(r"^[-+\u2212]?[\d., ']*[.,][\deE+-]*$"))
     if marked.is_empty():
         return None
@@ -103,6 +115,7 @@ def parse_numbers(
     if odd.is_empty():
         return numbers, bad
     rest = cells.gather(odd).str.normalize("NFKC").str.replace("\N{MINUS SIGN}", "-", literal=True)
+    units = rest.str.extract(_UNIT_AFTER, 2)
     rest = rest.str.strip_prefix("'").str.replace(_UNIT_AFTER, "${1}")
     rest = rest.str.replace(r"^\(([\d., ]+)\)$|^([\d., ]+)-$", "-${1}${2}")  # as accountants do
     other = "," if mark == "." else "."
@@ -115,5 +128,9 @@ def parse_numbers(
     parsed = plain.cast(pl.Float64, strict=False)
     words = [*MISSING_WORDS, *(word.lower() for word in missing_words)]
     numbers[odd.to_numpy()] = parsed.to_numpy()
+    for text in units.drop_nulls().unique():
+        if (unit := parse_unit(text)) and unit.converts:
+            places = odd.filter(units == text).to_numpy()
+            numbers[places] = np.round((numbers[places] + unit.shift) * unit.scale, 9)
     bad[odd.to_numpy()] = (parsed.is_null() & ~rest.str.to_lowercase().is_in(words)).to_numpy()
     return numbers, bad

@@ -79,6 +79,10 @@ class Channels:
             said = said.under(found) if said else found
         return Channel(column, sensor, role, plane, own.unit, why, conversion, said)
 
+    def is_declared(self, sensor: str) -> bool:
+        """Whether the site file or the positions table lists a sensor by its own name."""
+        return sensor in self._site.sensors
+
     def _meaning(self, meaning: Meaning, said: Sensor | None) -> Meaning:
         if said and (said.role or said.plane):
             role, plane = said.role or meaning.role, said.plane or meaning.plane

@@ -16,6 +16,7 @@ from ..zones import parse_zone
 from . import screening
 from .arrays import filled, is_text, texts
 from .channels import Channel, Channels
+from .doubts import DOUBTED, OTHER, warning
 from .layout import Layout, is_value
 from .screening import Rows
 from .spellings import Calendar
@@ -62,6 +63,9 @@ class Decoder:
         self._wide = _Roster(self._columns, conventions.every_number)
         self._long: tuple[list[str], _Roster] = [], _Roster([], False)
         self._decided: dict[str, list[Channel]] = {}
+        # A long table's sensors have other names than its columns, which the site file may settle.
+        silent = conventions.every_number or (layout.sensor_columns and site.sensors)
+        self._doubted = [] if silent else [c.column for c in self._columns if c.why == DOUBTED]
         own_codes = [code for code in site.reading.missing if not isinstance(code, str)]
         self._codes = (*conventions.missing, *own_codes)
 
@@ -82,6 +86,8 @@ class Decoder:
     def samples(self, rows: Rows, memory: Memory, tally: Tally, source: str) -> Samples:
         """The rows' samples, with what cannot be used counted in `tally`."""
         stamps = self.stamps(rows, memory)
+        if self._doubted:
+            tally.warn(warning(self._doubted))
         labels, label = self._labels(rows) if self.layout.sensor_columns else ([""], None)
         roster = self._wide if label is None else self._roster(labels)
         time_us, refused = self._instants(stamps, label, tuple(labels), memory, rows.more)
@@ -237,7 +243,10 @@ class Decoder:
             "horizontal",
         )
         if len(self._columns) > 1 or not plain:
-            return [decide(c.column, c.sensor, c.unit, owner=label) for c in self._columns]
+            return [
+                decide(c.column, c.sensor, c.unit, OTHER if c.why == DOUBTED else None, label)
+                for c in self._columns
+            ]
         conventions = self.layout.conventions
         name, own_unit = label, ""
         if not conventions.stored and label not in conventions.described:

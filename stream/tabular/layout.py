@@ -11,18 +11,22 @@ from ..roles import SAYS_NOTHING, judge, words
 from ..samples import MAX_SENSORS
 from ..site import Site
 from ..units import parse_unit, split_unit
+from .cells import cell_kind, unit_in
 from .channels import Channel, Channels
+from .doubts import DOUBTED, OTHER, doubted
 from .headings import Conventions, Heading, NoTableError
-from .timing import Timing, find_timing
+from .timing import Timing, find_timing, is_clock_name
 
 _SENSOR = re.compile(r"sensor( ?(id|name))?")
 _OWNER = re.compile(
     r"(sensor|station|device|site|logger|unit|node|inverter|pyranometer|instrument|location)"
-    r"( ?(id|name|no|nr|number|code))?|id|name|source|serial|entity id"
+    r"( ?(id|name|no|nr|number|code))?|id|name|source|serial|entity id|anlage|standort|estacion"
 )
 _QUANTITY = re.compile(
-    r"(variable|parameter|quantity|metric|field|channel|tag|series)( ?name| ?id)?"
+    r"(variable|parameter|quantity|metric|field|channel|tag|series)( ?name| ?id)?|(mess)?gro(ss|ß)e"
 )
+_UNIT = re.compile(r"units?|uom|einheit|unite|unidade?|unita")
+_NOT_TEXT = ("ignore", "other", "wind_direction")  # a direction may be a compass point
 _VALUE = re.compile(r"values?|val|reading|measurement|wert|messwert|valor|valeur")
 
 
@@ -69,7 +73,7 @@ def find_layout(headings: Sequence[Heading], site: Site, conventions: Convention
     unit_column = None
     candidates = [index for index in others if index not in sensors]
     if sensors and value is not None:
-        unit_column = next((i for i in candidates if others[i] in ("unit", "units", "uom")), None)
+        unit_column = next((i for i in candidates if _UNIT.fullmatch(others[i])), None)
         candidates = [value]
     deciding = Channels(Site() if sensors else site, conventions)
     channels = _channels(headings, candidates, deciding)
@@ -94,6 +98,10 @@ def find_layout(headings: Sequence[Heading], site: Site, conventions: Convention
                 f"{count} columns are called {name!r}: give each its own name, in the file or "
                 "with columns under [reading] in the site file"
             )
+    if sum(cell_kind(channels[index].column) == "clock" for index in kept[:4]) > 2:
+        raise InputError(
+            "the columns are times of day, with a row for each day: give it a row for each time"
+        )
     kept.sort(key=lambda index: channels[index].sensor)
     return Layout(tuple(headings), conventions, timing, sensors, unit_column, channels, tuple(kept))
 
@@ -113,13 +121,19 @@ def _channels(
         heading = headings[index]
         name = name if uses[name] == 1 else heading.text.strip()
         unit = heading.unit if parse_unit(heading.unit) or not unit else unit
+        unit = unit_in(heading.examples) or unit
         channels[index] = deciding.decide(heading.text, name, unit, heading.said)
+    doubts = doubted([c for index, c in channels.items() if headings[index].kind == "number"])
+    for index, channel in channels.items():
+        if channel.column in doubts and not deciding.is_declared(channel.sensor):
+            described = (channel.described or OTHER).under(OTHER)
+            channels[index] = replace(channel, role="other", why=DOUBTED, described=described)
     return channels
 
 
 def _holds_numbers(heading: Heading, channel: Channel, is_value: bool) -> bool:
     """Text under a sensor's name is read too, so that its cells are reported and not lost."""
-    expected = is_value or (channel.why != SAYS_NOTHING and channel.role not in ("ignore", "other"))
+    expected = is_value or (channel.why != SAYS_NOTHING and channel.role not in _NOT_TEXT)
     return heading.kind == "number" or (heading.kind == "text" and expected)
 
 
@@ -159,14 +173,19 @@ def _sensor_columns(
         quantity = [i for i in first(_QUANTITY) if headings[i].kind == "text"]
         return (*sensor, *quantity)
     found = first(_OWNER) + (first(_QUANTITY) if value is not None or repeating else [])
-    if found or not (repeating or value is not None):
+
+    def distinct(columns: list[int]) -> int:
+        return len(set(zip(stamps, *(headings[i].examples for i in columns), strict=False)))
+
+    if not repeating and (found or value is None or len(others) > 2):
         return tuple(found)
     # Under any other heading, the text that tells rows of one stamp apart names the sensor.
-    for index in others:
+    for index, name in others.items():
         heading = headings[index]
-        distinct = len(set(zip(stamps, heading.examples, strict=False)))
-        tells_apart = distinct > len(set(stamps)) if repeating else len(others) == 2
-        named = judge(heading.text).why == SAYS_NOTHING
-        if heading.kind == "text" and index != value and tells_apart and named:
-            return (index,)
-    return ()
+        if heading.kind != "text" or index == value or index in found or _UNIT.fullmatch(name):
+            continue
+        tells_apart = not repeating or distinct([*found, index]) >= 1.5 * distinct(found)
+        named = judge(heading.text).why == SAYS_NOTHING or "serial" in name
+        if tells_apart and named and not is_clock_name(heading.text):
+            return (*found, index)
+    return tuple(found)

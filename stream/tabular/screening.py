@@ -10,7 +10,10 @@ import pyarrow as pa
 from ..samples import MAX_KEPT_ASIDE, Aside, Tally
 from .stamps import DAY_US
 
-MISSING_CODES = (-999, -999.9, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999, -(2**31))
+MISSING_CODES = (
+    *(-999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -99999.9, -999999),
+    *(-(2**15), -(2**31)),
+)
 EARLIEST_US = 3652 * DAY_US  # 1980-01-01
 _AHEAD_US = 366 * DAY_US
 _STRAY_DAYS = 60

@@ -36,14 +36,17 @@ _DATE = (
     r"[-/., 月]{1,2}(?P<third>[0-9]{1,4})[.日]?"
 )
 _CLOCK = (
-    r"(?P<hour>[0-9]{1,2})[:.h-](?P<minute>[0-9]{1,2})"
-    r"(?:[:.-](?P<seconds>[0-9]{1,2}(?:[.,][0-9]+|:[0-9]{3})?))? ?(?:(?P<half>[ap])\.? ?m\.?)?"
+    r"(?P<hour>[0-9]{1,2})[:.h時时-](?P<minute>[0-9]{1,2})"
+    r"(?:[:.分-](?P<seconds>[0-9]{1,2}(?:[.,][0-9]+|:[0-9]{3})?))?[分秒]?"
+    r" ?(?:(?P<half>[ap])(?:\.? ?m\.?|\b))?"
 )
 _ZONE = r" ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<east>[0-9]{1,2}):?(?P<rest>[0-9]{2})?)?"
 _STAMP = rf"^{_WEEKDAY}{_DATE}(?:(?:t|[ ,_:-]+| at ){_CLOCK}{_ZONE})?(?: ?\[[a-z_/]+\])?$"
 _REWRITES = (
     (r"\s+", " "),
     (r"^'", ""),
+    (r"^(.*\d:\d\d[^ /]*)(?:/| - )\d.*\d:\d\d.*$", "${1}"),  # an interval, by its start
+    (r" (\d\d)(\d\d) utc$", " ${1}:${2} utc"),
     (r"^(\d{4})(\d\d)(\d\d)[t _-](\d\d):?(\d\d):?(\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}"),
     (r"^(\d{4})(\d\d)(\d\d)[t _:-](\d\d):?(\d\d)", "${1}-${2}-${3} ${4}:${5}"),
     (r"^(\d\d?)([a-z]{3})(\d{4})", "${1} ${2} ${3}"),
@@ -66,6 +69,23 @@ class Calendar:
 
     order: DateOrder | None = None
     named_us: tuple[int, ...] = ()
+    _last_us: int | None = None
+
+    def on_named_day(self, clock_us: np.ndarray) -> np.ndarray:
+        """Times of day on the date in the file's name, and on the next once midnight is passed."""
+        if len(set(self.named_us)) != 1:
+            raise InputError(
+                "the rows have a time of day but no date: add a date column, or put the date in "
+                "the file's name, as in roof_2024-03-14.csv"
+            )
+        known = clock_us != NO_STAMP
+        us = clock_us.copy()
+        if known.any():
+            clock, last = us[known], self.named_us[0] if self._last_us is None else self._last_us
+            midnights = np.diff(clock, prepend=last % DAY_US) < -DAY_US // 2
+            us[known] = clock + (last // DAY_US + np.cumsum(midnights)) * DAY_US
+            self._last_us = int(us[known][-1])
+        return us
 
 
 def looks_like_date(text: str) -> bool:

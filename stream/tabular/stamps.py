@@ -57,7 +57,9 @@ def from_numbers(array: pa.Array, *, dated: bool = False) -> Stamps:
     whole = np.floor(number).astype(np.int64)
     if pa.types.is_integer(array.type):
         whole = filled(array.cast(pa.int64(), safe=False), np.int64, 0)
-    for digits in (8, 12, 14):
+    # Read as epoch seconds, 2024031412 would be in 2034.
+    hourly = dated and 1.98e9 < typical < 2.1e9 and _are_hours(whole[valid])
+    for digits in (10,) if hourly else (8, 12, 14):
         if 1900 <= typical / 10 ** (digits - 4) < 2100:
             valid &= (whole >= 0) & (whole < 10**digits)
             return Stamps(np.where(valid, _digits_us(whole * 10 ** (14 - digits)), NO_STAMP), True)
@@ -132,6 +134,10 @@ def _serial_us(days: np.ndarray) -> np.ndarray:
     if (np.abs(seconds - np.rint(seconds)) <= 0.51 * 86_400 / 10**decimals).all():
         seconds = np.rint(seconds)
     return np.rint(seconds * 1000).astype(np.int64) * 1000
+
+
+def _are_hours(digits: np.ndarray) -> bool:
+    return bool((_digits_us(digits.clip(0, 10**10) * 10**4) != NO_STAMP).mean() > 0.9)
 
 
 def _digits_us(digits: np.ndarray) -> np.ndarray:

@@ -32,8 +32,9 @@ from .stamps import (
 ClockStyle = Literal["text", "hours", "hhmm", "hhmmss", "fraction"]
 
 _STAMP_NAME = re.compile(
-    r"(local |utc |unix |epoch )?(date ?time|time ?stamp|time|ts|stamp|epoch|unix|date|datum|"
-    r"zeit\w*|fecha|tmstamp|utc)( (utc|local|gmt|s|ms|us|ns|start|end|unix|epoch|stamp))*"
+    r"(local |utc |unix |epoch )?(date ?time|time ?stamps?|time|ts|stamp|epoch|unix|date|datum|"
+    r"zeit\w*|fecha|tmstamp|unixtime|yyyymmdd\w*|mess datum|utc)"
+    r"( (utc|local|gmt|s|ms|us|ns|start|end|unix|epoch|stamp))*"
 )
 _DATE_NAME = re.compile(r"\b(date|datum|fecha|data|day|tag|yyyymmdd)\b")
 _PARTS = {
@@ -41,10 +42,12 @@ _PARTS = {
     "month": "month|mon|mo|monat|mes|mois",
     "doy": "doy|day of year|dayofyear|jday|julian( day)?|jd|yday",
     "day": "day|dd|dy|tag|dia|jour",
-    "hour": "hour|hr|hh|stunde",
+    "hour": "hour( [a-z]{2}t| utc| ending)?|hr|hh|stunde",
     "minute": "minutes?|min|mn|mi",
     "second": "seconds?|secs?|ss|sekunde",
-    "clock": "(local )?time|hhmm(ss)?|hour minute|hr ?mi?n|(uhr)?zeit|hora|heure|[ecmphl]st|utc",
+    "millisecond": "ms|msecs?|milliseconds?",
+    "clock": "(local )?time|hhmm(ss)?|hour minute|hr ?mi?n|(uhr)?zeit|h?ora( utc)?|heure|tijd|"
+    "[ecmphl]st|utc",
 }
 # As MIDC heads its time column, CST is America's.
 _COLUMN_ZONES = {**ZONE_HOURS, "cst": -6}
@@ -55,7 +58,8 @@ class Timing:
     """Column numbers by the part of the time that they give, and what their headings state.
 
     The parts are ``stamp`` alone, or a date (``date``; ``year`` with ``doy``; ``year``, ``month``
-    and ``day``) with any of ``clock``, ``hour``, ``minute`` and ``second``.
+    and ``day``) with any of ``clock``, ``hour``, ``minute``, ``second`` and ``millisecond``. With
+    a ``clock`` and no date, the date is in the file's name.
     """
 
     parts: Mapping[str, int]
@@ -70,8 +74,14 @@ class Timing:
         if "stamp" in part:
             return _stamps(part["stamp"], calendar, dated=self.dated)
         if "clock" in part and self.style == "text":
-            return self._with_written_clock(part, calendar)
-        return Stamps(added(_midnights(part, calendar), self._clock(part)), True)
+            stamps = self._with_written_clock(part, calendar)
+        else:
+            stamps = Stamps(added(_midnights(part, calendar), self._clock(part)), True)
+        if "millisecond" not in part:
+            return stamps
+        ms = _numbers(part["millisecond"])
+        us = np.where((ms >= 0) & (ms < 1000), np.nan_to_num(ms).clip(0, 1000) * 1000, NO_STAMP)
+        return replace(stamps, us=added(stamps.us, us.astype(np.int64)))
 
     def _with_written_clock(self, part: dict[str, pa.Array], calendar: Calendar) -> Stamps:
         # A spreadsheet puts a day in 1899 before a time of day, and midnight after a date.
@@ -80,6 +90,8 @@ class Timing:
         if isinstance(first, str) and re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", first):
             return from_text((texts(part["date"]) + " " + clock).to_arrow(), calendar)
         since = from_text(("1970-01-01 " + clock).to_arrow(), calendar)
+        if part.keys() <= {"clock", "millisecond"}:
+            return replace(since, us=calendar.on_named_day(since.us))
         return replace(since, us=added(_midnights(part, calendar), since.us))
 
     def _clock(self, part: dict[str, pa.Array]) -> np.ndarray:
@@ -113,7 +125,7 @@ def find_timing(headings: Sequence[Heading], time_column: str | None) -> Timing:
     said = " ".join(f"{headings[index].text} {headings[index].unit}" for index in parts.values())
     style = "text"
     if "clock" in parts:
-        days = next(parts[name] for name in ("date", "doy", "day") if name in parts)
+        days = next(parts[name] for name in ("date", "doy", "day", "clock") if name in parts)
         style = _clock_style(headings[parts["clock"]], headings[days])
     dated = bool(_DATE_NAME.search(words(said)))
     return Timing(parts, style, dated, _stated_zone(said), _stated_order(said))
@@ -124,6 +136,11 @@ def is_time_name(text: str) -> bool:
     """Whether a heading names a stamp, a date or a year."""
     name = _bare(text)
     return _is_stamp_name(name) or bool(re.fullmatch(_PARTS["year"], name))
+
+
+def is_clock_name(text: str) -> bool:
+    """Whether a heading names a time of day."""
+    return bool(re.fullmatch(f"{_PARTS['clock']}|{_PARTS['hour']}", _bare(text)))
 
 
 def _bare(text: str) -> str:
@@ -145,7 +162,11 @@ def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
 
     def best(kind: str) -> int | None:
         found = [index for index, heading in headings.items() if heading.kind == kind]
-        ranked = sorted(found, key=lambda i: (names[i] != "time", not _STAMP_NAME.match(names[i])))
+        # A clock in UTC needs no zone, and has no repeated hour.
+        utc = [i for i in found if kind == "stamp" and _stated_zone(headings[i].text) == "UTC"]
+        ranked = sorted(
+            found, key=lambda i: (names[i] != "time", i not in utc, not _STAMP_NAME.match(names[i]))
+        )
         return ranked[0] if ranked else None
 
     named: dict[str, int] = {}
@@ -163,12 +184,18 @@ def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
     if "clock" in named and _is_large(headings[named["clock"]]):
         return {"stamp": named["clock"]}
     of_day = {part: named[part] for part in ("hour", "minute", "second") if part in named}
+    if clock is None and date is not None:
+        # 12.05.00 looks like a date. And a time that cannot be read must not pass for midnight.
+        others = (i for i in headings if i != date and headings[i].kind in ("date", "text"))
+        clock = next((i for i in others if headings[i].examples and is_clock_name(names[i])), None)
     if clock is not None:
         of_day = {"clock": clock}
     elif "minute" not in named and (number := named.get("clock", named.get("hour"))) is not None:
         of_day = {"clock": number} | ({"second": named["second"]} if "second" in named else {})
     elif "hour" not in named:
         of_day = {}
+    if of_day and "millisecond" in named and _are_milliseconds(headings[named["millisecond"]]):
+        of_day["millisecond"] = named["millisecond"]
     if date is not None:
         return {"date": date, **of_day} if of_day else {"stamp": date}
     for needed in (("year", "month", "day"), ("year", "doy")):
@@ -178,6 +205,8 @@ def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
         return {"year": named["year"], "doy": named["day"], **of_day}
     if numeric:
         return {"stamp": numeric[0]}
+    if clock is not None:
+        return of_day
     empty = [i for i in headings if not headings[i].examples and _is_stamp_name(names[i])]
     return {"stamp": empty[0]} if empty and headings[empty[0]].kind == "text" else {}
 
@@ -187,7 +216,7 @@ def _is_stamp_name(name: str) -> bool:
 
 
 def _only_midnights(heading: Heading) -> bool:
-    midnight = re.compile(r"[ T]0?0:00(:00(\.0+)?)?$")
+    midnight = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
     return bool(heading.examples) and all(midnight.search(cell) for cell in heading.examples)
 
 
@@ -196,12 +225,16 @@ def _example_numbers(heading: Heading) -> list[float]:
     return [float(cell) for cell in cells if re.fullmatch(r"\d+\.?\d*([eE][-+]?\d+)?", cell)]
 
 
+def _are_milliseconds(heading: Heading) -> bool:
+    return all(re.fullmatch(r"\d{1,3}", cell) for cell in heading.examples)
+
+
 def _is_large(heading: Heading) -> bool:
     return min(_example_numbers(heading), default=0) > 240_000
 
 
 def _clock_style(clock: Heading, days: Heading) -> ClockStyle:
-    if clock.kind == "clock":
+    if clock.kind != "number":
         return "text"
     numbers, name = _example_numbers(clock), words(clock.text)
     if "hhmmss" in name:

@@ -7,7 +7,7 @@ from contextlib import closing
 from ...samples import Aside, Samples, Tally
 from ...site_reading import DateOrder
 from ...tabular.spellings import AmbiguousDatesError
-from ..text.lines import count_byte, find_encoding, whole_lines
+from ..text.lines import count_byte, ends_within_a_number, find_encoding, whole_lines
 from ..text.reader import TextReader
 from .input import Input, with_more
 from .origins import Stream
@@ -93,9 +93,12 @@ class DelimitedInput(Input):
         self, stream: Stream, encoding: str
     ) -> Generator[tuple[bytes, int, bool], None, None]:
         """Chunks with their first line's number. The next is unpacked while this one is parsed."""
-        chunks = with_more(
-            whole_lines(lambda: stream.read(CHUNK_BYTES), encoding, lambda: stream.cut)
-        )
+
+        def was_cut(tail: bytes) -> bool:
+            stream.cut = stream.cut or ends_within_a_number(tail)
+            return stream.cut
+
+        chunks = with_more(whole_lines(lambda: stream.read(CHUNK_BYTES), encoding, was_cut))
         line = 1
         with ThreadPoolExecutor(1, thread_name_prefix="unpack") as ahead:
             found = next(chunks, None)

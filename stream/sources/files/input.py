@@ -3,15 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TypeVar
 
 from ...errors import InputError
 from ...samples import MAX_KEPT_ASIDE, Samples, Tally
+from ...sensor import Sensor
 from ...site import Site
 from ...tabular import screening
 from ...tabular.decoder import Decoder, Memory
 from .advice import Advice
 from .origins import Origin
+from .plausibility import Plausibility
 
 _Item = TypeVar("_Item")
 _MALFORMED = (screening.WRONG_WIDTH, screening.UNREADABLE_STAMP, screening.NO_SENSOR)
@@ -28,7 +31,8 @@ class Input(ABC):
     """One table of measurements: a file, a member of an archive, or a sheet.
 
     `progress` runs from 0 to 1 as `batches` is read. After `probe`, `format`, `first_us` and
-    `decoder` tell how the table is read. `prefix` leads its sensors' names.
+    `decoder` tell how the table is read. `prefix` leads its sensors' names, and `placing` holds
+    the positions that lay beside it.
     """
 
     def __init__(
@@ -38,6 +42,7 @@ class Input(ABC):
         self.name, self.size_bytes = origin.name, origin.size_bytes
         self.progress = 0.0
         self.prefix = self.station = self.format = ""
+        self.placing: Site | None = None
         self.details: dict[str, str] = {}
         self.first_us: int | None = None
         self.fitting_hold_s: int | None = None
@@ -73,6 +78,7 @@ class Input(ABC):
     def batches(self) -> Iterator[Samples]:
         """The samples, a few megabytes at a time. A table that is mostly bad is refused."""
         advice, own, found = Advice(self.site, self.tally), Tally(), 0
+        plausibility = Plausibility(self.site, self.tally)
         first_bad: dict[str, str] = {}
         aside: dict[str, int] = {}
         with named(self.name):
@@ -90,11 +96,23 @@ class Input(ABC):
                     if not self.every_number:
                         advice.observe(samples, naive=self.memory.had_naive)
                         self.fitting_hold_s = advice.hold_s
-                    yield samples
+                        plausibility.observe(self.name, samples)
+                    yield self._placed(samples)
             self.progress = 1.0
             self._check(aside, first_bad, found)
         move_tally(own, self.tally)
         advice.conclude(self.name)
+        plausibility.conclude(self.name, self.decoder.channels if self.decoder else [])
+
+    def _placed(self, samples: Samples) -> Samples:
+        if self.placing is None:
+            return samples
+        described = dict(samples.described)
+        for name in samples.names:
+            if position := self.placing.sensor(name).position:
+                place = Sensor.model_validate({"latitude": position[0], "longitude": position[1]})
+                described[name] = described[name].under(place) if name in described else place
+        return replace(samples, described=described)
 
     def _check(self, aside: dict[str, int], first_bad: dict[str, str], found: int) -> None:
         lines = self.memory.rows + aside.get(screening.WRONG_WIDTH, 0)

@@ -1,4 +1,4 @@
-"""The loggers' and archives' own kinds of text, each known by its head.
+"""The loggers' own kinds of text, each known by its head.
 
 A dialect takes the generic reading of a head and gives a better one, or None. To add one, write
 such a function and put it in `_DIALECTS`.
@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
-from ...errors import InputError
 from ...roles import SAYS_NOTHING, Plane, judge, words
 from ...sensor import Sensor
 from ...site import Site
@@ -18,19 +17,11 @@ from ...tabular.spellings import ZONE_HOURS
 from ...tabular.timing import is_time_name
 from ...units import parse_unit, split_unit
 from ...zones import offset_name, parse_zone
+from .archives import ARCHIVES
 from .head import Head, NoRowsError
 
 NRCAN = "NRCan high-resolution irradiance"
 _FP2_FULL_SCALE = 7999.0
-_OAHU = (
-    "second,year,doy,hhmm,dh3,dh4,dh5,dh10,dh11,dh9,dh2,dh1,dh1_tilted,ap6,ap6_tilted,"
-    "ap1,ap3,ap5,ap4,ap7,dh6,dh7,dh8"
-)
-_SURFRAD_TIME = "year,doy,month,day,hour,minute,decimal_time,solar_zenith"
-_SURFRAD = (
-    "ghi,uw_solar,dni,dhi,dw_ir,dw_casetemp,dw_dometemp,uw_ir,uw_casetemp,uw_dometemp,uvb,par,"
-    "net_solar,net_ir,net_total,temp_air,relative_humidity,wind_speed,wind_direction,pressure"
-)
 
 
 def in_dialect(head: Head, site: Site) -> Head:
@@ -52,13 +43,8 @@ def _names_irradiance(head: Head) -> bool:
     return any(meaning.role == "irradiance" and meaning.why != SAYS_NOTHING for meaning in meanings)
 
 
-def _line_with(head: Head, first_cell: str) -> int | None:
-    found = (i for i, cells in enumerate(head.above) if cells and cells[0].lower() == first_cell)
-    return next(found, None)
-
-
 def _toa5(head: Head, site: Site) -> Head | None:
-    start = _line_with(head, "toa5")
+    start = head.line_with("toa5")
     if start is None or head.header is None:
         return None
     # The line of processing follows the units, and either may be all empty cells.
@@ -173,75 +159,20 @@ def _nrcan(head: Head, site: Site) -> Head | None:
     return replace(head, format=NRCAN, said=said)
 
 
-def _oahu(head: Head, site: Site) -> Head | None:
-    names, row = _OAHU.split(","), head.rows[0]
-    if head.names or len(row) < len(names) or any(row[len(names) :]):
+def _sunny_explorer(head: Head, site: Site) -> Head | None:
+    """Serial numbers, quantities, kinds of channel and units, a line each, above the rows."""
+    above = [cells for cells in head.lines[: head.first_row] if any(cells)]
+    if len(above) < 6 or not any(cells[0].startswith("Version CSV1|") for cells in above[:2]):
         return None
-    if not re.fullmatch(r"\d\d?,20\d\d,\d{1,3},\d{1,4}", ",".join(row[:4])):
-        return None
-    conventions = Conventions(zone="-10:00")
-    return replace(head, format="NREL Oahu grid", names=names, conventions=conventions)
-
-
-def _surfrad(head: Head, site: Site) -> Head | None:
-    above = [cells for cells in head.lines[:4] if cells]
-    if head.separator != " " or len(above) < 3 or above[1][3:5] != ["m", "version"]:
-        return None
-    measured = [name + end for name in _SURFRAD.split(",") for end in ("", "_flag")]
-    names = _SURFRAD_TIME.split(",") + measured
-    latitude, longitude = _position(*above[1][:2])
-    conventions = Conventions(
-        prefix="_".join(above[0]),
-        zone="UTC",
-        # Every station is in the United States, and some years give west without its sign.
-        position=(latitude, -abs(longitude)),
-    )
+    serials, quantities, _, units = above[-4:]
+    names = [f"{serial}_{name}" for serial, name in zip(serials, quantities, strict=False)]
     return replace(
         head,
-        format="NOAA SURFRAD",
-        end=head.lines.index(above[1]) + 1,
-        header=None,
-        rows=[row for row in head.rows if len(row) >= len(names)] or head.rows,
-        names=names + [f"flag_{index}" for index in range(len(names), head.width)],
-        units=[],
-        conventions=conventions,
+        format="SMA Sunny Explorer",
+        end=head.first_row,
+        names=[f"time ({units[0]})", *names[1:]],
+        units=["", *units[1:]],
     )
-
-
-def _nsrdb(head: Head, site: Site) -> Head | None:
-    start = _line_with(head, "source")
-    if start is None or start + 1 == len(head.above):
-        return None
-    about = dict(zip(map(str.lower, head.above[start]), head.above[start + 1], strict=False))
-    if not {"location id", "latitude", "longitude", "time zone"} <= about.keys():
-        return None
-    hours = _number(about["time zone"], 14)
-    conventions = Conventions(
-        prefix=f"nsrdb{about['location id']}",
-        zone=offset_name(round(hours * 3600)),
-        position=_position(about["latitude"], about["longitude"]),
-        strict=True,
-    )
-    return replace(head, format="NREL NSRDB (modelled from satellites)", conventions=conventions)
-
-
-def _midc(head: Head, site: Site) -> Head | None:
-    names = {name.upper() for name in head.names[:5]}
-    if not ({"DATE (MM/DD/YYYY)", "DOY"} & names and {"EST", "CST", "MST", "PST", "HST"} & names):
-        return None
-    return replace(head, format="NREL MIDC", conventions=Conventions(strict=True))
-
-
-def _position(latitude: str, longitude: str) -> tuple[float, float]:
-    return _number(latitude, 90), _number(longitude, 180)
-
-
-def _number(text: str, largest: float) -> float:
-    if re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", text):
-        number = float(text.replace(",", "."))
-        if abs(number) <= largest:
-            return number
-    raise InputError(f"{text[:40]!r} in the header is no position or time zone")
 
 
 _DIALECTS: tuple[Callable[[Head, Site], Head | None], ...] = (
@@ -249,8 +180,6 @@ _DIALECTS: tuple[Callable[[Head, Site], Head | None], ...] = (
     _kipp_zonen,
     _hukseflux,
     _nrcan,
-    _oahu,
-    _surfrad,
-    _nsrdb,
-    _midc,
+    _sunny_explorer,
+    *ARCHIVES,
 )

@@ -57,6 +57,11 @@ class Head:
         """The usual number of fields in a row."""
         return Counter(map(len, self.rows)).most_common(1)[0][0]
 
+    def line_with(self, first_cell: str) -> int | None:
+        """Which line above the body begins with a cell, given in lower case."""
+        firsts = [cells[0].lower() if cells else "" for cells in self.above]
+        return firsts.index(first_cell) if first_cell in firsts else None
+
     def headings(self) -> list[Heading]:
         """A heading for each column up to the last that has a name."""
         named = max((index + 1 for index, name in enumerate(self.names) if name), default=0)
@@ -93,8 +98,8 @@ def read_head(lines: list[str], settings: ReadingSettings) -> Head:
             break
     counts = Counter(shape for shape in reversed(shapes) if shape is not None)
     if not counts:
-        shown = next(line for line in lines if line.strip())[:60]
-        raise NoRowsError(f"no rows with a time and a number (the text begins {shown!r})")
+        shown = "\n".join([line[:60] for line in lines if line.strip()][:2])
+        raise NoRowsError(f"no rows with a date and a number (the text begins {shown!r})")
     shape = max(counts, key=lambda shape: counts[shape] * (4 if shape >= 0 else 1))
     like_data = [index for index, its in enumerate(shapes) if its == shape]
     # A title may look like a row ("Thu Oct 02 16:34:24 CEST 2025,,"), but it precedes the header.
@@ -206,9 +211,12 @@ def _is_units(cells: list[str]) -> bool:
 def _grouped(groups: list[str], names: list[str], *, repeated_only: bool = False) -> list[str]:
     """Names under a row of groups, in which an empty cell goes on from the one before."""
     uses, group, joined = Counter(names), "", []
+    # With a cell above each name, the two lines spell the heading together: "Dew" over "Pt.".
+    two_lines = len(groups) == len(names) > 3 and all(groups[2:])
     for index, name in enumerate(names):
         group = (groups[index] if index < len(groups) else "") or group
-        lead = "" if repeated_only and (uses[name] == 1 or not name) else group
+        alone = not name or is_time_name(name) or (uses[name] == 1 and not two_lines)
+        lead = "" if repeated_only and alone else group
         joined.append("_".join(part for part in (lead, name) if part))
     return joined
 

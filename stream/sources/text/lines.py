@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 
 MAX_LINE_BYTES = 4 * 2**20
-_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_TAIL_BYTES = 2**16
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,14 +35,14 @@ def find_encoding(head: bytes, stated: str | None = None) -> str:
 
 
 def whole_lines(
-    read: Callable[[], bytes], encoding: str, was_cut: Callable[[], bool] = bool
+    read: Callable[[], bytes], encoding: str, was_cut: Callable[[bytes], bool] | None = None
 ) -> Iterator[bytes]:
     """What `read` gives until it is empty, as UTF-8 chunks that end in a line feed.
 
-    A last line without its end is kept, unless `was_cut` then says that there was more to it.
+    A last line without its end is kept, unless `was_cut` says so of the text's last kilobytes.
     """
     decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)("replace")
-    rest = b""
+    before = rest = b""
     while block := read():
         try:
             block = rest + (decoder.decode(block).encode(errors="replace") if decoder else block)
@@ -58,9 +58,24 @@ def whole_lines(
             raise InputError(f"a line is over the limit of {MAX_LINE_BYTES // 2**20} MiB")
         rest = block[end:]
         if end:
+            before = (before + block[max(end - _TAIL_BYTES, 0) : end])[-_TAIL_BYTES:]
             yield with_line_feeds(block[:end])
-    if rest and not was_cut():
+    if rest and not (was_cut and was_cut(before + rest)):
         yield with_line_feeds(rest + b"\n")
+
+
+def ends_within_a_number(tail: bytes) -> bool:
+    """Whether text stops in the digits before a decimal mark, as the lines above it show.
+
+    Many files just lack their last line end, so only a value that lost a whole digit counts.
+    """
+    *above, last = tail.splitlines()[-4:]
+    separator = next((mark for mark in (b"\t", b";", b"|", b",") if mark in last), b" ")
+    cell = last.rpartition(separator)[2]
+    wholes = [re.match(rb" *(\d{1,9})\b", line.rpartition(separator)[2]) for line in above]
+    if len(above) < 3 or not re.fullmatch(rb" *[1-9]\d{0,8}", cell) or tail.endswith(b"\r"):
+        return False
+    return all(whole and 7 * int(cell) < int(whole[1]) for whole in wholes)
 
 
 def with_line_feeds(chunk: bytes) -> bytes:
@@ -76,16 +91,6 @@ def with_line_feeds(chunk: bytes) -> bytes:
 def count_byte(chunk: bytes, byte: str) -> int:
     """How often a character occurs. Several times as fast as `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(byte)))
-
-
-def decoded(chunk: bytes) -> tuple[str, bool]:
-    """Lines as text, and whether some bytes were not UTF-8 and were taken for Windows-1252."""
-    try:
-        return chunk.decode().replace("\ufeff", ""), False
-    except UnicodeDecodeError:
-        return _STRAY_BYTES.sub(_as_cp1252, chunk.decode(errors="surrogateescape")).replace(
-            "\ufeff", ""
-        ), True
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -121,7 +126,3 @@ def join_quoted(lines: list[str], separator: str) -> None:
                         end - start
                     )
                 break
-
-
-def _as_cp1252(stray: re.Match[str]) -> str:
-    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")

@@ -8,6 +8,7 @@ from pathlib import PurePath
 import numpy as np
 import polars as pl
 
+from ...code_pages import decoded, is_western
 from ...errors import InputError
 from ...samples import Samples, Tally, joined
 from ...site import Site
@@ -20,7 +21,7 @@ from ...tabular.timing import find_timing, is_time_name
 from ..file_names import dates_in, unit_name
 from .dialects import NRCAN, in_dialect
 from .head import Head, NoRowsError, is_header, read_head
-from .lines import decoded, join_quoted, split_cells, with_line_feeds
+from .lines import join_quoted, split_cells, with_line_feeds
 from .splitting import Splitter
 
 _TIME_WORDS = ("time", "date")
@@ -77,9 +78,8 @@ class TextReader:
         return samples
 
     def _check_names(self, names: tuple[str, ...], tally: Tally) -> None:
-        """Western names have an accent here and there. Whole words of them are another script."""
         for name in filter(lambda name: not name.isascii(), names):
-            if re.search(r"[^\0-\x7f]{4}", name):
+            if not is_western(name):
                 raise InputError(
                     f"the name {name[:40]!r} is neither UTF-8 nor Western: save the file as UTF-8, "
                     'or set encoding, such as "cp1251" or "gbk", under [reading] in the site file'

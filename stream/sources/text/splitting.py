@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
+from ...code_pages import decoded
 from ...errors import InputError
 from ...samples import Tally
 from ...site_reading import ReadingSettings
@@ -13,7 +14,7 @@ from ...tabular.cells import MISSING_WORDS, Mark, decimal_mark, parse_numbers
 from ...tabular.layout import Layout
 from ...tabular.screening import WRONG_WIDTH, Rows
 from .head import Head
-from .lines import count_byte, decoded, split_cells
+from .lines import count_byte, split_cells
 
 _UNIT_SEPARATOR = "\x1f"
 
@@ -113,7 +114,13 @@ class Splitter:
             for index in layout.key_columns
         }
         written = cells.gather((np.array(layout.value_columns)[:, None] + starts).ravel())
-        self.mark = self.mark or decimal_mark(written.str.strip_chars(), separator)
+        if self.mark is None:
+            # A row of totals has no stamp, and no say in how numbers are written.
+            timed = cells.gather(starts + min(layout.timing.parts.values())).str.contains(r"\d")
+            voting = pl.Series(
+                np.tile(timed.to_numpy(), len(layout.value_columns)), dtype=pl.Boolean
+            )
+            self.mark = decimal_mark(written.filter(voting).str.strip_chars(), separator)
         values, bad = parse_numbers(written, self.mark or ".", self._words)
         shape = len(layout.value_columns), len(starts)
         unreadable = bad.reshape(shape) if bad.any() else None

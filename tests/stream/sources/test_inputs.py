@@ -150,8 +150,12 @@ def test_a_folder_or_archive_passes_over_what_is_no_measurement(tmp_path):
     for path in (tmp_path / "logs", tmp_path / "logs.zip"):
         reading = read(path)
         assert (reading.names, reading.values("a")) == (("a",), [2, 10])
-        assert len(reading.tally.warnings) == 5
-        assert any("positions.csv" in w and "--positions" in w for w in reading.tally.warnings)
+        assert len(reading.tally.warnings) == 4
+        assert reading.sensor("a").position == (21.3, -158.1)
+    placed = read(tmp_path / "logs", sensors={"b": {"latitude": 1, "longitude": 2}})
+    assert placed.sensor("a").position is None
+    write(tmp_path / "logs", files["positions.csv"], "old-positions.csv")
+    assert sum("--positions" in warning for warning in read(tmp_path / "logs").tally.warnings) == 2
 
 
 def test_a_folder_with_no_table_is_refused_with_the_causes(tmp_path):
@@ -206,7 +210,8 @@ def table_of(folder, text, **site_keys):
 
 
 def test_a_daily_table_has_dates_and_every_numeric_column(tmp_path):
-    text = "Date,kwh,zenith,P (kW),power_kw,sky\n2018-11-05,-9999,61,2,3,grey\n2018-11-04,1.5,60,1,2,blue\n"
+    text = "Date,kwh,zenith,P (kW),power_kw,sky\n"
+    text += "2018-11-05,-9999,61,2,3,grey\n2018-11-04,1.5,60,1,2,blue\n"
     table = table_of(tmp_path, text, timezone="America/Sao_Paulo")  # the 4th had no midnight there
     assert table.columns == ["time", "kwh", "zenith", "P", "power_kw"]
     assert table.rows() == [

@@ -147,6 +147,16 @@ def test_the_option_that_a_message_names_settles_it(tmp_path, text, reading, nam
     assert read_text(tmp_path, text, reading=reading).values(name)[-1] == value
 
 
+@pytest.mark.parametrize(
+    ("end", "kept"), [(",5,81", []), (",5", []), ("", []), (",5,812", [812]), (",5,120", [120])]
+)
+def test_a_half_written_last_line_is_reported_and_a_whole_one_is_kept(tmp_path, end, kept):
+    text = "time,a,b\n" + "".join(f"{1_710_410_400 + row},5,811.5\n" for row in range(4))
+    reading = read_text(tmp_path, f"{text}1710410404{end}")
+    assert reading.values("b") == [811.5] * 4 + kept
+    assert len(reading.aside) == (not kept)
+
+
 def test_a_dot_among_decimal_commas_is_not_misread(tmp_path):
     text = "time;a\n" + "".join(f"{1_710_410_400 + row};12,5\n" for row in range(99))
     assert read_text(tmp_path, text + "1710410500;1.234\n").values("a")[-1] == 1234

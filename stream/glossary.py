@@ -1,0 +1,78 @@
+"""The words of a heading, and the English for those of other languages."""
+
+# ruff: noqa: RUF001
+
+import re
+import unicodedata
+from functools import cache, lru_cache
+
+# A word with a star is also found within longer ones: in compounds, before endings, and in
+# scripts that leave no spaces.
+_ENGLISH = {
+    "irradiance": "*strahlung *straling *stråling *strålning rayonnement *éclairement "
+    "ensoleillement irraggiamento *nasłoneczn *promieniow *záření ışınım *радиац *облучен "
+    "*辐射 *辐照 *輻射 *日射 *일사",
+    "direct": "*direkt directa directe direta diretta *bezpośred *прям *直接 *直射 *直達 *직달",
+    "diffuse": "*diffus diffuus difusa *rozproszon *рассеян *散射 *散乱 *산란",
+    "reflected": "*reflekt *reflex *réfléchi reflejada refletida riflessa *反射",
+    "tilted": "*modulebene *geneigt *наклон *斜面 *倾斜 *傾斜 *경사",
+    "temperature": "*temperat *aussentemp *außentemp *lufttemp *modultemp teplota sıcaklık "
+    "*температур *温度 *溫度 *気温 *气温 *온도 *기온",
+    "humidity": "*feuchte *feuchtigkeit *vochtigheid humedad umidade umidità *wilgotno vlhkost "
+    "nem *влажност *湿度 *습도",
+    "wind": "vent vento viento vind wiatru rüzgar *windgeschw *windsnelheid *ветр *风速 *風速 "
+    "*풍속",
+    "direction": "*richtung *richting dirección direção direzione kierunek *направлен *风向 *風向 "
+    "*풍향",
+    "power": "*leistung *vermogen potencia potenza puissance moc výkon güç *мощност *功率 *電力 "
+    "*전력",
+    "energy": "*energie energia *ertrag *opbrengst *энерги *电量 *電力量 *発電量 *발전량",
+    "voltage": "*spannung spanning tension tensione tensão voltaje napięcie *напряжен *电压 *電圧 "
+    "*전압",
+    "current": "strom stroom courant corriente corrente prąd ток *电流 *電流 *전류",
+    "battery": "batería akku accu *батаре *电池",
+    "pressure": "*luftdruck druck *luchtdruk presión ciśnienie *давлен *气压 *気圧 *기압",
+    "rain": "*niederschlag regen neerslag pluie lluvia chuva pioggia *осадк *雨量 *降水 *강수",
+    "angle": "*sonnenhöhe *sonnenstand *winkel zenit azimut cenit ángulo angolo hauteur *угол "
+    "*高度角 *方位角 *天顶角",
+    "record": "registro datensatz enregistrement lfd nummer numero 序号 番号 номер",
+}
+
+
+def words(name: str) -> str:
+    """A name as lower-case words: ``AirTC_Avg2`` is ``air tc avg 2``."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", _unaccented(name))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", name.lower()))
+
+
+def in_english(text: str) -> str:
+    """`words`, with the English for each that the glossary has."""
+    return " ".join(map(_translated, text.split()))
+
+
+def _unaccented(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+@lru_cache(maxsize=4096)
+def _translated(word: str) -> str:
+    if word.isascii() and (len(word) < 3 or word.isdigit()):
+        return word
+    whole, parts = _entries()
+    if word in whole:
+        return whole[word]
+    found = dict.fromkeys(english for part, english in parts if part in word)
+    return " ".join([word, *found])
+
+
+@cache
+def _entries() -> tuple[dict[str, str], list[tuple[str, str]]]:
+    entries = [
+        (entry, english)
+        for english, all_ in _ENGLISH.items()
+        for entry in _unaccented(all_).split()
+    ]
+    whole = {entry: english for entry, english in entries if entry[0] != "*"}
+    return whole, [(entry[1:], english) for entry, english in entries if entry[0] == "*"]
