@@ -53,7 +53,6 @@ export class Chart {
     if (aheadS && lines.some((line) => line.forecast)) {
       const area = { x: x(endS), y: MARGIN.top, width: right - x(endS), height: bottom - MARGIN.top };
       parts.push(shape("rect", { class: "ahead", ...area }));
-      if (area.width > 46) parts.push(label(x(endS) + area.width / 2, bottom - 6, "forecast", "middle"));
     }
     const decimals = Math.max(-Math.floor(Math.log10(step) + 1e-9), 0);
     for (let tick = Math.ceil(lowest / step); tick * step <= top * 1.001; tick++) {
@@ -95,16 +94,19 @@ export class Chart {
     const pointing = this.pointerX != null && pointed >= 0 && pointed < lines[0].values.length;
     const timeS = startS + pointed * periodS;
     for (const key of ["x1", "x2"]) this.cursor.setAttribute(key, pointing ? this.x(timeS) : -9);
-    // The newest slot may still be filling, so without a pointer a slightly older value will do.
-    const at = (values) => (pointing ? values[pointed] : values.slice(-5).findLast((one) => one != null));
+    const at = (values) => (pointing ? values[pointed] : newest(values));
     const item = (style, name, ...value) => element("li", "", element("span", `key ${style}`), name, ...value);
     const items = lines.map(({ style, name, values }) =>
       item(style, name, element("b", "", fixed(at(values), this.decimals))));
     if (band) items.splice(1, 0, item("band", band.name));
+    if (lines.some((line) => line.forecast?.length > 1)) items.push(item("forecast", "Forecast"));
     if (pointing) items.push(element("li", "", `at ${wallClock(timeS, offsetS).slice(11)}`));
     this.legend.replaceChildren(...items);
   }
 }
+
+/** The last slot may still be filling, so a slightly older value will do. */
+export const newest = (values) => values.slice(-5).findLast((value) => value != null);
 
 function label(x, y, text, anchor) {
   return shape("text", { x, y, "text-anchor": anchor }, text);

@@ -8,8 +8,8 @@ const FAULTS = ["stepped", "drifting", "soiling"];
 const MOST_LISTED = 6;
 const shown = new Map();
 
-export function drawTiles(latest) {
-  const { sensors, network, motion } = latest;
+export function drawTiles(latest, networkCv) {
+  const { sensors, sources, network, motion } = latest;
   const light = sensors.filter((sensor) => sensor.role === "irradiance");
   const plane = network?.plane ?? (light.some((one) => one.plane === "horizontal") ? "horizontal" : light[0]?.plane);
   const values = light.filter((one) => one.plane === plane && isFresh(one)).map((one) => one.value);
@@ -25,17 +25,17 @@ export function drawTiles(latest) {
   const cvs = light.filter((one) => one.plane === plane && one.cv != null).map((one) => one.cv);
   const typical = cvs.sort((one, other) => one - other)[Math.floor(cvs.length / 2)];
   const over = duration(latest.window_s);
-  if (network?.cv != null) {
-    tile("cv", fixed(network.cv, 3), "", `Of the network's mean over ${over}; a typical sensor has ${fixed(typical, 3)}`);
+  if (networkCv != null && cvs.length > 1) {
+    tile("cv", fixed(networkCv, 3), "", `Of the network's mean over ${over}; a typical sensor has ${fixed(typical, 3)}`);
   } else {
-    tile("cv", fixed(typical, 3), "", cvs.length ? `A typical sensor, over ${over}` : `Needs daylight and ${over} of samples`);
+    tile("cv", fixed(typical, 3), "", cvs.length ? `Of a typical sensor, over ${over}` : `Needs daylight and ${over} of samples`);
   }
 
   if (motion?.speed_ms != null) {
     const point = COMPASS[Math.round(motion.from_deg / 45) % 8];
-    const doubt = `± ${fixed(motion.speed_error_ms, 1)} m/s and ± ${fixed(motion.from_error_deg)}°`;
+    const doubt = `±${fixed(motion.speed_error_ms, 1)} m/s and ±${fixed(motion.from_error_deg)}°`;
     tile("motion", fixed(motion.speed_ms, 1), `m/s from ${point}`,
-      `From ${fixed(motion.from_deg)}°; ${doubt}, by ${counted(motion.pairs, "pair")}`);
+      `From ${fixed(motion.from_deg)}°, good to ${doubt}; ${counted(motion.pairs, "pair")} agree`);
   } else {
     const placed = light.filter((one) => one.east_m != null).length >= 3;
     const needs = placed ? `Needs daylight and ${over} of samples` : "Needs three sensors with positions";
@@ -47,7 +47,11 @@ export function drawTiles(latest) {
   const states = grouped(sensors, (sensor) => sensor.state);
   const well = states.get("ok")?.length ?? 0;
   states.delete("ok");
-  const troubles = [...states].map(([state, some]) => `${whole(some.length)} ${state}`).join(", ");
+  const failing = grouped(sources.filter((source) => source.error), (source) => source.state);
+  const troubles = [
+    ...[...states].map(([state, some]) => `${whole(some.length)} ${state}`),
+    ...[...failing].map(([state, some]) => `${counted(some.length, "source")} ${state}`),
+  ].join(", ");
   tile("sensors", whole(well), `of ${whole(sensors.length)} ok`,
     troubles || (well ? "All are reporting" : "None has reported yet"), Boolean(troubles));
 }
@@ -74,28 +78,51 @@ function tile(name, figure, unit, note, warn = false) {
   setText(card.querySelector(".note"), note);
 }
 
-export function drawDaily(daily) {
-  const { date, health = [], models = [], tests = [] } = daily ?? {};
+export function drawDaily({ date, health, models, tests, forecast = [] }) {
   setText(byId("daily-title"), date ? `Daily verdicts, ${date}` : "Daily verdicts");
-  const faults = health.filter((row) => FAULTS.includes(row.state));
-  const findings = faults.slice(0, MOST_LISTED).map((row) => [row.sensor, row.state, "bad", row.message]);
-  const rest = [...faults.slice(MOST_LISTED), ...health.filter((row) => !FAULTS.includes(row.state))];
-  for (const [state, rows] of grouped(rest, (row) => row.state)) {
-    const tone = state === "ok" ? "good" : FAULTS.includes(state) ? "bad" : "";
-    findings.push([`Health of ${counted(rows.length, "sensor")}`, state, tone, rows.length > 1 ? names(rows, "sensor") : rows[0].message]);
+  const findings = [...healthFindings(health), ...skillFindings(forecast)];
+  const relate = (title, rows, note) => {
+    const [{ y, x, verdict }] = rows;
+    const subject = rows.length > 1 ? counted(rows.length, "sensor") : y;
+    const against = x === "peers" ? " against peers" : x ? ` on ${x}` : "";
+    const tone = { cointegrated: "good", "not cointegrated": "warn" }[verdict] ?? "";
+    findings.push([`${title}: ${subject}${against}`, verdict, tone, rows.length > 1 ? names(rows, "y") : note]);
+  };
+  for (const rows of grouped(tests, (row) => [row.x, row.verdict].join()).values()) {
+    const [{ reason, rows: minutes, slope }] = rows;
+    const sloped = slope == null ? "" : `, with a slope of ${fixed(slope, Math.abs(slope) < 10 ? 3 : 1)}`;
+    relate("That day", rows, reason ? capital(reason) : `${counted(minutes, "minute")}${sloped}`);
   }
   for (const rows of grouped(models, (row) => [row.model, row.x, row.verdict].join()).values()) {
-    const [{ model, y, x, verdict, finding }] = rows;
-    const subject = `${rows.length > 1 ? counted(rows.length, "sensor") : y}${x ? ` on ${x}` : ""}`;
-    findings.push([`${capital(model)}: ${subject}`, verdict, "", rows.length > 1 ? names(rows, "y") : finding]);
-  }
-  for (const rows of grouped(tests, (row) => [row.x, row.verdict].join()).values()) {
-    const [{ y, x, verdict, reason }] = rows;
-    const subject = `${rows.length > 1 ? counted(rows.length, "sensor") : y}${x ? ` on ${x}` : ""}`;
-    findings.push([`The day's minutes: ${subject}`, verdict, "", rows.length > 1 ? names(rows, "y") : reason]);
+    const [{ model, finding }] = rows;
+    relate(model === "cointegration" ? "Over the days" : capital(model), rows, finding);
   }
   const none = date ? "That day had too little data for a verdict." : "They come when the first day has closed.";
   list("daily", findings.length ? findings : [["", "", "", none]]);
+}
+
+/** The first faults one by one, and the other sensors by state. */
+function healthFindings(health) {
+  const faults = health.filter((row) => FAULTS.includes(row.state));
+  const rest = [...faults.slice(MOST_LISTED), ...health.filter((row) => !FAULTS.includes(row.state))];
+  return [
+    ...faults.slice(0, MOST_LISTED).map((row) => [`Health of ${row.sensor}`, row.state, "bad", row.message]),
+    ...[...grouped(rest, (row) => row.state)].map(([state, rows]) => {
+      const isFault = FAULTS.includes(state);
+      const note = isFault ? names(rows, "sensor") : `${rows.length > 1 ? "For example, " : ""}${rows[0].message}`;
+      return [`Health of ${counted(rows.length, "sensor")}`, state, state === "ok" ? "good" : isFault ? "bad" : "", note];
+    }),
+  ];
+}
+
+function skillFindings(forecast) {
+  if (!forecast.length) return [];
+  const better = forecast.filter(({ skill }) => skill > 0).length;
+  const [verdict, tone] = better === forecast.length ? ["beat persistence", "good"]
+    : [better ? "mixed" : "lost to persistence", "warn"];
+  const errors = forecast.map(({ horizon_s: seconds, skill }) =>
+    `${fixed(100 * Math.abs(skill))}% ${skill > 0 ? "less" : "more"} at ${seconds} s`);
+  return [["Ramp forecast", verdict, tone, `Its error against assuming no change: ${errors.join(", ")}`]];
 }
 
 export function drawSources(sources) {

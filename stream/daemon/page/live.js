@@ -1,6 +1,6 @@
 // Asks the daemon once a second, and keeps the page true to what it last said.
 
-import { Chart } from "./chart.js";
+import { Chart, newest } from "./chart.js";
 import { drawDaily, drawSources, drawTiles } from "./findings.js";
 import { Plan } from "./plan.js";
 import { changes } from "./ramps.js";
@@ -10,6 +10,7 @@ import { byId, duration, setText, wallClock, zoneLabel } from "./text.js";
 const EVERY_MS = 1000;
 const PATIENCE_MS = 5000;
 const QUIET_S = 30;
+const NARROWEST_PX = 160;
 
 class Refused extends Error {}
 
@@ -69,12 +70,14 @@ async function update() {
   heardAt = Date.now();
   byId("login").hidden = true;
   document.body.classList.remove("stale");
-  const quiet = !latest.time || heardAt - movedAt > 1000 * Math.max(QUIET_S, 3 * latest.period_s);
+  const quiet = !latest.time || heardAt - movedAt > 1000 * patienceS();
   if (latest.status !== "ok") say(latest.status === "failing" ? "bad" : "warn", `Daemon ${latest.status}`);
   else say(quiet ? "warn" : "good", quiet ? "Waiting for samples" : "Live");
   alertWith(latest.problems.join("; "));
   draw();
 }
+
+const patienceS = () => Math.max(QUIET_S, 3 * latest.period_s, latest.allowance_s);
 
 function lost(error) {
   document.body.classList.add("stale");
@@ -100,15 +103,14 @@ function alertWith(text) {
 }
 
 function draw() {
-  if (!recent) return;
+  if (!recent || innerWidth < NARROWEST_PX) return;
   const nowS = Date.parse(latest.time) / 1000;
   setText(byId("clock"), latest.time ? `${wallClock(nowS, latest.utc_offset_s)} (${zoneLabel(latest)})` : "");
-  const apart = Math.abs(latest.lag_s) > Math.max(QUIET_S, 3 * latest.period_s);
-  const side = latest.lag_s > 0 ? "behind" : "ahead of";
-  setText(byId("lag"), apart ? `${duration(Math.abs(latest.lag_s))} ${side} now` : "");
-  drawTiles(latest);
+  const [apartS, side] = [Math.abs(latest.lag_s), latest.lag_s > 0 ? "ago" : "ahead of now"];
+  setText(byId("lag"), apartS > patienceS() ? `${duration(apartS)} ${side}` : "");
+  drawTiles(latest, newest(recent.network.cv));
   drawCharts();
-  plan.draw(latest, picked);
+  plan.draw(latest, picked, Math.max(0, ...recent.network.max));
   table.draw(latest, picked);
   drawDaily(latest.daily);
   drawSources(latest.sources);
@@ -117,7 +119,7 @@ function draw() {
 function drawCharts() {
   const { network, period_s: periodS } = recent;
   const startS = Date.parse(recent.start) / 1000;
-  const slots = network?.mean.length ?? 0;
+  const slots = network.mean.length;
   const own = recent.sensors
     .filter(({ sensor }) => picked.includes(sensor))
     .map((row) => ({ ...row, name: row.sensor, style: `line-${picked.indexOf(row.sensor)}` }));
@@ -130,16 +132,16 @@ function drawCharts() {
   irradiance.draw({
     ...axis,
     lines: [
-      { ...whole, values: network?.mean ?? [] },
+      { ...whole, values: network.mean },
       ...own.map((line) => ({ ...line, values: line.value, forecast: forecastOf(line.name) })),
     ],
-    band: { name: "Lowest to highest", low: network?.min ?? [], high: network?.max ?? [] },
+    band: { name: "Lowest to highest", low: network.min, high: network.max },
     empty: "No irradiance in these minutes.",
   });
   setText(byId("cv-title"), `Coefficient of variation over ${duration(latest.window_s)}`);
   cv.draw({
     ...axis,
-    lines: [{ ...whole, values: network?.cv ?? [] }, ...own.map((line) => ({ ...line, values: line.cv }))],
+    lines: [{ ...whole, values: network.cv }, ...own.map((line) => ({ ...line, values: line.cv }))],
     empty: `Needs daylight and ${duration(latest.window_s)} of samples.`,
   });
 }

@@ -5,18 +5,22 @@ import { byId, fixed, roundStep, setText, shape } from "./text.js";
 
 // Stops of cividis, which reads the same to those who do not see red or green.
 const COLOURS = [[0, 34, 78], [67, 78, 108], [125, 124, 120], [188, 174, 108], [254, 232, 56]];
-const TOP_W_M2 = 1200;
+const TOP_STEP_W_M2 = 200;
+const DRIFT_APART = 64;
 const MOST_NAMED = 60;
-const PAD = { side: 26, top: 18, bottom: 84 };
+const PAD = { side: 26, top: 22, bottom: 84 };
 
 export class Plan {
   constructor(svg, onPick) {
-    Object.assign(this, { svg, layout: "", marks: [], names: new Map(), overlay: shape("g", {}) });
+    Object.assign(this, { svg, layout: "", marks: [], places: [], names: new Map() });
+    Object.assign(this, { underlay: shape("g", {}), overlay: shape("g", { class: "overlay" }) });
     svg.addEventListener("click", ({ target }) => this.names.has(target) && onPick(this.names.get(target)));
-    setText(byId("plan-top"), `${TOP_W_M2} W/m²`);
   }
 
-  draw({ sensors, motion }, picked) {
+  /** The colours end at `highest`, in W/m2, so that shadows show under a low sun too. */
+  draw({ sensors, motion }, picked, highest) {
+    const top = Math.max(Math.ceil(highest / TOP_STEP_W_M2), 1) * TOP_STEP_W_M2;
+    setText(byId("plan-top"), `${top} W/m²`);
     const { width, height } = this.svg.getBoundingClientRect();
     // Where sensors share a mast, the level one is on top.
     const placed = sensors
@@ -26,16 +30,20 @@ export class Plan {
     if (layout !== this.layout) this.#layOut(placed, width, height);
     this.layout = layout;
     byId("plan-key").hidden = !placed.length;
+    const rings = [];
     placed.forEach((sensor, index) => {
       const mark = this.marks[index];
       const line = picked.indexOf(sensor.sensor);
       const fresh = isFresh(sensor);
       mark.setAttribute("d", outline(rampOf(sensor), this.radius));
-      mark.setAttribute("fill", fresh ? colour(sensor.value / TOP_W_M2) : "none");
-      mark.setAttribute("class", `mark${fresh ? "" : " off"}${line < 0 ? "" : ` picked line-${line}`}`);
+      mark.setAttribute("fill", fresh ? colour(sensor.value / top) : "none");
+      mark.setAttribute("class", fresh ? "mark" : "mark off");
+      const [cx, cy] = this.places[index];
+      if (line >= 0) rings.push(shape("circle", { class: `ring line-${line}`, cx, cy, r: this.radius + 4.5 }));
       setText(mark.firstChild, `${sensor.sensor}: ${fresh ? `${fixed(sensor.value)} W/m²` : sensor.state}`);
     });
-    this.overlay.replaceChildren(...(placed.length ? rose(motion, width - 38, height - 40) : []));
+    this.underlay.replaceChildren(...drift(motion, width, height - PAD.bottom + PAD.top));
+    this.overlay.replaceChildren(...rings, ...rose(motion, width - 38, height - 36));
   }
 
   #layOut(placed, width, height) {
@@ -56,20 +64,21 @@ export class Plan {
     const room = [width - 2 * PAD.side, height - PAD.top - PAD.bottom];
     const perMetre = Math.min(room[0] / east.size, room[1] / north.size);
     const area = east.size * north.size * perMetre ** 2;
-    this.radius = placed.length <= MOST_NAMED ? 6.5 : Math.min(Math.max(0.4 * Math.sqrt(area / placed.length), 2), 6.5);
-    const places = placed.map((sensor) => [
+    this.radius = placed.length <= MOST_NAMED ? Math.min(width / 55, 8) : Math.min(Math.max(0.4 * Math.sqrt(area / placed.length), 2), 6.5);
+    this.places = placed.map((sensor) => [
       width / 2 + (sensor.east_m - east.middle) * perMetre,
       PAD.top + room[1] / 2 - (sensor.north_m - north.middle) * perMetre,
     ]);
-    this.marks = places.map(([x, y], index) => {
+    this.marks = this.places.map(([x, y], index) => {
       const mark = shape("path", { transform: `translate(${x} ${y})` }, shape("title", {}));
       this.names.set(mark, placed[index].sensor);
       return mark;
     });
     const metres = roundStep(50 / perMetre);
     this.svg.replaceChildren(
+      this.underlay,
       ...this.marks,
-      ...(placed.length <= MOST_NAMED ? nameLabels(placed, places, width) : []),
+      ...(placed.length <= MOST_NAMED ? nameLabels(placed, this.places, this.radius, width) : []),
       shape("path", { class: "ruler", d: `M1 ${height - 21}v5h${metres * perMetre}v-5` }),
       shape("text", { x: 1, y: height - 26 }, metres < 1000 ? `${metres} m` : `${metres / 1000} km`),
       this.overlay,
@@ -78,12 +87,14 @@ export class Plan {
 }
 
 /** Each name beside its mark, on the first side where it covers nothing; else not at all. */
-function nameLabels(placed, places, width) {
-  const taken = places.map(([x, y]) => [x - 7, y - 7, x + 7, y + 7]);
+function nameLabels(placed, places, radius, width) {
+  const [edge, gap] = [radius + 2, radius + 7];
+  const taken = places.map(([x, y]) => [x - edge, y - edge, x + edge, y + edge]);
   return placed.flatMap(({ sensor }, index) => {
     const text = sensor.length > 16 ? `${sensor.slice(0, 15)}…` : sensor;
-    const [[x, y], length] = [places[index], 6.6 * text.length];
-    const box = [[x + 10, y - 6], [x - 10 - length, y - 6], [x - length / 2, y - 21], [x - length / 2, y + 9]]
+    const [[x, y], length] = [places[index], 6.8 * text.length];
+    const middle = x - length / 2;
+    const box = [[x + gap, y - 6], [x - gap - length, y - 6], [middle, y - gap - 10], [middle, y + gap - 2]]
       .map(([left, top]) => [left, top, left + length, top + 12])
       .find((own) => own[0] >= 0 && own[1] >= 0 && own[2] <= width && !taken.some((other) =>
         own[0] < other[2] && other[0] < own[2] && own[1] < other[3] && other[1] < own[3]));
@@ -93,19 +104,31 @@ function nameLabels(placed, places, width) {
   });
 }
 
+/** Faint arrows behind the sensors, from which to see who is upwind of whom. */
+function drift(motion, width, height) {
+  if (motion?.speed_ms == null) return [];
+  const [columns, rows] = [width, height].map((size) => Math.floor(size / DRIFT_APART));
+  return Array.from({ length: columns * rows }, (_, index) => {
+    const x = ((index % columns) + 0.5) * (width / columns);
+    const y = (Math.floor(index / columns) + 0.5) * (height / rows);
+    const transform = `translate(${x} ${y}) rotate(${motion.from_deg})`;
+    return shape("path", { class: "drift", transform, d: "M0 -17V17M-4 10L0 17L4 10" });
+  });
+}
+
 /** A compass, whose arrow points the way that the clouds go. */
 function rose(motion, x, y) {
-  const say = (dy, text) => shape("text", { x: x - 38, y: y + dy, "text-anchor": "end" }, text);
+  const say = (dy, text, style = "") => shape("text", { class: style, x: x - 38, y: y + dy, "text-anchor": "end" }, text);
   const parts = [
     shape("circle", { class: "rose", cx: x, cy: y, r: 28 }),
     shape("text", { x, y: y - 32, "text-anchor": "middle" }, "N"),
   ];
-  if (motion?.speed_ms == null) return [...parts, say(4, "no cloud motion")];
+  if (motion?.speed_ms == null) return [...parts, say(4, "Cloud motion unknown")];
   const transform = `translate(${x} ${y}) rotate(${motion.from_deg})`;
   return [
     ...parts,
     shape("path", { class: "arrow", transform, d: "M-2 -24h4V8h6L0 25L-8 8h6Z" }),
-    say(-3, `clouds at ${fixed(motion.speed_ms, 1)} m/s`),
+    say(-3, `Clouds at ${fixed(motion.speed_ms, 1)} m/s`, "strong"),
     say(12, `from ${fixed(motion.from_deg)}°`),
   ];
 }

@@ -39,8 +39,8 @@ export function duration(seconds) {
   if (seconds == null) return NONE;
   const size = Math.abs(seconds);
   const [length, unit] = size < 120 ? [1, "s"] : size < 7200 ? [60, "min"]
-    : size < 172800 ? [3600, "h"] : [86400, "d"];
-  return `${fixed(seconds / length)} ${unit}`;
+    : size < 172800 ? [3600, "h"] : size < 730 * 86400 ? [86400, "d"] : [365.25 * 86400, "years"];
+  return `${fixed(seconds / length, unit === "years" ? 1 : 0)} ${unit}`;
 }
 
 /** "2024-06-20 14:00:00" on a clock that is `offsetS` ahead of UTC. */

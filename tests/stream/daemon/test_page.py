@@ -1,4 +1,5 @@
 # ruff: noqa: F811
+import json
 import re
 import urllib.request
 from datetime import UTC, datetime
@@ -11,13 +12,15 @@ from playwright.sync_api import expect
 from heliostream.stream.batches import screen, to_samples
 from heliostream.stream.daemon.service import Daemon
 from heliostream.stream.samples import Tally
-from heliostream.stream.simulate import Simulation
+from heliostream.stream.simulate import Fault, Simulation
 from heliostream.stream.site import Site
 from support.browser import PHONE, browser, visit  # noqa: F401
+from support.daemon import serve
 from support.sinks import free_port
 
 NOON_S = int(datetime(2024, 6, 20, 11, tzinfo=UTC).timestamp())
 SECOND = 10**6
+PATIENT_S = 300  # so that no sensor falls silent while a slow machine draws the page
 AWKWARD = [
     "<script>alert(1)</script>",
     "=1+1",
@@ -28,8 +31,13 @@ AWKWARD = [
 expect.set_options(timeout=60_000)
 
 
-def daemon(folder, site, http="127.0.0.1:0", **options):
-    return Daemon(folder / "store", site, flight="127.0.0.1:0", http=http, **options)
+def daemon(folder, site, **options):
+    return Daemon(folder / "store", site, flight="127.0.0.1:0", http="127.0.0.1:0", **options)
+
+
+def put(served, value, second):
+    time = pa.array([NOON_S + second] * len(AWKWARD), pa.timestamp("s", "UTC"))
+    served.put(pa.record_batch({"time": time, "sensor": AWKWARD, "value": [value] * len(AWKWARD)}))
 
 
 def send(running, site, values, second=0):
@@ -51,7 +59,7 @@ def test_the_page_shows_a_simulated_sky_and_its_motion(visit, tmp_path):
     sky = Simulation(sensors=9, speed_ms=10, from_deg=270, cloud_cover=0.5, spread_m=500)
     table: pa.Table = sky.table((NOON_S - 1320) * SECOND, (NOON_S + 11) * SECOND)
     values = np.array([table[name].to_numpy() for name in sky.pyranometers])
-    with daemon(tmp_path, sky.site) as running:
+    with daemon(tmp_path, sky.site, allowance_s=PATIENT_S) as running:
         running.submit(to_samples(table, sky.site, Tally()), Tally())
         seen = visit(running.http_url, timezone_id="Asia/Tokyo")
         page = seen.page
@@ -70,26 +78,34 @@ def test_the_page_shows_a_simulated_sky_and_its_motion(visit, tmp_path):
         marks = page.locator("#plan .mark").evaluate_all(
             "marks => marks.map(mark => [mark.getCTM().e, -mark.getCTM().f])"
         )
+        cv = np.std(values[:, -600:].mean(axis=0)) / np.mean(values[:, -600:])
+        expect(figure(page, "cv")).to_have_text(f"{cv:.3f}")
         for axis in (0, 1):  # east is right and north is up
             assert np.corrcoef(np.array(marks)[:, axis], sky.xy_m[:9, axis])[0, 1] > 0.9999
         assert not seen.errors
         assert not seen.outside
 
 
-def test_numbers_follow_the_samples_and_names_stay_text(visit, tmp_path):
-    places = {
-        name: {"role": "irradiance", "latitude": 37 + index / 1000, "longitude": 14}
-        for index, name in enumerate(AWKWARD)
-    }
-    site = Site(sensors=places)
-    with daemon(tmp_path, site) as running:
-        seen = visit(running.http_url, PHONE)
+def test_the_page_follows_a_served_process_through_its_token_and_a_kill(visit, tmp_path):
+    token, site = "made-up-token-for-a-test", tmp_path / "site.toml"
+    (tmp_path / "token").write_text(token)
+    place = '[sensors.{}]\nrole = "irradiance"\nlatitude = 37.00{}\nlongitude = 14\n'
+    site.write_text("".join(place.format(json.dumps(name), n) for n, name in enumerate(AWKWARD)))
+    options = ["--site", site, "--token-file", tmp_path / "token", "--allowance-s", PATIENT_S]
+    options += ["--http", f"127.0.0.1:{free_port()}"]
+    with serve(tmp_path / "store", *options, token=token) as served:
+        seen = visit(served.http_url, PHONE)
         page = seen.page
+        expect(page.locator("#link")).to_have_text("Token needed")
+        page.fill("#token", "another")
+        page.press("#token", "Enter")
+        expect(page.locator("#link")).to_have_text("Wrong token")
+        page.fill("#token", token)
+        page.press("#token", "Enter")
         expect(page.locator("#link")).to_have_text("Waiting for samples")
-        send(running, site, dict.fromkeys(AWKWARD, 500))
-        expect(figure(page, "irradiance")).to_have_text("500W/m²")
-        send(running, site, dict.fromkeys(AWKWARD, 750), 1)
-        expect(figure(page, "irradiance")).to_have_text("750W/m²")
+        for second, value in enumerate([500.0, 750.0]):
+            put(served, value, second)
+            expect(figure(page, "irradiance")).to_have_text(f"{value:.0f}W/m²")
 
         assert sorted(page.locator("#sensors button").all_text_contents()) == sorted(AWKWARD)
         for button in page.locator("#sensors button[aria-pressed=false]").element_handles():
@@ -99,24 +115,36 @@ def test_numbers_follow_the_samples_and_names_stay_text(visit, tmp_path):
         expect(page.locator("#plan")).to_contain_text(AWKWARD[0])
         assert page.locator("body script, img").count() == 0
         assert not seen.overflows()
-        assert not seen.errors
-        assert not seen.outside
+        assert not page.locator("#sensors td.number").evaluate_all(
+            "cells => cells.filter(cell => cell.scrollWidth > cell.clientWidth).length"
+        )
+    expect(page.locator("#link")).to_have_text("Connection lost")
+    expect(page.locator("#alert")).to_contain_text("does not answer")
+    with serve(tmp_path / "store", *options, token=token) as served:
+        expect(page.locator("#alert")).to_be_hidden()
+        put(served, 600.0, 2)
+        expect(figure(page, "irradiance")).to_have_text("600W/m²")
+        expect(page.locator("#sensors tr")).to_have_count(len(AWKWARD))
+    # The browser itself notes each refused or failed request.
+    assert all(error.startswith("Failed to load resource") for error in seen.errors), seen.errors
+    assert not seen.outside
 
 
-def test_a_thousand_sensors_are_paged_with_the_silent_one_first(visit, tmp_path):
+def test_a_thousand_sensors_are_paged_with_the_overdue_one_first(visit, tmp_path):
     names = [f"s{number}" for number in range(1000)]
     grid = {
         name: {"latitude": 37 + index // 40 / 1000, "longitude": 14 + index % 40 / 1000}
         for index, name in enumerate(names)
     }
-    site = Site(sensors=grid)
-    with daemon(tmp_path, site) as running:
+    site = Site(sensors=grid, analysis={"period_s": 1})
+    with daemon(tmp_path, site, allowance_s=PATIENT_S) as running:
         send(running, site, dict.fromkeys(names, 1), -900)
-        send(running, site, {name: index for index, name in enumerate(names) if index != 777})
+        for second in range(3):  # the data's clock follows a jump at the third sample
+            send(running, site, {name: n for n, name in enumerate(names) if n != 777}, second)
         seen = visit(running.http_url)
         page = seen.page
         expect(figure(page, "sensors")).to_have_text("999of 1,000 ok")
-        expect(page.locator("#sensors tr").first).to_have_text(re.compile("s777silent.*15 min"))
+        expect(page.locator("#sensors tr").first).to_have_text(re.compile(r"s777late.*1\d min"))
         assert page.locator("#plan .mark").count() == 1000
         assert page.locator("#sensors tr").count() == 20
         page.click("#next")
@@ -128,23 +156,23 @@ def test_a_thousand_sensors_are_paged_with_the_silent_one_first(visit, tmp_path)
         assert not seen.errors
 
 
-def test_the_page_asks_for_the_token_says_when_the_daemon_is_gone_and_recovers(visit, tmp_path):
-    site, options = (
-        Site(),
-        {"http": f"127.0.0.1:{free_port()}", "token": "made-up-token-for-a-test"},
-    )
-    with daemon(tmp_path, site, **options) as running:
-        send(running, site, {"dh3": 500})
+def test_the_page_names_a_stepped_sensor_and_a_failing_source(visit, tmp_path):
+    fault = Fault("ghi_02", datetime(2024, 6, 5, tzinfo=UTC), step=-0.1)
+    sky = Simulation(sensors=4, period_s=600, cloud_cover=0, faults=(fault,))
+    table = sky.table((NOON_S - 36 * 86_400) * SECOND, NOON_S * SECOND)
+    source = {"type": "files", "name": AWKWARD[0], "paths": str(tmp_path / "*.dat")}
+    site = Site(**sky.site.model_dump(exclude_unset=True), sources=[source])
+    with daemon(tmp_path, site) as running:
+        light = table.drop_columns(["pv_power", "air_temperature"])
+        running.submit(to_samples(light, site, Tally()), Tally())
         with urllib.request.urlopen(running.http_url) as response:
             assert "default-src 'none'" in response.headers["Content-Security-Policy"]
-        page = visit(running.http_url).page
-        expect(page.locator("#link")).to_have_text("Token needed")
-        page.fill("#token", options["token"])
-        page.press("#token", "Enter")
-        expect(figure(page, "irradiance")).to_have_text("500W/m²")
-    expect(page.locator("#link")).to_have_text("Connection lost")
-    expect(page.locator("#alert")).to_contain_text("does not answer")
-    with daemon(tmp_path, site, **options) as running:
-        send(running, site, {"dh3": 600}, 1)
-        expect(figure(page, "irradiance")).to_have_text("600W/m²")
-        expect(page.locator("#alert")).to_be_hidden()
+        seen = visit(running.http_url)
+        page = seen.page
+        expect(page.locator("#daily-title")).to_have_text("Daily verdicts, 2024-06-19")
+        expect(page.locator("#daily li").first).to_contain_text("Health of ghi_02stepped")
+        expect(page.locator("#daily")).to_contain_text("Health of 3 sensorsok")
+        expect(page.locator("#sources")).to_contain_text(f"{AWKWARD[0]}degraded")
+        expect(page.locator("#sources")).to_contain_text("no file matches")
+        expect(page.locator("#now-sensors")).to_contain_text("1 source degraded")
+        assert not seen.errors
