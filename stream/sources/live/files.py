@@ -33,7 +33,7 @@ class FileSource:
 
     def __init__(self, settings: FileSettings, site: Site, state_dir: Path) -> None:
         self._settings, self._site = settings, site
-        self.name = f"files {os.path.basename(settings.paths[0])}"
+        self.name = f"files {Path(settings.paths[0]).name}"
         key = hashlib.sha256(repr(sorted(settings.paths)).encode()).hexdigest()[:16]
         self._state = state_dir / f"files-{key}.json"
         self._files: list[GrowingFile] = []
@@ -74,7 +74,8 @@ class FileSource:
             self._saved = text
 
     def _matches(self) -> dict[str, os.stat_result]:
-        paths = (glob.glob(pattern, recursive=True) for pattern in self._settings.paths)
+        patterns = (_within(pattern) for pattern in self._settings.paths)
+        paths = (glob.glob(pattern, recursive=True) for pattern in patterns)
         return _regular(sorted({os.path.abspath(path) for found in paths for path in found}))
 
     def _changed(self, matched: dict[str, os.stat_result]) -> list[GrowingFile]:
@@ -177,6 +178,11 @@ def _add(found: Tally, tally: Tally) -> None:
     tally.aside += found.aside
     tally.kept += found.kept
     tally.warnings += found.warnings
+
+
+def _within(pattern: str) -> str:
+    """A folder's name stands for the files in it."""
+    return os.path.join(pattern, "*") if os.path.isdir(pattern) else pattern
 
 
 def _regular(paths: Iterable[str]) -> dict[str, os.stat_result]:

@@ -74,6 +74,15 @@ def test_a_half_written_line_waits_for_its_end(following, log, sink, encoding, e
     assert not sink.aside
 
 
+def test_a_folder_stands_for_its_files(following, sink, tmp_path):
+    with following("logs") as settle:
+        assert "no file matches" in settle().error
+        (tmp_path / "logs").mkdir()
+        (tmp_path / "logs" / "logger.csv").write_text(HEADER + lines(0, 3))
+        assert settle().state == "running"
+    assert sink.values("dh3") == [0, 1, 2]
+
+
 def renamed(log, new):
     log.rename(log.with_suffix(".csv.1"))
     log.write_text(new)
