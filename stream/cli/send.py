@@ -45,6 +45,9 @@ def send(
 ) -> None:
     """Play logs into a running daemon."""
     from ..daemon.access import read_token
+    from ..daemon.logs import silence_grpc
+
+    silence_grpc()
     from ..daemon.sender import send as run
     from ..site import Site
 

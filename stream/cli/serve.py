@@ -47,7 +47,9 @@ def serve(
     """Take live samples, keep a store up to date, and serve the live page."""
     site = site_for(out, site_file, positions, timezone, hold_s)
     from ..daemon.access import read_token
-    from ..daemon.logs import log_to_stderr
+    from ..daemon.logs import log_to_stderr, silence_grpc
+
+    silence_grpc()
     from ..daemon.process import run
     from ..daemon.service import Daemon
 

@@ -41,6 +41,13 @@ class Finishing:
         """Whether so many stored samples wait that a stop could not finish them in time."""
         return self._storing.stored.samples - self._computed > _BEHIND_SAMPLES
 
+    @property
+    def finished_us(self) -> int | None:
+        """The instant before which every row that is due is up to date, repairs included."""
+        if (until_us := self.until_us) is None:
+            return None
+        return min([until_us, *(start for start, _ in self._store.stale.outstanding().spans_us)])
+
     def step(self) -> bool:
         """Compute what is due, then repair for a while. Returns whether there was work."""
         stored, now = self._storing.stored, time.monotonic()

@@ -55,7 +55,7 @@ class _Figures(Collector):
 
     def _progress(self) -> Iterator[Metric]:
         pipeline = self._pipeline
-        watermark_us, until_us = pipeline.view.watermark_us, pipeline.finishing.until_us
+        watermark_us, finished_us = pipeline.view.watermark_us, pipeline.finishing.finished_us
         now_s = watermark_us and watermark_us / SECOND_US + pipeline.view.allowance_s
         figures = {
             "ready": ("1 while /healthz answers 200.", pipeline.status == "ok"),
@@ -65,8 +65,8 @@ class _Figures(Collector):
             "clock_timestamp_seconds": ("The data's own clock.", now_s),
             "lag_seconds": ("The wall clock less the data's.", now_s and time.time() - now_s),
             "finished_timestamp_seconds": (
-                "Rows due before this are finished.",
-                until_us and until_us / SECOND_US,
+                "Rows due before this are up to date.",
+                finished_us and finished_us / SECOND_US,
             ),
         }
         for name, (meaning, value) in figures.items():

@@ -32,6 +32,13 @@ Location = str | PathLike[str]
 _IN_FLIGHT = 8
 _LONGEST_PAUSE_S = 2.0
 _TRAILER = re.compile(r"\. (Detail: |gRPC client debug context|Client context: ).*", re.DOTALL)
+_CAUSES = {
+    "Connection refused": "no daemon listens there",
+    "certificate verify failed": "its certificate is not trusted; name the authority with --tls-ca",
+    "Hostname Verification": "its certificate is for another host name",
+    "wrong version number": "it does not speak TLS; begin the address with grpc://",
+    "Socket closed": "it closed the connection, as one that wants grpc+tls:// also does",
+}
 
 _log = logging.getLogger(__name__)
 
@@ -198,6 +205,7 @@ class Link:
 
     def _pause_after(self, error: Exception) -> None:
         cause = _TRAILER.sub("", str(error)).rpartition("with message: ")[2]
+        cause = next((plain for sign, plain in _CAUSES.items() if sign in cause), cause)
         so_far = f"{self.sent.samples:,} samples were acknowledged, and the rest was not"
         if isinstance(error, flight.FlightUnauthenticatedError):
             raise InputError(f"{self._url}: {cause}; give its token with --token-file")

@@ -8,7 +8,7 @@ import pyarrow as pa
 from heliostream.benches.daemon.served import Client, Served
 from heliostream.stream import Daemon, Site, replay
 from support.programs import HELIOSTREAM
-from support.stores import SHORT, assert_same_tables, saved
+from support.stores import SHORT, assert_same_tables, long, saved
 
 
 def serve(out, *options, **keys):
@@ -28,8 +28,12 @@ def inside(out, site=None, *, tls_ca=None, **keys):
 
 def assert_equals_replay(out, *frames, site=None):
     """A store has the tables that `replay` makes of some frames, bit for bit."""
-    files = [saved(frame, out.parent / f"input-{n}.parquet") for n, frame in enumerate(frames)]
-    replay(files, out.parent / "replayed", site or Site(analysis=SHORT))
+    rows = pl.concat(frame if "sensor" in frame.columns else long(frame) for frame in frames)
+    replay(
+        saved(rows, out.parent / "input.parquet"),
+        out.parent / "replayed",
+        site or Site(analysis=SHORT),
+    )
     assert_same_tables(out, out.parent / "replayed")
 
 
