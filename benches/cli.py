@@ -9,10 +9,12 @@ from .daemon.command import daemon
 from .degradation import degradation
 from .pipeline import pipeline
 from .races.command import File, Only, Quick, kernels
+from .stats import stats
 
 app = typer.Typer(name="heliostream-bench", add_completion=False, pretty_exceptions_enable=False)
 app.command()(kernels)
 app.command()(pipeline)
+app.command()(stats)
 app.command()(degradation)
 app.command()(daemon)
 

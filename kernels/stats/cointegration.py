@@ -50,6 +50,11 @@ class EngleGranger(UnitRoot):
     intercept: float | None
     drift: float | None
 
+    @property
+    def rejected(self) -> bool:
+        """Whether the statistic is below the 5% value, which unlike p allows for few rows."""
+        return self.statistic < self.critical_values["5%"]
+
     def summary(self) -> str:
         """The test as text."""
         title = f"Engle-Granger test of {len(self.slopes) + 1} series"

@@ -13,7 +13,7 @@ from ..arguments import Floats
 from .likelihood import NotTestable
 from .regression import INTERCEPT, Regression, design_of, ols
 from .series import lagged, one_series
-from .wording import decision, p_text, paragraph, tail
+from .wording import LEVEL, decision, p_text, paragraph, tail
 
 _EXACT_ROWS = 500  # the exact distribution costs the cube of the rows
 _SMALLEST_EXACT = 1e-10  # its integral is 1/2 less the p-value
@@ -43,7 +43,7 @@ class DurbinWatson:
         return paragraph(
             "Durbin-Watson test",
             f"statistic {self.statistic:.4f}, {p_text(self.p_value)}, {self.rows:,} rows",
-            decision(self.p_value, "independent errors", f"{kind} autocorrelation"),
+            decision(self.p_value < LEVEL, "independent errors", f"{kind} autocorrelation"),
         )
 
 

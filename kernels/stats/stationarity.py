@@ -46,7 +46,7 @@ class Kpss:
             f"KPSS test, with {TRENDS[self.trend]}",
             f"statistic {self.statistic:.4f}, {self.p_text}, {self.lags} lags, {self.rows:,} rows",
             critical_text(self.critical_values),
-            decision(self.p_value, "stationary", "a unit root"),
+            decision(self.p_value < LEVEL, "stationary", "a unit root"),
         )
 
 

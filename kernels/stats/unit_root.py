@@ -13,7 +13,7 @@ from . import lag_search, mackinnon
 from .lag_search import FIGURES, dickey_fuller_rows
 from .likelihood import NotTestable
 from .series import for_loops, one_series
-from .wording import critical_text, decision, p_text, paragraph
+from .wording import LEVEL, critical_text, decision, p_text, paragraph
 
 Trend = Literal["n", "c", "ct"]
 Lags = int | Literal["aic", "sic", "t"]
@@ -50,6 +50,11 @@ class UnitRoot:
     max_lag: int
     critical_values: dict[str, float]
 
+    @property
+    def rejected(self) -> bool:
+        """Whether the p-value is under 5%."""
+        return self.p_value < LEVEL
+
     def summary(self) -> str:
         """The test as text."""
         return self._text("Augmented Dickey-Fuller test", "a unit root", "stationary")
@@ -63,7 +68,7 @@ class UnitRoot:
             f"statistic {self.statistic:.4f}, {p_text(self.p_value)}, lag {self.lags} ({choice}), "
             f"{self.rows:,} rows",
             critical_text(self.critical_values),
-            decision(self.p_value, null, alternative),
+            decision(self.rejected, null, alternative),
         )
 
 
@@ -85,7 +90,7 @@ class UnitRoots:
         """How many series reject a unit root."""
         tested = self.reason.count(None)
         return (
-            f"{np.count_nonzero(self.p_value < 0.05):,} of {tested:,} tests reject a unit root at "
+            f"{np.count_nonzero(self.p_value < LEVEL):,} of {tested:,} tests reject a unit root at "
             f"5%; {len(self.reason) - tested:,} not testable"
         )
 

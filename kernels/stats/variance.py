@@ -10,7 +10,7 @@ from ..arguments import whole_number
 from .likelihood import NotTestable
 from .regression import ols
 from .series import one_series, regressors
-from .wording import decision, p_text, paragraph, tail
+from .wording import LEVEL, decision, p_text, paragraph, tail
 
 _USUAL_ROWS = 100  # as in Ramenah and others (2018)
 
@@ -35,7 +35,7 @@ class GoldfeldQuandt:
         return paragraph(
             f"Goldfeld-Quandt test, the highest {self.rows:,} rows over the lowest",
             f"F {self.statistic:.4f}, {p_text(self.p_value)}",
-            decision(self.p_value, "equal variance", f"{kind} variance"),
+            decision(self.p_value < LEVEL, "equal variance", f"{kind} variance"),
         )
 
 

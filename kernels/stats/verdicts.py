@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..arguments import Floats, Integers
 from .cointegration import engle_granger_batch, relations
 from .long_run import regress_rows
+from .mackinnon import critical_values
 from .series import differenced, for_loops, lagged, regressor_names
 from .unit_root import Lags, Trend, adf_batch
 from .wording import LEVEL
@@ -18,8 +19,7 @@ NOT_COINTEGRATED = "not cointegrated"
 STATIONARY = "stationary in levels"
 NOT_TESTABLE = "not testable"
 
-# Series integrated twice need a lower statistic than MacKinnon's tables ask for.
-_STRICT_LEVEL = 0.01
+_CLEARLY = 0.01
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,10 @@ def judge_batch(
             judged.append((NOT_TESTABLE, obstacles[0] if obstacles else test.reason[index]))
         else:
             p_values = level.p_value[own].tolist(), change.p_value[own].tolist()
-            judged.append(_judge(labels, *p_values, test.p_value[index], follows[index]))
+            # The p-value is asymptotic, and on 30 rows would pass one pair of walks in ten.
+            critical = critical_values(found - 1, "c", width + 1)
+            passed = {name for name, value in critical.items() if test.statistic[index] < value}
+            judged.append(_judge(labels, *p_values, passed, follows[index]))
     return Verdicts(
         rows=rows,
         verdict=tuple(verdict for verdict, _ in judged),
@@ -117,20 +120,26 @@ def _squares(series: Floats) -> Floats:
 
 
 def _judge(
-    labels: Sequence[str], levels: list[float], changes: list[float], p_value: float, follows: bool
+    labels: Sequence[str],
+    levels: list[float],
+    changes: list[float],
+    passed: set[str],
+    follows: bool,
 ) -> tuple[str, str | None]:
-    """One verdict from the p-values of the series' levels and changes, and of the relation.
+    """One verdict from the p-values of the series' levels and changes.
 
-    ``follows`` says that the relation explains over half of y's variance.
+    Args:
+        passed: The levels at which Engle and Granger's test rejects.
+        follows: Whether the relation explains over half of y's variance.
     """
-    stationary = [level < LEVEL for level in levels]
-    if stationary[0] and any(stationary[1:]):
+    if levels[0] < LEVEL and min(levels[1:]) < LEVEL:
         return STATIONARY, None
     # A stationary y leaves a stationary residual on any regressor at all. But one that follows a
     # wandering regressor closely wanders too, and only its noise hid that from its own test.
-    if stationary[0] and not follows:
+    if levels[0] < _CLEARLY and not follows:
         return NOT_COINTEGRATED, None
+    # Series integrated twice need a lower statistic than MacKinnon's tables ask for.
     for label, level, change in zip(labels, levels, changes, strict=True):
-        if level >= LEVEL and change >= LEVEL and p_value >= _STRICT_LEVEL:
+        if level >= LEVEL and change >= LEVEL and "1%" not in passed:
             return NOT_TESTABLE, f"neither {label} nor its changes test as stationary"
-    return COINTEGRATED if p_value < LEVEL else NOT_COINTEGRATED, None
+    return COINTEGRATED if "5%" in passed else NOT_COINTEGRATED, None

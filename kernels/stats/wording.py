@@ -15,9 +15,9 @@ def critical_text(values: Mapping[str, float]) -> str:
     return "critical values " + ", ".join(f"{v:.3f} ({level})" for level, v in values.items())
 
 
-def decision(p_value: float, null: str, alternative: str) -> str:
+def decision(rejected: bool, null: str, alternative: str) -> str:
     """Both hypotheses, and which of them stands at the 5% level."""
-    outcome = "rejected" if p_value < LEVEL else "not rejected"
+    outcome = "rejected" if rejected else "not rejected"
     return f"null hypothesis: {null}; alternative: {alternative}; {outcome} at 5%"
 
 

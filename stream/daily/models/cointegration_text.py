@@ -38,8 +38,10 @@ def cointegration_finding(result: "Cointegration") -> str:
         if model and model.half_life_days:
             pace = f", and half of a departure is gone in {model.half_life_days:.2g} days"
         return f"{verdict}: {y} keeps to its long-run relation with {x} ({p_value}){pace}."
-    if result.columns[y].order == 0 and test.p_value < LEVEL:
+    if result.columns[y].order == 0 and test.rejected:
         return f"{verdict}: {y} is stationary, and does not follow the wandering of {x}."
+    if test.p_value < LEVEL:
+        p_value += f", but on {result.rows} days the statistic misses its 5% value"
     return f"{verdict}: {y} is not shown to return to a long-run relation with {x} ({p_value})."
 
 
