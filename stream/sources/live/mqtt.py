@@ -19,7 +19,6 @@ _KEEPALIVE_S = 30
 _WAIT_S = 0.1
 _MOST_MESSAGES = 2000
 _MOST_BYTES = 2**20
-_TROUBLE_S = 60
 
 
 class MqttSource:
@@ -46,18 +45,15 @@ class MqttSource:
         except (OSError, ValueError) as error:
             cause = getattr(error, "verify_message", None) or getattr(error, "strerror", None)
             raise OSError(f"cannot connect: {cause or error}") from None
-        rejects: list[str] = []
-        rejected_at = 0.0
         try:
             while not outlet.stopping.is_set():
                 connected = self._receive(client)
-                if self._inbox and (reasons := self._store(client, outlet)):
-                    rejects, rejected_at = reasons, time.monotonic()
+                if self._inbox:
+                    self._store(client, outlet)
                 if not connected:
                     raise OSError(self._refusal or self._why_closed())
                 if self._denied is not None:
-                    recent = time.monotonic() - rejected_at < _TROUBLE_S
-                    outlet.working(*self._denied, *(rejects if recent else ()))
+                    outlet.working(*self._denied)
         finally:
             client.disconnect()
             if connection := client.socket():
@@ -104,14 +100,13 @@ class MqttSource:
             wait_s, size = 0, size + len(self._inbox[-1][0].payload)
         return True
 
-    def _store(self, client: Any, outlet: Outlet) -> list[str]:
-        """Deliver the inbox, then acknowledge it. Returns why parts of it were set aside."""
+    def _store(self, client: Any, outlet: Outlet) -> None:
+        """Deliver the inbox, then acknowledge it."""
         inbox, self._inbox = self._inbox, []
         tally = Tally()
         outlet.deliver(self._reader.read([message for message, _, _ in inbox], tally), tally)
         for _, number, qos in inbox:
             client.ack(number, qos)
-        return [f"set aside: {reason}" for reason in sorted(tally.aside)]
 
     def _why_closed(self) -> str:
         if self._denied is not None:

@@ -4,6 +4,7 @@ import importlib.util
 import logging
 import os
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +20,7 @@ State = Literal["starting", "running", "degraded", "retrying", "stopped"]
 FIRST_PAUSE_S = 0.25
 LONGEST_PAUSE_S = 15.0
 REFUSED = "refused by the daemon"
+_TROUBLE_S = 60
 
 _log = logging.getLogger(__name__)
 
@@ -54,6 +56,7 @@ class Outlet:
         self._lock = threading.Lock()
         self._status = SourceStatus(name, kind)
         self._undelivered: str | None = None
+        self._set_aside_at: dict[str, float] = {}
 
     @property
     def status(self) -> SourceStatus:
@@ -75,7 +78,10 @@ class Outlet:
             _log.log(level, "source %s is %s%s", before.name, state, f": {error}" if error else "")
 
     def working(self, *troubles: str) -> None:
-        """Say that the source runs, and which parts of it do not."""
+        """Say that the source runs, and which parts of it do not or were lately set aside."""
+        since = time.monotonic() - _TROUBLE_S
+        reasons = sorted(reason for reason, at in self._set_aside_at.items() if at > since)
+        troubles += tuple(f"set aside: {reason}" for reason in reasons)
         more = f"; and {len(troubles) - 3} more" if len(troubles) > 3 else ""
         self.report("degraded" if troubles else "running", "; ".join(troubles[:3]) + more or None)
 
@@ -101,6 +107,7 @@ class Outlet:
                 pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
         finally:
             self._undelivered = None
+        self._set_aside_at = self._set_aside_at | dict.fromkeys(tally.aside, time.monotonic())
         with self._lock:
             status = self._status
             self._status = replace(

@@ -10,6 +10,7 @@ from heliostream.stream.samples import Tally
 from heliostream.stream.site import Site
 from heliostream.stream.sources.inputs import open_inputs
 from heliostream.stream.sources.live import files, growing
+from heliostream.stream.tabular.screening import WRONG_CLOCK
 from support.sinks import TOA5_HEAD, Sink, eventually, rows_of, supervised
 
 NOON = datetime(2024, 6, 20, 12, tzinfo=UTC)
@@ -72,6 +73,16 @@ def test_a_half_written_line_waits_for_its_end(following, log, sink, encoding, e
             assert settle().state == "running"
     assert sink.values("dh3") == [800, 801, 802]
     assert not sink.aside
+
+
+def test_a_file_whose_lines_are_set_aside_does_not_pass_for_well(following, log):
+    log.write_text(HEADER + lines(0, 3))
+    with following() as settle:
+        assert settle().state == "running"
+        append(log, lines(3, 6).replace("2024", "1970"))
+        status = settle()
+    assert (status.state, status.set_aside) == ("degraded", 3)
+    assert status.error == f"set aside: {WRONG_CLOCK}"
 
 
 def test_a_folder_stands_for_its_files(following, sink, tmp_path):
