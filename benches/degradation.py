@@ -3,19 +3,18 @@
 import warnings
 from collections.abc import Callable
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from ..stream.cli.options import Json
 from ..stream.errors import InputError
 from ..stream.plain import to_json
+from .races.command import Quick
 
 if TYPE_CHECKING:
     import numpy as np
     import polars as pl
 
-_OURS = "heliostream"
+_OURS, _WHOLE = "heliostream", "all of fit_degradation"
 # With the scale concentrated out, SARIMAX searches over one parameter fewer.
 _PEERS: dict[str, dict[str, Any]] = {
     "SARIMAX": {},
@@ -25,7 +24,7 @@ _CASES = ((3, 0.0), (3, 0.1), (10, 0.0))  # years, and the share of days missing
 
 
 def degradation(
-    quick: Annotated[bool, typer.Option("--quick", help="One case, timed once.")] = False,
+    quick: Quick = False,
     as_json: Json = False,
 ) -> None:
     """Race the degradation fit against statsmodels' SARIMAX, on simulated days."""
@@ -33,7 +32,7 @@ def degradation(
 
     if not find_spec("statsmodels"):
         raise InputError("this race needs statsmodels: pip install 'heliostream[bench]'")
-    races = [_race(*case, rounds=1 if quick else 9) for case in _CASES[: 1 if quick else None]]
+    races = [_race(*case, rounds=3 if quick else 9) for case in _CASES[: 1 if quick else None]]
     machine = hardware(("scipy", "statsmodels"))
     if as_json:
         print(to_json({"hardware": machine, "races": races}))
@@ -43,13 +42,15 @@ def degradation(
             f"{race['days']:,} days, {race['missing_days']:,} missing",
             *map(duration, race["time_s"].values()),
             f"{race['speedup']:.1f}x",
+            f"{race['speedup_whole']:.1f}x",
             f"{race['loglik'][_OURS] - max(race['loglik'][name] for name in _PEERS):+.1e}",
         ]
         for race in races
     ]
-    columns = ["simulated", _OURS, *_PEERS, "against the faster", "log-likelihood over theirs"]
+    columns = ["simulated", _OURS, _WHOLE, *_PEERS, "speed-up", "of all", "log-lik. gain"]
     print_table("Trend, three harmonics and AR(1) errors, by exact likelihood", columns, rows)
-    print("Ours is the whole of fit_degradation, with its checks and forecast; theirs is the fit.")
+    print("A fit gives coefficients and standard errors. Speed-ups are over the faster SARIMAX.")
+    print("fit_degradation adds reading the frame, the residuals' checks and the forecast.")
     print(describe_hardware(machine))
 
 
@@ -71,21 +72,29 @@ def _race(years: int, missing: float, rounds: int) -> dict[str, Any]:
     import numpy as np
 
     from ..stream.daily.models.degradation import fit_degradation
+    from ..stream.daily.models.degradation_trend import fit_seasonal
     from .timing import best_times
 
     table = simulated_days(365 * years, seed=years)
     kwh = table["kwh"].to_numpy().copy()
     kwh[1:-1][np.random.default_rng(0).random(kwh.size - 2) < missing] = np.nan
     table = table.with_columns(kwh=kwh)
-    contenders = {_OURS: lambda: fit_degradation(table, "kwh").energy.loglik}
+
+    def fit() -> float:
+        present = np.flatnonzero(~np.isnan(kwh))
+        return fit_seasonal(present + 1, kwh[present], 3).loglik
+
+    contenders = {_OURS: fit, _WHOLE: lambda: fit_degradation(table, "kwh").energy.loglik}
     contenders |= {name: _sarimax(kwh, options) for name, options in _PEERS.items()}
     loglik = {name: call() for name, call in contenders.items()}
     times = best_times(contenders, rounds=rounds)
+    peer_s = min(times[name] for name in _PEERS)
     return {
         "days": kwh.size,
         "missing_days": int(np.isnan(kwh).sum()),
         "time_s": times,
-        "speedup": min(times[name] for name in _PEERS) / times[_OURS],
+        "speedup": peer_s / times[_OURS],
+        "speedup_whole": peer_s / times[_WHOLE],
         "loglik": loglik,
     }
 

@@ -5,18 +5,19 @@ whole steps since the row before, and 0 where an independent series (a new day) 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .likelihood import Floats, GlsFit, Method, NotTestable, Profile, maximise
+from .likelihood import Floats, GlsFit, Method, NotTestable, Profile, last_greatest
 
 Gaps = NDArray[np.int64]
 
 # The search runs over atanh(rho), and reaches to within 2e-6 of -1 and 1.
 ATANH_GRID = np.array([-7, -5, -3.5, *np.arange(-2.5, 3.1, 0.5), 4, 5, 6, 7])
+_FINER = np.linspace(0, 1, 21)
 _BOUNDARY = 0.999
 
 
@@ -49,7 +50,7 @@ def checked_gaps(gaps: ArrayLike | None, rows: int) -> Gaps:
     return checked
 
 
-def carried(rho: float, gaps: Gaps) -> Floats:
+def carried(rho: float | Floats, gaps: Gaps) -> Floats:
     """The share of the previous row's error that each row inherits."""
     return np.where(gaps > 0, rho**gaps, 0.0)
 
@@ -82,13 +83,33 @@ class _LagProducts:
             products.append([change.T @ change, mixed + mixed.T, before.T @ before])
         self._products = np.swapaxes(products, 0, 1).reshape(-1, self._width**2)
 
-    def at(self, rho: float) -> tuple[Floats, float]:
-        carry = carried(rho, self._gaps)
+    def at(self, rho: Floats) -> tuple[Floats, Floats]:
+        """A Gram matrix and a log determinant for each rho."""
+        carry = carried(rho[..., None], self._gaps)
         lost = 1 - carry
         fresh = lost * (1 + carry)
-        weights = np.concatenate([1 / fresh, lost / fresh, lost * lost / fresh])
-        gram = (weights @ self._products).reshape(self._width, self._width)
-        return gram, float(self._counts @ np.log(fresh))
+        weights = np.concatenate([1 / fresh, lost / fresh, lost * lost / fresh], axis=-1)
+        gram = (weights @ self._products).reshape(*rho.shape, self._width, self._width)
+        return gram, np.log(fresh) @ self._counts
+
+
+def _peak(logliks: Callable[[Floats], Floats]) -> float:
+    """The best atanh(rho): ever finer grids about the best point, then a parabola.
+
+    A whole grid costs little more than one point, so this beats a search from point to point.
+    """
+    grid, values = ATANH_GRID, logliks(ATANH_GRID)
+    for _ in range(3):
+        best = last_greatest(values)
+        low, high = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
+        grid = low + (high - low) * _FINER
+        values = logliks(grid)
+    best = last_greatest(values)
+    if 0 < best < grid.size - 1:
+        before, top, after = values[best - 1 : best + 2].tolist()
+        if 0 < (bend := 2 * top - before - after) < math.inf:
+            return float(grid[best] + (grid[1] - grid[0]) * (after - before) / (2 * bend))
+    return float(grid[best])
 
 
 def fit_ar1(
@@ -110,13 +131,14 @@ def fit_ar1(
         raise NotTestable("no two rows share a series, so their correlation is unknown")
     products = _LagProducts(profile.columns, steps)
 
-    def loglik(atanh_rho: float) -> float:
-        return profile.loglik(*products.at(math.tanh(atanh_rho)))
+    def logliks(atanh_rho: Floats) -> Floats:
+        return profile.logliks(*products.at(np.tanh(atanh_rho)))
 
-    best, peak = maximise(loglik, ATANH_GRID)
+    best = _peak(logliks)
     rho = math.tanh(best)
-    fit = profile.solve(*products.at(rho))
-    curvature = (2 * peak - loglik(best - 0.01) - loglik(best + 0.01)) / 0.01**2
+    gram, log_det = products.at(np.array(rho))
+    fit = profile.solve(gram, float(log_det))
+    curvature = (2 * fit.loglik - logliks(np.array([best - 0.01, best + 0.01])).sum()) / 0.01**2
     interval = None
     if curvature > 0 and abs(rho) <= _BOUNDARY:
         margin = 1.959964 / math.sqrt(curvature)

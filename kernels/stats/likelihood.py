@@ -114,17 +114,23 @@ class Profile:
         text = f"{self._names[column]} is constant or collinear with the other terms"
         return f"{text} (it follows from {listed})" if listed else text
 
-    def loglik(self, gram: Floats, log_det: float) -> float:
-        """The log-likelihood, from ``columns' V^-1 columns`` and ``log det V``."""
+    def logliks(self, grams: Floats, log_dets: Floats) -> Floats:
+        """Log-likelihoods, from a stack of ``columns' V^-1 columns`` and each ``log det V``."""
         try:
-            pivots = np.linalg.cholesky(gram).diagonal()
+            logs = np.log(np.linalg.cholesky(grams).diagonal(axis1=1, axis2=2))
         except np.linalg.LinAlgError:
-            return -math.inf
-        variance = pivots[-1] ** 2 / self._rows
-        value = -0.5 * (self._rows * (math.log(2 * math.pi * variance) + 1) + log_det)
+            if len(grams) == 1:
+                return np.array([-math.inf])
+            return np.array([self.loglik(*one) for one in zip(grams, log_dets, strict=True)])
+        per_row = logs[:, -1] + (math.log(2 * math.pi / self._rows) + 1) / 2
+        values = -self._rows * per_row - log_dets / 2
         if self._method == "REML":
-            value -= np.log(pivots[:-1]).sum() + self._log_volume
-        return float(value) if math.isfinite(value) else -math.inf
+            values -= logs[:, :-1].sum(axis=1) + self._log_volume
+        return np.where(np.isfinite(values), values, -math.inf)
+
+    def loglik(self, gram: Floats, log_det: float) -> float:
+        """One of ``logliks``."""
+        return float(self.logliks(gram[None], np.array([log_det]))[0])
 
     def solve(self, gram: Floats, log_det: float) -> GlsFit:
         """The fit at one correlation matrix, given as for ``loglik``."""
@@ -148,13 +154,17 @@ class Profile:
         )
 
 
+def last_greatest(values: Floats) -> int:
+    """Of equal peaks take the last, so that a sign which the data leave open is positive."""
+    return values.size - 1 - int(np.argmax(values[::-1]))
+
+
 def maximise(function: Callable[[float], float], grid: Floats) -> tuple[float, float]:
     """The best argument and value: the best of a grid, refined between its neighbours."""
     from scipy.optimize import minimize_scalar
 
     values = [function(point) for point in grid]
-    # Of equal peaks take the last, so that a sign which the data leave open is positive.
-    best = len(values) - 1 - int(np.argmax(values[::-1]))
+    best = last_greatest(np.array(values))
     centre = float(grid[best])
     bounds = grid[max(best - 1, 0)] - centre, grid[min(best + 1, len(grid) - 1)] - centre
     with np.errstate(invalid="ignore"):

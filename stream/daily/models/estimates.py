@@ -11,7 +11,7 @@ import numpy as np
 
 from ....kernels.stats.ar1 import Gaps
 from ....kernels.stats.correlograms import autocorrelation
-from ....kernels.stats.likelihood import Floats, NotTestable
+from ....kernels.stats.likelihood import Floats, GlsFit, NotTestable
 from ...errors import InputError
 from ...plain import plain
 from ..layout import grid_of
@@ -85,6 +85,11 @@ def coefficients(names: Sequence[str], coef: Floats, se: Floats, df: int) -> dic
         [coef, coef - margin, coef + margin, se, 2 * stdtr(df, -np.abs(coef / se))]
     )
     return {name: Coefficient(*row) for name, row in zip(names, columns.tolist(), strict=True)}
+
+
+def adjusted_r2(fit: GlsFit, y: Floats) -> float:
+    """The share of the variance of ``y`` that the fitted mean explains, less that due to chance."""
+    return 1 - float(fit.residuals @ fit.residuals / fit.df / y.var(ddof=1))
 
 
 def coefficient_table(table: Mapping[str, Coefficient]) -> str:

@@ -137,7 +137,7 @@ def _wide(frame: pl.DataFrame, zone: str | None) -> pl.DataFrame:
     time = frame["time" if "time" in times else times[0]].alias("time")
     if zone and getattr(time.dtype, "time_zone", None):
         time = time.dt.convert_time_zone(polars_zone(zone))
-    return frame.drop(times).with_columns(time)
+    return pl.DataFrame([time, *(column for column in frame if column.name not in times)])
 
 
 def _through_a_file(frame: pl.DataFrame, zone: str | None) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
 from ...errors import InputError
@@ -36,11 +37,15 @@ def pick(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
         if column in columns:
             raise InputError(f"the column {column!r} is given twice; each may have one part only")
         columns.append(column)
-    floats = [table[column].cast(pl.Float64) for column in columns]
-    picked = pl.DataFrame([time, *(values.set(~values.is_finite(), None) for values in floats)])
+    picked = pl.DataFrame([time, *(_finite(table[column]) for column in columns)])
     if time.null_count() or not time.is_sorted():
         return picked.drop_nulls("time").sort("time", maintain_order=True)
     return picked
+
+
+def _finite(column: pl.Series) -> pl.Series:
+    values = column.cast(pl.Float64).to_numpy()
+    return pl.Series(column.name, np.where(np.isfinite(values), values, np.nan), nan_to_null=True)
 
 
 def varying(table: pl.DataFrame, names: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -98,7 +103,7 @@ def by_day(picked: pl.DataFrame) -> pl.DataFrame:
     date = pl.col("time").dt.date()
     step_s = finer_than_days(picked["time"])
     if step_s is None:
-        dated = picked.with_columns(date)
+        dated = picked if picked["time"].dtype == pl.Date else picked.with_columns(date)
         if dated["time"].n_unique() == dated.height:
             return dated
         return dated.group_by("time", maintain_order=True).agg(pl.all().drop_nulls().last())

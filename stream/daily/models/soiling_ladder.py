@@ -19,7 +19,7 @@ from ....kernels.stats.likelihood import (
 )
 from ....kernels.stats.mixed import MixedFit, fit_mixed
 from ....kernels.stats.selection import backward_elimination
-from .estimates import Coefficient, Normality, coefficients, normality
+from .estimates import Coefficient, Normality, adjusted_r2, coefficients, normality
 from .soiling_rows import SoilingRows, term_name
 
 ALPHA = 0.05
@@ -65,7 +65,7 @@ class Rung:
     """One fitted model, with coefficients of the variables as they are, not centred.
 
     Attributes:
-        rmse: Of log power about the fitted mean.
+        rmse: Of log power about the fitted mean, as is ``adj_r2``.
         marginal_sd: Of the errors, apart from any random effect.
         boundary: Says so where rho or the random effect's variance is at the end of its range.
         normality: Of the decorrelated residuals.
@@ -80,6 +80,7 @@ class Rung:
     aic: float
     bic: float
     rmse: float
+    adj_r2: float
     marginal_sd: float
     rho: float | None
     random_sd: float | None
@@ -208,6 +209,7 @@ class Ladder:
             aic=fit.aic,
             bic=fit.bic,
             rmse=float(np.sqrt(np.mean(fit.residuals**2))),
+            adj_r2=adjusted_r2(fit, self.rows.log_power),
             marginal_sd=fit.scale,
             rho=fit.rho if isinstance(fit, Ar1Fit) else None,
             random_sd=random_sd,

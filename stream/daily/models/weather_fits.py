@@ -7,7 +7,7 @@ import numpy as np
 
 from ....kernels.stats.likelihood import Floats, GlsFit, fit_independent
 from ....kernels.stats.selection import backward_elimination, breusch_pagan, variance_inflation
-from .estimates import INTERCEPT, Coefficient, coefficients
+from .estimates import INTERCEPT, Coefficient, adjusted_r2, coefficients
 from .weather_model import Response, WeatherModel
 from .weather_predictors import Place
 
@@ -104,7 +104,7 @@ def _step(fit: GlsFit, y: Floats, predictors: Floats, removed: str | None) -> St
         test = BreuschPagan(*breusch_pagan(fit.residuals, predictors))
     return Step(
         coefficients=coefficients(fit.names, fit.coef, fit.se, fit.df),
-        adj_r2=1 - float(fit.residuals @ fit.residuals / fit.df / y.var(ddof=1)),
+        adj_r2=adjusted_r2(fit, y),
         loglik=fit.loglik,
         aic=fit.aic,
         bic=fit.bic,
