@@ -24,7 +24,7 @@ from .lanes import (
 )
 from .threads import spread
 
-_TILE = 1024
+_TILE = 512
 _PITCH = _TILE + 8  # rows a power of two apart would compete for the same cache sets
 
 

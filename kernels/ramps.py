@@ -6,6 +6,8 @@ it has no step to measure. No step is taken across a gap.
 
 import numpy as np
 
+from .summaries import block_summary
+
 STANDARD_IRRADIANCE = 1000.0  # W/m2
 
 
@@ -17,13 +19,13 @@ def ramps(x: np.ndarray, span: int = 1) -> np.ndarray:
 
 def valid_mean(x: np.ndarray) -> np.ndarray:
     """The mean of each row's valid values."""
-    return valid_sum(x) / np.maximum(np.count_nonzero(x == x, axis=1), 1)
+    return block_summary(x, np.array([0, x.shape[1]]))[0][:, 0]
 
 
 def valid_sum(x: np.ndarray) -> np.ndarray:
     """The sum of each row's valid values."""
-    valid = x == x
-    return np.where(valid.any(axis=1), np.where(valid, x, 0.0).sum(axis=1), np.nan)
+    mean, _, _, count = block_summary(x, np.array([0, x.shape[1]]))
+    return (mean * count)[:, 0]
 
 
 def marquez_v(index: np.ndarray) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import compiled
+from .emitting import WIDTH
+from .lanes import at_least, finite, largest, load_before, loop, only, splat, total
 
 _LONGEST_SORTED = 2000  # past this, selecting in each row is faster than sorting them all
 
@@ -18,7 +19,7 @@ def block_summary(x: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, ...]:
     return mean, least, greatest, count
 
 
-@compiled
+@loop
 def _block_summary(
     x: np.ndarray,
     edges: np.ndarray,
@@ -27,18 +28,21 @@ def _block_summary(
     greatest: np.ndarray,
     count: np.ndarray,
 ) -> None:
+    zero, one = splat(0.0), splat(1.0)
     for row in range(len(x)):
+        values = x[row]
         for block in range(len(edges) - 1):
-            total, valid, low, high = 0.0, 0, np.inf, -np.inf
-            for slot in range(np.uint64(edges[block]), np.uint64(edges[block + 1])):
-                value = x[row, slot]
-                if value == value:
-                    total += value
-                    valid += 1
-                    low = value if value < low else low
-                    high = value if value > high else high
-            if valid:
-                mean[row, block] = low if low == high else total / valid
+            sums = counts = zero
+            highest = negated = splat(-np.inf)
+            for slot in range(edges[block], edges[block + 1], WIDTH):
+                value = load_before(values, slot, edges[block + 1])
+                there = finite(value)
+                sums, counts = sums + only(there, value), counts + only(there, one)
+                highest, negated = at_least(value, highest), at_least(zero - value, negated)
+            valid = total(counts)
+            if valid > 0:
+                low, high = 0.0 - largest(negated), largest(highest)
+                mean[row, block] = low if low == high else total(sums) / valid
                 least[row, block], greatest[row, block], count[row, block] = low, high, valid
 
 
@@ -52,7 +56,7 @@ def constant_runs(values: np.ndarray, shortest: int, longest_gap: int) -> tuple[
     return runs[:found], step
 
 
-@compiled
+@loop
 def _constant_runs(
     values: np.ndarray, shortest: int, longest_gap: int, runs: np.ndarray
 ) -> tuple[int, float]:
@@ -87,18 +91,34 @@ def runs_of(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def quantiles(x: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
-    """Linear quantiles of each row's valid values, ``(shares, rows)``; NaN where it has none."""
+    """Linear quantiles of each row's valid values, ``(shares, rows)``; NaN where it has none.
+
+    The shares must rise.
+    """
     if not x.shape[1]:
         return np.full((len(shares), len(x)), np.nan)
-    place = np.array(shares)[:, None] * np.maximum(np.count_nonzero(x == x, axis=1) - 1, 0)
+    valid = x == x
+    place = np.array(shares)[:, None] * np.maximum(np.count_nonzero(valid, axis=1) - 1, 0)
     around = np.stack([place, np.ceil(place)]).astype(int)
     if x.shape[1] <= _LONGEST_SORTED:
         below, above = np.sort(x, axis=1)[np.arange(len(x)), around]
     else:
-        below, above = found = np.empty(around.shape)
-        for row, own in enumerate(x):
-            found[..., row] = np.partition(own, around[..., row].ravel())[around[..., row]]
+        below, above = found = np.full(around.shape, np.nan)
+        for row in np.flatnonzero(valid.any(axis=1)):
+            found[..., row] = _ranked(x[row][valid[row]], around[..., row].T.tolist())
     return below + (above - below) * (place % 1)
+
+
+def _ranked(values: np.ndarray, ranks: list[list[int]]) -> np.ndarray:
+    """The values at rising pairs of equal or adjacent ranks. It reorders `values`.
+
+    numpy selects one rank with vector instructions, but several at once without them.
+    """
+    found, done = np.empty((2, len(ranks))), 0
+    for index, (low, high) in enumerate(ranks):
+        values[done:].partition(low - done)
+        found[:, index], done = (values[low], values[high:].min()), low
+    return found
 
 
 def median(x: np.ndarray) -> np.ndarray:

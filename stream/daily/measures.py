@@ -139,9 +139,11 @@ def _of_clear_sky(
     if not len(high):
         return {}
     first, stop = high[0], high[-1] + 1
-    index = survey.values[rows, first:stop] / clear[first:stop]
-    weight = np.where(index == index, clear[first:stop], np.nan)
-    columns = {"clear_sky_index": ramps.valid_sum(index * weight) / ramps.valid_sum(weight)}
+    index, expected = survey.values[rows, first:stop], clear[first:stop]
+    # Adding 0 times the other leaves each of the two only the slots that both have.
+    measured = ramps.valid_sum(index + 0 * expected)
+    index /= expected
+    columns = {"clear_sky_index": measured / ramps.valid_sum(expected + 0 * index)}
     for interval_s in PEREZ_INTERVALS_S:
         if interval_s % survey.period_s == 0:
             edges = np.unique(survey.block_edges(interval_s).clip(first, stop)) - first

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from ...kernels.upwind import apply_taps
+from ...kernels.verification import squared_errors, verifiable
 from ..engine.forecast import choose_taps, horizons_s
 from ..engine.pairs import groups, positions_m
 from .day import Day
@@ -69,37 +70,22 @@ def _score(day: Day, rows: np.ndarray, xy_m: np.ndarray, steering: pl.DataFrame)
     """Counts and sums of squared errors for some sensors of one orientation."""
     values, period_s = day.grid.only(rows).values, day.plan.period_s
     horizons = horizons_s(period_s)
-    lit, count = np.zeros((2, len(rows), len(horizons)), np.int64)
-    error, persistence = np.zeros((2, len(rows), len(horizons)))
-    bright, valid = values > day.plan.min_mean, np.isfinite(values)
-    scored = []
-    for ahead, horizon in enumerate(horizons):
-        verified = valid[:, horizon // period_s :]
-        scored.append(bright[:, : verified.shape[1]] & verified)
-        lit[:, ahead] = [np.count_nonzero(row[day.columns]) for row in scored[ahead]]
-
+    ahead, floor = np.array(horizons) // period_s, day.plan.min_mean
+    lit = verifiable(values, day.columns, ahead, floor)
+    scores = np.zeros((len(rows), len(horizons), 3))
     speed_ms, from_deg, starts, stops = (column.to_numpy() for column in steering)
     piece = starts // max(_PIECE_CELLS // len(rows), 600)
     for chosen in (piece == number for number in np.unique(piece)):
         taps = choose_taps(xy_m, speed_ms[chosen], from_deg[chosen], period_s)
         forecasts = apply_taps(values, taps, starts[chosen], stops[chosen])
-        first = starts[chosen][0]
-        for ahead, horizon in enumerate(horizons):
-            wanted = scored[ahead][:, first : first + forecasts.shape[2]]
-            slots = wanted.shape[1]
-            later = values[:, first + horizon // period_s :][:, :slots]
-            forecast = forecasts[:, ahead, :slots]
-            made = wanted & np.isfinite(forecast)
-            count[:, ahead] += made.sum(axis=1)
-            for total, guess in ((error, forecast), (persistence, values[:, first:][:, :slots])):
-                miss = np.where(made, guess - later, 0.0)
-                total[:, ahead] += np.einsum("st,st->s", miss, miss)
+        scores += squared_errors(values, forecasts, starts[chosen][0], ahead, floor)
+    count, error, persistence = np.moveaxis(scores, -1, 0)
     return pl.DataFrame(
         {
             "sensor": [day.grid.names[row] for row in rows for _ in horizons],
             "horizon_s": horizons * len(rows),
             "lit": lit.ravel(),
-            "count": count.ravel(),
+            "count": count.ravel().astype(np.int64),
             "error": error.ravel(),
             "persistence": persistence.ravel(),
         }

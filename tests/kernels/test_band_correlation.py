@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 from heliostream.kernels.band_correlation import band_correlation
+from heliostream.kernels.cross_spectra import CrossSpectra
+from heliostream.kernels.threads import one_thread
 from support.days import oahu_day
 
 PAIRS = np.array([[0, 1], [0, 2], [1, 2]])
@@ -85,3 +87,24 @@ def test_a_band_longer_than_its_overlap_is_not_reported():
 def test_pairs_outside_the_rows_are_refused():
     with pytest.raises(ValueError, match="pairs"):
         band_correlation(drifting(100)[:2], (2,), PAIRS, max_lag=1)
+
+
+@pytest.mark.parametrize("max_lag", [1, 16, 17, 120, 300])
+def test_lagged_products_of_any_pairs_are_numpys_direct_sums(max_lag):
+    rng = np.random.default_rng(max_lag)
+    series = rng.normal(size=(19, 2500)).astype(np.float32)
+    pairs = np.argwhere(rng.random((19, 19)) < 0.1)
+    found = CrossSpectra().products(series, pairs, max_lag)
+    direct = [np.correlate(np.pad(b, max_lag), a) for a, b in series.astype(float)[pairs]]
+    np.testing.assert_allclose(found, direct, atol=1e-4)
+
+
+def test_the_bits_do_not_depend_on_threads_or_on_the_other_rows_and_pairs():
+    x = np.vstack([drifting(30_000, seed) for seed in range(6)])
+    x[:, 9000:9400] = np.nan
+    pairs, scales = np.column_stack(np.triu_indices(len(x), 1)), (2, 4, 16, 200, 900)
+    found = band_correlation(x, scales, pairs, max_lag=30)
+    with one_thread():
+        again = band_correlation(x[:3], scales, PAIRS[[1, 0, 1]], max_lag=30)
+    for name, values in vars(again).items():
+        assert np.array_equal(values, getattr(found, name)[[1, 0, 1]]), name
