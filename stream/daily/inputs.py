@@ -17,6 +17,7 @@ from ..sources.inputs import read_table
 from ..store.reading import read_parts
 from ..store.store import Store
 from ..zones import day_bounds
+from .record import DAILY_MEAN
 
 Every = Literal["day", "hour", "15min"] | None
 
@@ -54,7 +55,8 @@ def store_table(store: Store, columns: Sequence[str], every: Every = None) -> pl
 
     A column is a sensor or, where none has that name, a role. `power` is then the sum of the meters
     where all of them report, and any other role the median of its sensors (for `irradiance`, of the
-    horizontal ones if there are any). Intervals are stamped at their start.
+    horizontal ones if there are any). Intervals are stamped at their start. A day's mean of
+    irradiance or power is over 24 hours, whether or not the logger records the night.
     """
     members = {column: _members(store, column) for column in columns or store.names}
     names = sorted({name for group in members.values() for name in group})
@@ -94,10 +96,11 @@ def _members(store: Store, column: str) -> list[str]:
 
 
 def _days(store: Store, names: list[str]) -> pl.DataFrame | None:
-    parts = list(
-        read_parts(store, "days", sensors=names, columns=["date", "sensor", "mean", "complete"])
-    )
-    return pl.concat(parts).filter("complete").rename({"date": "time"}) if parts else None
+    columns = ["date", "sensor", "complete", *DAILY_MEAN.meta.root_names()]
+    parts = list(read_parts(store, "days", sensors=names, columns=columns))
+    if not parts:
+        return None
+    return pl.concat(parts).filter("complete").select("sensor", time="date", mean=DAILY_MEAN)
 
 
 def _intervals(store: Store, names: list[str], minutes: int) -> pl.DataFrame | None:

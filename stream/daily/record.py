@@ -10,6 +10,8 @@ from ..store.reading import read_parts
 from ..store.store import Store
 from ..zones import ONE_DAY
 
+DAILY_MEAN = pl.coalesce(pl.col("insolation_wh_m2") / 24, pl.col("energy_wh") / 24, "mean")
+
 
 @dataclass(frozen=True)
 class Record:
@@ -29,7 +31,6 @@ def read_record(store: Store, most_days: int) -> Record:
     """The last `most_days` days of the calendar up to the store's last complete one."""
     names = store.names
     index = pl.DataFrame({"sensor": names}, {"sensor": pl.String}).with_row_index("row")
-    level = pl.coalesce(pl.col("insolation_wh_m2") / 24, pl.col("energy_wh") / 24, "mean")
     found: dict[date, np.ndarray] = {}
     days = store.days("days")
     last = None
@@ -39,7 +40,7 @@ def read_record(store: Store, most_days: int) -> Record:
         for rows in read_parts(store, "days", start=day, end=day + ONE_DAY):
             rows = rows.filter("complete").join(index, on="sensor")
             if len(rows):
-                found[day] = rows.select("row", level, "network_ratio").to_numpy().T
+                found[day] = rows.select("row", DAILY_MEAN, "network_ratio").to_numpy().T
                 last = last or day
     first = min(found, default=days[-1] if days else date.min)
     values = np.full((2, len(names), (last - first).days + 1 if last else 0), np.nan)

@@ -57,12 +57,11 @@ class Job:
         if self.model == "weather":
             from .models.weather import fit_weather
 
-            return fit_weather(recent, self.y, self.x, derive=True)
+            return fit_weather(recent, self.y)
         from .models.soiling import fit_soiling
 
-        dust = [role for role in self.x if role in _DUST]
         others = [role for role in self.x if role in _WEATHER]
-        return fit_soiling(recent, self.y, "irradiance", dust, others)
+        return fit_soiling(recent, self.y, "irradiance", x=others)
 
 
 def repertoire(store: Store) -> list[Job]:
