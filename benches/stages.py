@@ -72,7 +72,6 @@ def main() -> None:
             )
             setattr(owner, name, _timed(getattr(owner, name), stage))
     # These would otherwise count against the first stage that needs them.
-    import_module("pvlib")
     import_module("numba.core.registry").cpu_target.target_context.refresh()
     started = time.process_time()
     with contextlib.redirect_stdout(sys.stderr):

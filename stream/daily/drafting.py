@@ -148,7 +148,7 @@ def _load(
             chosen = [chosen[row] for row in pyranometers(chosen, site)]
         # A day's grid is made once and may be huge. The live rows' grid is made every step.
         allocate = partial(_spacious, store.work) if own_us else np.empty
-        batches = (file.samples() for file in parts)
+        batches = (piece for file in parts for piece in file.pieces())
         grid = build_grid(batches, chosen, first, stop, site, plan, allocate)
     if not parts:
         return grid, own, (0, 0)
