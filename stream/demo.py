@@ -41,7 +41,7 @@ def truth(simulation: Simulation) -> str:
 
 def replay_simulation(simulation: Simulation, days: int, out: Path, progress: Progress) -> Summary:
     """Write a log for each day, replay them, and leave the truth for the store's report."""
-    if Store.exists(out) and not set(Store(out).names) <= set(simulation.names):
+    if Store.exists(out) and not _is_simulated(Store(out), simulation):
         raise InputError(f"{out} holds other data, which simulated samples must not join")
     zone = parse_zone(simulation.timezone)
     with tempfile.TemporaryDirectory() as logs:
@@ -53,3 +53,9 @@ def replay_simulation(simulation: Simulation, days: int, out: Path, progress: Pr
         summary = replay(logs, out, simulation.site, progress=progress)
     (out / ABOUT_FILE).write_text(f"{truth(simulation)}\n", "utf-8")
     return summary
+
+
+def _is_simulated(store: Store, simulation: Simulation) -> bool:
+    """A real network may well use the same names, but hardly stands at the same place."""
+    here = store.site.location == simulation.site.location
+    return not store.names or (here and set(store.names) <= set(simulation.names))

@@ -160,14 +160,12 @@ class CloudCharts:
         if blocks:
             blocks.insert(0, Choices(menus))
         if not self._variants["lag"]:
-            need = "needs two pyranometers of one orientation, sampled faster than max_lag_s."
+            need = "needs two pyranometers of one orientation, sampled every few seconds."
             blocks.append(Needs("Correlation over lag", need))
         if placed < 3:
             blocks.append(Needs("Cloud motion", f"needs {_POSITIONS}"))
         elif not self._motions:
-            need = (
-                "needs passing clouds, and samples a few seconds apart. None showed on these days."
-            )
+            need = "needs passing clouds, and samples a few seconds apart. These days showed none."
             blocks.append(Needs("Cloud motion", need))
         warning, skill = warning_blocks(scope.store) if self._motions else ([], [])
         findings, tiles = self._headline(skill)

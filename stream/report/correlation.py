@@ -30,7 +30,7 @@ _SIGNALS = {"irradiance": ("Irradiance", BLUE), "clear_sky_index": ("Clear-sky i
 
 def correlation_section(summary: ScaleSummary) -> Section:
     """From what `scale_summary` found."""
-    title = "Correlation by scale and distance"
+    title = "Correlation"
     if summary.by_scale.is_empty():
         need = "needs two pyranometers of one orientation, with daylight that varies."
         return Section("correlation", title, [Needs("This section", need)])

@@ -11,13 +11,14 @@ from .packing import largest, packed
 from .plots import BLUE, GREEN, INK, ORANGE, axis, colour_bar, colour_scale, line, scale_axis
 from .scope import Scope
 
-_BUDGET_BYTES = 6_000_000
+_BUDGET_BYTES = 4_500_000
+_OPENING_DAY_BYTES = 1_500_000
 _MOST_POINTS = 12_000
 _MOST_COLUMNS = 900
 _MOST_STEPS = 1500
-# A sensor's day takes its points twice in two bytes, for irradiance and fluctuation, as much again
-# for the trend and CV together at most, and a byte for each cell of the heat map.
-_BYTES_PER_POINT, _POINTS_PER_CELL = 4 + 1 + 2.5, 1 / 2.5
+# For each point of irradiance, a sensor's day has so many of these.
+_TREND_POINTS, _CV_POINTS, _CELLS = 1 / 4, 1 / 2, 3
+_BYTES_PER_POINT = 2 * (2 + _TREND_POINTS + _CV_POINTS) + _CELLS
 
 
 class DayCharts:
@@ -25,8 +26,7 @@ class DayCharts:
 
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
-        share = _BUDGET_BYTES / max(len(scope.shown) * len(scope.sensors), 1)
-        self._points = min(int(share / _BYTES_PER_POINT), _MOST_POINTS)
+
         self._variants: dict[str, list[Variant]] = {
             name: [] for name in ("irradiance", "fluctuation", "bands", "cv")
         }
@@ -34,7 +34,11 @@ class DayCharts:
 
     def add(self, number: int, closeup: Closeup, values: np.ndarray, columns: slice) -> None:
         """Add the day that has this number on the menu, from the slots of each sensor."""
-        scope, steps = self._scope, min(self._points // 2, _MOST_STEPS)
+        scope = self._scope
+        opening = scope.shown[number] == scope.day
+        share = max(_BUDGET_BYTES / len(scope.shown), _OPENING_DAY_BYTES * opening)
+        points = min(int(share / len(scope.sensors) / _BYTES_PER_POINT), _MOST_POINTS)
+        steps = min(int(points * _CV_POINTS), _MOST_STEPS)
         for variants in self._variants.values():
             variants.append(Variant({"day": number}, {}, closeup.layout))
         network = closeup.rows("network").filter(pl.col("sensors") > 1)
@@ -45,34 +49,15 @@ class DayCharts:
         self._variants["cv"].append(Variant({"day": number}, together if len(network) else {}))
         variation = closeup.rows("variation", scope.sensors)
         counts = np.isfinite(values[:, columns]).sum(axis=1)
-        if scope.shown[number] == scope.day:
+        if opening:
             self._opening_sensor = int((counts >= 0.9 * counts.max()).argmax())
         for row in np.flatnonzero(counts).tolist():
             when = {"day": number, "sensor": row}
             cv = closeup.on_steps(variation.filter(sensor=scope.sensors[row]), "cv")
-            found = self._layers(closeup, values[row], columns)
+            found = _layers(closeup, values[row], columns, points)
             found["cv"] = {0: closeup.series(cv, steps, stepped=True)}
             for name, traces in found.items():
                 self._variants[name].append(Variant(when, traces))
-
-    def _layers(self, closeup: Closeup, slots: np.ndarray, columns: slice) -> dict[str, dict]:
-        plan, points = closeup.plan, self._points
-        fluctuation, trend = decompose(slots, [plan.window])[:, columns]
-        smooth = min(points // 6, _MOST_STEPS)
-        found: dict[str, dict] = {
-            "irradiance": {
-                0: closeup.series(slots[columns], points),
-                1: closeup.series(trend, smooth),
-            },
-            "fluctuation": {0: closeup.series(fluctuation, points)},
-        }
-        if plan.scales:
-            across = min(int(points / _POINTS_PER_CELL) // len(plan.scales), _MOST_COLUMNS)
-            size = -(-len(trend) // across)
-            sizes = largest(decompose(slots, plan.scales)[:-1, columns], size)
-            times = closeup.spaced(closeup.first + (size - 1) / 2, size)
-            found["bands"] = {0: {**times, "z": packed(sizes, coarse=True, power=2)}}
-        return found
 
     def section(self) -> Section:
         """The section, once every day is added."""
@@ -83,6 +68,7 @@ class DayCharts:
         plan = scope.store.plan
         window = duration(plan.window * plan.period_s)
         sensor_menu = Choice("sensor", "Sensor", scope.sensors, self._opening_sensor)
+        width = 0.8 if plan.period_s < 60 else 1.5
         watts = {"hovertemplate": "%{y:.0f} W/m²"}
         ratio = {"hovertemplate": "%{y:.3f}"}
         heat = {
@@ -101,7 +87,7 @@ class DayCharts:
                 f"The trend is the centred mean over {window}. Where the line is thinned to fit "
                 "this file, each stretch keeps its lowest and its highest value.",
                 [
-                    line("Irradiance", BLUE, 0.8, **watts),
+                    line("Irradiance", BLUE, width, **watts),
                     line(f"Trend ({window})", ORANGE, 2, **watts),
                 ],
                 axis("Irradiance (W/m²)", rangemode="tozero"),
@@ -111,7 +97,7 @@ class DayCharts:
                 "fluctuation",
                 "Fluctuation: irradiance less its trend",
                 "",
-                [line("Fluctuation", BLUE, 0.8, showlegend=False, **watts)],
+                [line("Fluctuation", BLUE, width, showlegend=False, **watts)],
                 axis("Fluctuation (W/m²)"),
                 190,
             ),
@@ -165,3 +151,24 @@ class DayCharts:
         if len(scope.sensors) < sensors:
             notes.append(f"The menu has {len(scope.sensors)} of the {sensors:,} pyranometers.")
         return [Text(" ".join(notes))] if notes else []
+
+
+def _layers(closeup: Closeup, slots: np.ndarray, columns: slice, points: int) -> dict[str, dict]:
+    """One sensor's traces, by chart."""
+    plan = closeup.plan
+    fluctuation, trend = decompose(slots, [plan.window])[:, columns]
+    smooth = min(int(points * _TREND_POINTS), _MOST_STEPS)
+    found: dict[str, dict] = {
+        "irradiance": {
+            0: closeup.series(slots[columns], points),
+            1: closeup.series(trend, smooth),
+        },
+        "fluctuation": {0: closeup.series(fluctuation, points)},
+    }
+    if plan.scales:
+        across = min(points * _CELLS // len(plan.scales), _MOST_COLUMNS)
+        size = -(-len(trend) // across)
+        sizes = largest(decompose(slots, plan.scales)[:-1, columns], size)
+        times = closeup.spaced(closeup.first + (size - 1) / 2, size)
+        found["bands"] = {0: {**times, "z": packed(sizes, coarse=True, power=2)}}
+    return found

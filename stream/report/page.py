@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 from base64 import b64encode
 from collections.abc import Sequence
@@ -77,8 +78,8 @@ def _page(title: str, subtitle: str, sections: Sequence[Section], about: Sequenc
 <style>{(own / "report.css").read_text("utf-8")}</style>
 </head>
 <body>
-<header><h1>{_text(title)}</h1><p class="soft">{_text(subtitle)}</p></header>
-{"".join(f'<p class="about">{_text(paragraph)}</p>' for paragraph in about)}
+<header><h1>{_text(title)}</h1><p class="soft">{_prose(subtitle)}</p></header>
+{"".join(f'<p class="about">{_prose(paragraph)}</p>' for paragraph in about)}
 <noscript><p class="text warn">The plots need a browser with JavaScript.</p></noscript>
 {_lead(sections)}
 {f"<nav>{links}</nav>" if len(sections) > 1 else ""}
@@ -96,8 +97,13 @@ def _text(text: str) -> str:
     return escape(printable(text))
 
 
+def _prose(text: str) -> str:
+    """Text in which no line breaks within a date."""
+    return re.sub(r"\b\d{4}-\d\d-\d\d\b|UTC-\d\d:\d\d", r"<time>\g<0></time>", _text(text))
+
+
 def _lead(sections: Sequence[Section]) -> str:
-    findings = "".join(f"<li>{_text(text)}</li>" for each in sections for text in each.findings)
+    findings = "".join(f"<li>{_prose(text)}</li>" for each in sections for text in each.findings)
     tiles = "".join(_tile(tile) for each in sections for tile in each.tiles)
     return (
         f'<section id="findings" class="card"><h2>Findings</h2><ul>{findings}</ul></section>'
@@ -108,7 +114,7 @@ def _lead(sections: Sequence[Section]) -> str:
 def _tile(tile: Tile) -> str:
     return (
         f'<div class="card"><h3>{_text(tile.title)}</h3><p class="figure">{_text(tile.figure)} '
-        f'<small>{_text(tile.unit)}</small></p><p class="note">{_text(tile.note)}</p></div>'
+        f'<small>{_text(tile.unit)}</small></p><p class="note">{_prose(tile.note)}</p></div>'
     )
 
 
@@ -131,7 +137,7 @@ def _block(block: Block) -> str:
         case Choices():
             return f'<div class="choices wide">{"".join(map(_menu, block.menus))}</div>'
         case Text():
-            return f'<p class="text wide {block.tone}">{_text(block.text)}</p>'
+            return f'<p class="text wide {block.tone}">{_prose(block.text)}</p>'
         case Needs():
             return f'<p class="needs wide"><b>{_text(block.what)}</b> {_text(block.need)}</p>'
         case Listing():
@@ -141,7 +147,7 @@ def _block(block: Block) -> str:
 
 
 def _card(block: Chart | Table, body: str) -> str:
-    caption = f'<figcaption class="note">{_text(block.caption)}</figcaption>' * bool(block.caption)
+    caption = f'<figcaption class="note">{_prose(block.caption)}</figcaption>' * bool(block.caption)
     kind = "card" + " wide" * block.wide
     return f'<figure class="{kind}"><h3>{_text(block.title)}</h3>{body}{caption}</figure>'
 

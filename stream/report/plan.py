@@ -10,7 +10,8 @@ from .plots import BLUE, ORANGE, axes, axis, dots, label, line, short
 from .scope import Scope
 
 _MOST_NAMED = 64
-_PLAN_PX = 270  # the plan's side on a phone, on which names must not collide
+_LANES = {-0.3: 0.36, 0.0: 0.47, 0.3: 0.36}  # the arrows' offsets and half-lengths, in sides
+_PLAN_PX = 260  # the plan's side on a phone, on which names must not collide
 _LETTER_PX, _LINE_PX, _MARK_PX = 6.0, 12.0, 5.0
 _SIDES = {
     "middle right": (1, 0),
@@ -49,15 +50,15 @@ def plan_chart(
         hoverinfo="text",
         cliponaxis=False,
     )
-    arrow = line("Way of the clouds", "--faint", 5, hoverinfo="skip", mode="lines+markers")
+    arrow = line("Way of the clouds", "--faint", 2, hoverinfo="skip", mode="lines+markers")
     arrow["marker"] = {
         "symbol": "arrow",
         "angleref": "previous",
-        "size": [0, 22],
+        "line": {"width": 0},
+        "size": [0, 15, 0] * len(_LANES),
         "color": "--faint",
     }
-    ring = {"symbol": "circle-open", "line": {"width": 2}}
-    chosen = dots("Chosen pair", ORANGE, 15, 1, marker=ring, hoverinfo="skip")
+    chosen = dots("Chosen pair", ORANGE, 11, 1, marker={"symbol": "diamond"}, hoverinfo="skip")
     variants = [
         Variant(
             {"day": day}, {0: _arrow(from_deg[day], side_m)} if day in from_deg else {}, {}, note
@@ -71,15 +72,19 @@ def plan_chart(
     ]
     span = {"range": [-side_m / 2, side_m / 2], "zeroline": False}
     layout = axes(axis("East (m)", **span), axis("North (m)", scaleanchor="x", **span))
-    caption = "Distances are from the middle of the network. The arrow is the day's median."
+    caption = "Distances are from the middle of the network. The arrows are the day's median."
     return Chart(
         "plan", "Plan of the sensors", caption, [arrow, marks, chosen], layout, variants, 400
     )
 
 
 def _arrow(from_deg: float, side_m: float) -> Spec:
-    tail = 0.45 * side_m * np.array([np.sin(np.radians(from_deg)), np.cos(np.radians(from_deg))])
-    return {"x": short([tail[0], -tail[0]]), "y": short([tail[1], -tail[1]])}
+    """Several side by side, so that no sensor can hide them. A NaN ends each."""
+    upwind = side_m * 1j * np.exp(-1j * np.radians(from_deg))
+    points = upwind * np.ravel(
+        [[half + 1j * offset, -half + 1j * offset, np.nan] for offset, half in _LANES.items()]
+    )
+    return {"x": short(points.real), "y": short(points.imag)}
 
 
 def _name_sides(names: Sequence[str], xy_px: np.ndarray) -> dict[int, str]:
@@ -87,10 +92,13 @@ def _name_sides(names: Sequence[str], xy_px: np.ndarray) -> dict[int, str]:
     centres, halves = list(xy_px), [np.full(2, _MARK_PX - 1)] * len(names)
     sides = {}
     for row, name in enumerate(names):
+        if (xy_px[:row] == xy_px[row]).all(axis=1).any():
+            continue  # one name is enough for a mast
         half = np.array([_LETTER_PX * len(name), _LINE_PX]) / 2
         for side, way in _SIDES.items():
             centre = xy_px[row] + way * (half + _MARK_PX)
-            if not (np.abs(centres - centre) < halves + half).all(axis=1).any():
+            covers = (np.abs(centres - centre) < np.add(halves, half)).all(axis=1).any()
+            if not covers and abs(centre[0]) + half[0] < _PLAN_PX / 2 + _MARK_PX:
                 sides[row] = side
                 centres, halves = [*centres, centre], [*halves, half]
                 break

@@ -17,7 +17,7 @@ CIVIDIS = ("#00224e", "#434e6c", "#7d7c78", "#bcae6c", "#fee838")
 _LONGEST_LABEL = 40
 _SCALE_TICKS = {
     **{seconds: f"{seconds} s" for seconds in (2, 10)},
-    **{60 * minutes: f"{minutes} min" for minutes in (1, 3, 10)},
+    **{60 * minutes: f"{minutes} min" for minutes in (1, 10)},
     **{3600 * hours: f"{hours} h" for hours in (1, 3, 12)},
 }
 
@@ -55,7 +55,7 @@ def band(name: str, lower: Spec, upper: Spec, colour: str = BAND) -> list[Spec]:
 
 def level(y: float, text: str = "") -> Spec:
     """A dashed line across a plot, for a layout's ``shapes``."""
-    shape = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y, "layer": "below"}
+    shape = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y}
     words = {"text": text, "textposition": "start", "yanchor": "bottom", "font": {"color": SOFT}}
     return {**shape, "line": {"color": SOFT, "width": 1, "dash": "dash"}, "label": words}
 
@@ -80,7 +80,8 @@ def axis(title: str, **keys: Any) -> Spec:
 
 def scale_axis(title: str = "Time scale") -> Spec:
     """A logarithmic axis of seconds, marked in the units that people think in."""
-    return axis(title, type="log", tickvals=[*_SCALE_TICKS], ticktext=[*_SCALE_TICKS.values()])
+    marks = {"tickvals": [*_SCALE_TICKS], "ticktext": [*_SCALE_TICKS.values()], "tickangle": 0}
+    return axis(title, type="log", **marks)
 
 
 def date_axis(title: str, days: int) -> Spec:

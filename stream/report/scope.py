@@ -18,6 +18,7 @@ from .blocks import Choice
 MOST_DAYS = 40
 MOST_SENSORS = 64
 MOST_SENSOR_DAYS = 450
+_SLOWEST_S = 3600
 
 _Item = TypeVar("_Item")
 
@@ -67,7 +68,8 @@ def scope_of(store: Store, day: datetime.date | None) -> Scope:
     ranked = ranked.filter(pl.col("complete") == pl.col("complete").max()).sort("cv_p50", "date")
     notable = [*ranked["date"].tail(1), *ranked["date"].head(1)]
     wanted = list(dict.fromkeys([*filter(None, [day]), *notable, *reversed(sampled)]))
-    wanted = wanted[: min(MOST_DAYS, MOST_SENSOR_DAYS // len(sensors))] if sensors else []
+    detailed = sensors and store.plan.period_s <= _SLOWEST_S
+    wanted = wanted[: min(MOST_DAYS, MOST_SENSOR_DAYS // len(sensors))] if detailed else []
     opening = wanted[0] if wanted else None
     return Scope(store, days, network, by_day, tuple(sorted(wanted)), opening, tuple(sensors))
 

@@ -15,6 +15,13 @@ from .packing import packed
 from .plots import LINES, axes, axis, colour_bar, colour_scale, date_axis, label, line
 from .scope import MOST_SENSORS, Scope, counted
 
+_FLAGGED = {
+    "impossible": "impossible",
+    "above_limit": "above the physical limit",
+    "below_limit": "below the physical limit",
+    "stuck": "stuck",
+    "disagrees": "far from the network's",
+}
 _REASONS = [reason for reason, level in LEVELS.items() if level != "missing"]
 _MOST_FAULTS_TOLD = 3
 _MOST_DAYS = 3660
@@ -22,7 +29,7 @@ _MOST_DAYS = 3660
 
 def sensors_section(scope: Scope) -> Section:
     """From the tables `days` and `health`."""
-    title = "Coverage, quality and health"
+    title = "Quality and health"
     if scope.days.is_empty():
         return Section("sensors", title, [Needs("This section", "needs a computed day.")])
     totals = _totals(scope.days)
@@ -67,19 +74,21 @@ def _totals(days: pl.DataFrame) -> pl.DataFrame:
 
 
 def _quality_finding(totals: pl.DataFrame, coverage: float) -> str:
-    text = f"On the days with data, the sensors covered {coverage:.1%} of the daylight"
+    text = f"The samples cover {coverage:.1%} of their days' daylight"
     flagged = totals.filter(pl.sum_horizontal(_REASONS) > 0)["sensor"].to_list()
     if not flagged:
         return f"{text}, and no reading is impossible or suspect."
     who = listed(flagged) if len(flagged) <= 4 else counted(len(flagged), "sensor")
-    reasons = ", ".join(reason.replace("_", " ") for reason in _REASONS if totals[reason].sum())
-    return f"{text}. Some readings of {who} are flagged ({reasons})."
+    reasons = " or ".join(
+        _FLAGGED.get(reason, reason) for reason in _REASONS if totals[reason].sum()
+    )
+    return f"{text}. Some readings of {who} are {reasons}."
 
 
 def _table(totals: pl.DataFrame, health: dict[str, dict], faulty: list[str]) -> Table:
     measures = {
         "Complete days": ("complete", 0),
-        "Ratio to network": ("network_ratio", 3),
+        "Median ratio to peers": ("network_ratio", 3),
         "Night offset (W/m²)": ("night_offset_w_m2", 1),
         "Impossible": ("impossible", 0),
         **{
@@ -145,7 +154,7 @@ def _coverage(scope: Scope, totals: pl.DataFrame) -> Chart:
     caption = "A blank is a day without a sample."
     if len(names) < len(totals):
         caption += f" These are the {len(names)} sensors with the least coverage."
-    height_px = max(100 + 14 * len(names), 300)
+    height_px = max(100 + 14 * len(names), min(120 + 45 * len(names), 300))
     return Chart(
         "coverage", "Coverage by day", caption, [heat], layout, (), height_px, len(names) > 24
     )

@@ -8,9 +8,10 @@ from ..daily.layout import duration, number
 from ..daily.smoothing import Smoothing, smoothing
 from ..daily.thresholds import ScaleSummary
 from ..errors import InputError
-from ..store.reading import read
+from ..store.reading import read, read_parts
 from ..zones import ONE_DAY
 from .blocks import Block, Chart, Needs, Section, Tile
+from .packing import peak_rows
 from .plots import (
     BLUE,
     GREEN,
@@ -96,7 +97,7 @@ def _by_scale(result: Smoothing) -> Chart:
             ("The sum, if independent", GREEN, "dot", "cv_independent"),
         )
     ]
-    layout = axes(scale_axis(), axis("CV, as a share of one sensor's (%)", range=[0, 105]))
+    layout = axes(scale_axis(), axis("Share of one sensor's CV (%)", range=[0, 105]))
     caption = (
         f"Band by band, over {counted(len(result.days), 'day')} ({span_text(result.days)}). Where "
         "the sum nears one sensor, the whole network is under the same cloud."
@@ -115,18 +116,21 @@ def _agreement(traces: list[dict], *values: np.ndarray) -> tuple[list[dict], dic
 def _windows(scope: Scope) -> Chart | Needs:
     assert scope.day
     plan, title = scope.store.plan, "Predicted against measured CV: pairs in one window"
-    rows = read(
+    parts = read_parts(
         scope.store,
         "correlation",
         start=scope.day,
         end=scope.day + ONE_DAY,
         sensors=scope.sensors,
-        columns=["time", "r0", "cv_sum", "cv_sum_independent"],
-    ).drop_nulls()
-    if rows.is_empty():
+        columns=["r0", "cv_sum", "cv_sum_independent"],
+    )
+    # With a row every second, a day's pairs are too many to hold.
+    every = max(60 // (plan.step * plan.period_s), 1)
+    pieces = [part.drop_nulls().gather_every(every) for part in parts]
+    if not any(map(len, pieces)):
         return Needs(title, "needs a pair in daylight that varies.")
-    peaks = rows.top_k(10, by="cv_sum")
-    rows = pl.concat([rows.sample(min(len(rows), _MOST_POINTS), seed=0), peaks])
+    rows = pl.concat(pieces)
+    rows = rows[peak_rows(_MOST_POINTS, rows["cv_sum"].to_numpy())]
     traces = [
         dots(name, colour, 4, 0.5, x=short(own["cv_sum"]), y=short(own["cv_sum_independent"]))
         for name, colour, together in (

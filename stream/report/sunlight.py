@@ -27,9 +27,13 @@ def _headline(scope: Scope) -> tuple[list[str], list[Tile]]:
     sentences, tiles = [], []
     if len(whole):
         kwh = whole["insolation_wh_m2"].to_numpy().mean() / 1000
-        over = counted(len(whole), "complete day")
-        sentences.append(f"Insolation averaged {kwh:.2f} kWh/m² a day over {over}.")
-        tiles.append(Tile("Insolation", f"{kwh:.2f}", "kWh/m²", f"mean of {over}"))
+        plane = scope.store.site.sensor(scope.network[0]).plane
+        title = "Insolation" if plane in ("horizontal", None) else f"Insolation ({plane})"
+        verb, when = "averaged", f"a day over {len(whole):,} complete days"
+        if len(whole) == 1:
+            verb, when = "was", f"on {whole['date'][0]}"
+        sentences.append(f"{title} {verb} {kwh:.2f} kWh/m² {when}.")
+        tiles.append(Tile(title, f"{kwh:.2f}", "kWh/m²", when))
     ranked = days.drop_nulls("cv_p50").sort("cv_p50", "date")
     if len(ranked):
         cv, window = ranked.select(pl.col("cv_p50").median()).item(), _window(scope)
@@ -38,7 +42,7 @@ def _headline(scope: Scope) -> tuple[list[str], list[Tile]]:
             (calm, least), (wild, most) = ranked.select("date", "cv_p50")[[0, -1]].rows()
             text += f": from {least:.1%} on {calm} to {most:.1%} on {wild}"
         sentences.append(f"{text}.")
-        tiles.append(Tile("Variability (CV)", f"{cv:.3f}", "", f"over {window}, on the median day"))
+        tiles.append(Tile("Variability (CV)", f"{cv:.3f}", "", f"typical, within {window}"))
     if "ramp_60s_max_w_m2" in scope.days.columns:
         ramps = scope.days.filter(pl.col("sensor").is_in(scope.network))
         for span_s in (1, 60):

@@ -3,6 +3,7 @@
 import json
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
@@ -19,7 +20,14 @@ from .blocks import Badge, Block, Needs, Section, Table, Text
 from .models.sections import TITLES, model_section
 
 _COUNTED = (COINTEGRATED, STATIONARY, NOT_COINTEGRATED)
-_ROLES = {"power": "a power meter", "irradiance": "a pyranometer"}
+_YEAR_DAYS = 364  # between the first day and the last
+_A_YEAR = "needs a year of complete days, and better two: any less shows the season, not wear."
+_SENSORS = {
+    "power": "a power meter",
+    "irradiance": "a pyranometer",
+    "pm2_5": "a sensor of dust (PM2.5 or PM1)",
+    "temperature": "a sensor of temperature, humidity or wind",
+}
 
 
 def verdict_sections(store: Store) -> list[Section]:
@@ -29,8 +37,8 @@ def verdict_sections(store: Store) -> list[Section]:
     failed = {row["model"]: row["finding"] for row in models if row["verdict"] == NOT_FITTED}
     sections, unmet = [_tests(store, [row for row in models if row["x"] == PEERS])], {}
     for model, roles in lacking(store).items():
-        needs = (_ROLES.get(role, f"a sensor of {role}") for role in roles.split("; "))
-        unmet[model] = f"needs {' and '.join(needs)}, and {FEWEST_DAYS[model]} days."
+        needs = " and ".join(_SENSORS.get(need.split()[0], need) for need in roles.split("; "))
+        unmet[model] = f"needs {needs}."
     for job in repertoire(store):
         try:
             if job.model in failed:
@@ -40,14 +48,29 @@ def verdict_sections(store: Store) -> list[Section]:
         except InputError as error:
             unmet[job.model] = f"is not fitted. {str(error).replace(str(store.path), 'the store')}"
             continue
+        if job.model == "degradation" and (result.last_day - result.first_day).days < _YEAR_DAYS:
+            unmet[job.model] = f"{_A_YEAR} There are {result.energy.n} so far."
+            continue
         section = model_section(result, store)
-        # The weather regression says nothing of the plant, nor a rate that the seasons may fake.
-        leads = job.model != "weather" and not getattr(result, "confounded", False)
-        blocks = [Text(result.finding), *section.blocks]
-        sections.append(replace(section, blocks=blocks, findings=section.findings if leads else ()))
+        blocks = [*map(Text, section.findings), *section.blocks]
+        sections.append(replace(section, blocks=blocks, findings=_headline(job.model, result)))
     blocks = [Needs(title, unmet[model]) for model, title in TITLES.items() if model in unmet]
     title = "Other models" if len(sections) > 1 else "Models"
     return sections + [Section("models", title, blocks)] * bool(blocks)
+
+
+def _headline(model: str, result: Any) -> list[str]:
+    """What belongs at the top: not the weather's fit, nor a rate that the seasons may fake."""
+    if model == "weather" or (model == "degradation" and result.confounded):
+        return []
+    if model != "cointegration":
+        return [result.finding]
+    if result.verdict == STATIONARY and result.long_run:
+        return [
+            f"Over {result.rows:,} days, a straight line in {' and '.join(result.kept)} explains "
+            f"{result.long_run.r_squared:.1%} of the variance of daily {result.y}."
+        ]
+    return [result.finding] if result.verdict in _COUNTED else []
 
 
 def _tests(store: Store, peers: list[dict]) -> Section:
@@ -62,7 +85,7 @@ def _tests(store: Store, peers: list[dict]) -> Section:
     else:
         need = f"need {FEWEST_DAYS['cointegration']} complete days of two pyranometers."
         blocks.append(Needs("Tests of sensors over the days", need))
-    return Section("tests", "Tests of each relation", blocks)
+    return Section("tests", "Tests", blocks)
 
 
 def _within_days(tests: pl.DataFrame) -> Table:

@@ -8,6 +8,7 @@ from ..store.store import Store
 from .blocks import Block, Table
 
 _HEADLINE_S = 30
+_LEAST_SHARE = 0.05  # of the time, for a horizon to be worth a sentence
 
 
 def warning_blocks(store: Store) -> tuple[list[Block], list[str]]:
@@ -30,7 +31,7 @@ def warning_blocks(store: Store) -> tuple[list[Block], list[str]]:
         "Ramp warning: the forecast from upwind sensors, against persistence",
         ["Ahead", "Had a forecast", "RMSE (W/m²)", "Persistence (W/m²)", "Error saved"],
         [
-            [f"{ahead_s} s", f"{share:.0%}", number(rmse, 1), number(still, 1), f"{skill:z.0%}"]
+            [f"{ahead_s} s", f"{share:.1%}", number(rmse, 1), number(still, 1), f"{skill:z.0%}"]
             for ahead_s, share, rmse, still, skill in pooled.rows()
         ],
         "Over all days and sensors, from past samples only. Persistence assumes that the light "
@@ -38,9 +39,11 @@ def warning_blocks(store: Store) -> tuple[list[Block], list[str]]:
         "lies upwind of it.",
         wide=True,
     )
+    common = pooled.filter(pl.col("share") >= _LEAST_SHARE)
+    headline = common.sort((pl.col("horizon_s") - _HEADLINE_S).abs()).head(1)
     sentences = [
         f"Where a sensor had another upwind ({share:.0%} of the time), the forecast {ahead_s} s "
         f"ahead erred {abs(skill):.0%} {'less' if skill > 0 else 'more'} than persistence."
-        for ahead_s, share, _, _, skill in pooled.filter(horizon_s=_HEADLINE_S).rows()
+        for ahead_s, share, _, _, skill in headline.rows()
     ]
     return [table], sentences

@@ -127,7 +127,7 @@ def correlogram(
     bound = 1.96 / math.sqrt(rows)
     layout = axes(
         axis(f"Lag ({step})", tickformat="d", nticks=min(len(traces[0]["y"]) + 1, 8)),
-        "Correlation",
+        axis("Correlation", autorangeoptions={"include": [-1.4 * bound, 1.4 * bound]}),
         shapes=[level(bound), level(-bound)],
         showlegend=len(traces) > 1,
     )
@@ -153,7 +153,7 @@ def normal_chart(model: str, residuals: np.ndarray, caption: str) -> Chart:
 def coefficient_table(title: str, terms: Mapping[str, Coefficient], caption: str = "") -> Table:
     """Estimates with their intervals."""
     rows = [
-        [name, *(f"{value:.4g}" for value in (c.estimate, c.lower, c.upper)), p_text(c.p_value, 2)]
+        [name, *(f"{value:.5g}" for value in (c.estimate, c.lower, c.upper)), p_text(c.p_value, 2)]
         for name, c in terms.items()
     ]
     return Table(title, ["Term", "Estimate", "95% from", "to", "p"], rows, caption)

@@ -44,7 +44,7 @@ def model_section(result: Any, store: Store | None) -> Section:
         *draw(result, _quantity(result.y, store)),
         Listing("All the figures, as text", result.summary()),
     ]
-    return Section(name, TITLES[name], blocks, [result.finding])
+    return Section(name, TITLES[name], blocks, [result.finding.replace(" W/m2", " W/m²")])
 
 
 def write_model_page(
