@@ -13,6 +13,7 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -47,6 +48,14 @@ class _CheckedEntries(caching.CompileResultCacheImpl):
 
 class _CheckedCache(caching.FunctionCache):
     _impl_class = _CheckedEntries
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import its whole compiler, and scipy with it, which takes longer than
+        a day's kernels. Machine code that hashes no text needs only the memory manager.
+        """
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 class _ForgivingCache(caching.NullCache):

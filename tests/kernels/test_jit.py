@@ -100,3 +100,14 @@ def test_a_read_only_install_without_a_home_gives_one_warning(start, tmp_path):
     )
     assert done.stdout == "41\n"
     assert done.stderr.count("without their cache") == 1
+
+
+def test_loading_from_the_cache_does_not_import_the_compiler(start, tmp_path):
+    start()
+    program = "import sys, cached_loops; print(cached_loops.double(20), *sys.modules)"
+    environment = {name: text for name, text in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True
+    ).split()
+    assert printed[0] == "41"
+    assert not {"numba.np.linalg", "scipy.linalg"} & set(printed)
