@@ -11,6 +11,8 @@ Integers = NDArray[np.int64]
 
 # Sums of a few lengths must fit an int64, and a count must be exact as a float64.
 _LARGEST_LENGTH = 2**48
+# In float64s.
+_CACHE_LINE, _HUGE_PAGE = 8, 1 << 18
 
 
 class Rows(NamedTuple):
@@ -33,7 +35,7 @@ def default_min_count(window: int) -> int:
 
 def whole_number(name: str, value: Any, *, least: int = -_LARGEST_LENGTH) -> int:
     """``value`` as an int, if it is one and in range."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, int | np.integer):
         raise ValueError(f"{name} must be a whole number of samples, not {value!r}")
     number = int(value)
     if number < least:
@@ -67,6 +69,12 @@ def real_array(name: str, values: ArrayLike) -> Floats:
 
 def signal(x: ArrayLike) -> Floats:
     """A 1-D or (sensors, time) array as float64."""
+    if hasattr(x, "columns"):
+        # Its rows would be taken for sensors, and the answer would be wrong without a sign.
+        raise ValueError(
+            "x must be (sensors, time), and a table has time down its rows: "
+            "pass one column, or frame.to_numpy().T"
+        )
     array = real_array("x", x)
     if array.ndim not in (1, 2):
         raise ValueError(f"x must be 1-D or (sensors, time), not of shape {array.shape}")
@@ -86,15 +94,20 @@ def as_rows(x: ArrayLike) -> Rows:
 
 
 def aligned_empty(*shape: int) -> Floats:
-    """An array that starts on a cache line, as a vector across two costs twice as much."""
-    return _aligned(np.empty(math.prod(shape) + 8), shape)
+    """An array that starts on a cache line, as a vector across two costs twice as much.
+
+    A large one lies wholly in huge pages, as faulting small ones in at its two ends would take as
+    long as filling several megabytes. The memory around it is never touched.
+    """
+    size = math.prod(shape)
+    unit = _HUGE_PAGE if size >= 2 * _HUGE_PAGE else _CACHE_LINE
+    memory = np.empty(size + 2 * unit)
+    first = -memory.ctypes.data // 8 % unit
+    return memory[first : first + size].reshape(shape)
 
 
 def aligned_zeros(*shape: int) -> Floats:
     """As ``aligned_empty``, filled with zeros."""
-    return _aligned(np.zeros(math.prod(shape) + 8), shape)
-
-
-def _aligned(memory: Floats, shape: tuple[int, ...]) -> Floats:
-    first = -memory.ctypes.data % 64 // 8
-    return memory[first : first + memory.size - 8].reshape(shape)
+    array = aligned_empty(*shape)
+    array.fill(0.0)
+    return array

@@ -72,6 +72,7 @@ def cross_correlation(
     if x.ndim != 2:
         raise ValueError(f"x must be (sensors, time) to have pairs, not of shape {x.shape}")
     window, step = whole_number("window", window, least=1), whole_number("step", step, least=1)
+    max_lag = whole_number("max_lag", max_lag, least=0)
     end = np.arange(window - 1, x.shape[1], step, dtype=np.int64)
     pairs = np.column_stack(np.triu_indices(len(x), 1)) if pairs is None else pairs
     pairs = _checked_pairs(pairs, len(x))
@@ -81,7 +82,8 @@ def cross_correlation(
         first_end=window - 1,
         step=step,
         count=end.size,
-        max_lag=max_lag,
+        # A longer lag than the array pairs no samples.
+        max_lag=max_lag if curve else min(max_lag, x.shape[1]),
         pairs=pairs,
         origin=0,
         min_count=min_count,

@@ -100,12 +100,14 @@ def _layers(
         size[:] = window, (window - 1) // 2 if centered else 0, min_count
     longest = int(sizes[:, 0].max(initial=1))
     stretch = max(_STRETCH, _WINDOWS_PER_STRETCH * longest)
-    layers = aligned_empty(len(sizes) + (kind == BAND), rows.sensors, rows.length)
+    depth = len(sizes) + (kind == BAND)
+    # With a sensor's layers side by side, a fresh page is filled while it is still in the cache.
+    layers = aligned_empty(rows.sensors, depth, rows.length)
 
     def work(start: int, stop: int) -> None:
         memory = aligned_empty(2, (longest // WIDTH + 2) * WIDTH)
         slide(rows, start, stop, stretch, kind, sizes, min_mean, memory, layers)
 
     stretches = -(-rows.length // stretch)
-    spread(work, rows.sensors * stretches, cost_ns=1.5 * len(layers) * min(stretch, rows.length))
-    return layers.reshape(len(layers), *x.shape)
+    spread(work, rows.sensors * stretches, cost_ns=1.5 * depth * min(stretch, rows.length))
+    return layers.swapaxes(0, 1) if x.ndim == 2 else layers[0]

@@ -3,21 +3,25 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .jit import compiled
+from . import lanes as v
+from .arguments import Floats, Rows, aligned_empty, as_rows
+from .lanes import WIDTH, loop
+from .spans import moments, row_of
 
 
 def sum_moments(
-    x: np.ndarray,
-    members: np.ndarray,
-    means: np.ndarray,
-    stds: np.ndarray,
+    x: Floats,
+    members: NDArray[np.bool_],
+    means: Floats,
+    stds: Floats,
     window: int,
     *,
     first_end: int,
     step: int,
     min_count: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[Floats, Floats, Floats]:
     """For each window: the mean of its members' sum, its CV, and the CV if they were independent.
 
     `members`, `means` and `stds` are (sensors, windows). The last is eq. 5 and 6 of Calif and
@@ -26,68 +30,47 @@ def sum_moments(
     stand at its mean.
     """
     out = np.full((3, members.shape[1]), np.nan)
-    _sum_moments(x, members, means, stds, window, first_end, step, min_count, out)
+    total = aligned_empty(window + WIDTH)[:window]
+    first = first_end - window + 1
+    _sum_moments(as_rows(x), members, means, stds, first, step, min_count, total, out)
     return out[0], out[1], out[2]
 
 
-@compiled
+@loop
 def _sum_moments(
-    x: np.ndarray,
-    members: np.ndarray,
-    means: np.ndarray,
-    stds: np.ndarray,
-    window: int,
-    first_end: int,
+    rows: Rows,
+    members: NDArray[np.bool_],
+    means: Floats,
+    stds: Floats,
+    first: int,
     step: int,
     min_count: int,
-    out: np.ndarray,
+    total: Floats,
+    out: Floats,
 ) -> None:
-    total = np.empty(window)
+    """``total`` is working memory of one window, with room for a vector after it."""
     for index in range(members.shape[1]):
-        start = first_end + index * step - window + 1
-        level = variance = 0.0
-        count = 0
-        for row in range(len(x)):
-            if members[row, index]:
-                level += means[row, index]
-                variance += stds[row, index] ** 2
+        start = first + index * step
+        for fill in range(2):
+            level = variance = 0.0
+            count = 0
+            for sensor in range(rows.sensors):
+                if not members[sensor, index]:
+                    continue
+                row, mean = row_of(rows, sensor), means[sensor, index]
+                missing = v.splat(mean if fill else math.nan)
+                for slot in range(0, total.size, WIDTH):
+                    samples = v.load_before(row, start + slot, row.size)
+                    before = v.load(total, slot) if count else v.splat(0.0)
+                    v.store(total, slot, before + v.where(v.finite(samples), samples, missing))
+                level += mean
+                variance += stds[sensor, index] * stds[sensor, index]
                 count += 1
-        if count == 0:
-            continue
-        for fill in (False, True):
-            for slot in range(window):
-                total[slot] = 0.0
-            for row in range(len(x)):
-                if members[row, index]:
-                    own = x[row, start : start + window]
-                    missing = means[row, index] if fill else math.nan
-                    for slot in range(window):
-                        total[slot] += own[slot] if own[slot] == own[slot] else missing
-            valid, mean, std = _moments(total)
+            if count == 0:
+                break
+            valid, mean, std = moments(total, np.int64(0), total.size)
             if valid >= min_count:
                 out[0, index] = mean
                 out[1, index] = std / mean if variance > 0 else 0.0
                 out[2, index] = math.sqrt(variance) / level
                 break
-
-
-@compiled
-def _moments(values: np.ndarray) -> tuple[int, float, float]:
-    # Shifted by one of its own samples, a flat window has a deviation of exactly 0.
-    shift = 0.0
-    for value in values:
-        if value == value:
-            shift = value
-            break
-    valid = 0
-    total = 0.0
-    for value in values:
-        if value == value:
-            valid += 1
-            total += value - shift
-    mean = total / valid
-    squares = 0.0
-    for value in values:
-        if value == value:
-            squares += (value - shift - mean) ** 2
-    return valid, shift + mean, math.sqrt(squares / valid)

@@ -62,14 +62,14 @@ def slide(
 ) -> None:
     """Do the stretches from ``start`` to ``stop``, numbered along one sensor after another.
 
-    ``sizes`` has a window, ``ahead`` and ``min_count`` for each of the (layers, sensors, time).
+    ``sizes`` has a window, ``ahead`` and ``min_count`` for each of the (sensors, layers, time).
     Bands are peeled off the last layer, which starts as the signal and ends as the slowest mean.
     """
     stretches = -(-rows.length // stretch)
     for task in range(start, stop):
         sensor, first = task // stretches, task % stretches * stretch
         row, finish = row_of(rows, sensor), v.lesser(first + stretch, rows.length)
-        rest = layers[-1, sensor]
+        rest = layers[sensor, -1]
         for index in range(first, finish if kind == BAND else first, WIDTH):
             samples = v.load_before(row, index, finish)
             v.store_before(
@@ -77,7 +77,7 @@ def slide(
             )
         for layer in range(len(sizes)):
             job = Slide(kind, sizes[layer, 0], sizes[layer, 1], sizes[layer, 2], min_mean)
-            _fill(row, first, finish, job, Room(layers[layer, sensor], rest, memory[0], memory[1]))
+            _fill(row, first, finish, job, Room(layers[sensor, layer], rest, memory[0], memory[1]))
 
 
 @part
@@ -182,7 +182,6 @@ def _sum_run(
         samples = _read(row, end + offset, row.size, ragged)
         valid, leaving = v.finite(samples), v.finite(_read(row, gone + offset, row.size, ragged))
         v.prefetch(row, end + offset + _FETCH_AHEAD)
-        v.prefetch(room.out, first + offset + _FETCH_AHEAD)
         counting = steady
         # Counts are whole numbers, so they alone can be kept by adding and subtracting.
         if v.differ(valid, leaving):

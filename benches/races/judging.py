@@ -76,7 +76,7 @@ def run_race(race: Race, peers: Collection[str], rounds: int) -> Outcome:
     differing = {
         name: disagreement(race.answer(name, call(), race.x), ours) for name, call in calls.items()
     }
-    calls["copy"] = ours.copy
+    calls["copy"] = lambda: ours.copy(order="K")
     if race.with_gaps is not None:
         calls["gaps"] = race.contenders[OURS](race.with_gaps)
     times = best_times(calls, rounds=rounds)

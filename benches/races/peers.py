@@ -34,17 +34,19 @@ def as_array(result: Any) -> Floats:
 
 
 def _by_row(x: Floats, fill: Callable[[Floats, Floats], Any], layers: tuple[int, ...] = ()) -> Call:
-    """One sensor at a time, which keeps what lies between the steps in the cache."""
+    """One sensor at a time, which keeps what lies between the steps in the cache. A sensor's
+    layers lie side by side in memory, as ours do.
+    """
 
     def call() -> Floats:
-        out = np.empty((*layers, *x.shape))
+        out = np.empty((len(x), *layers, x.shape[1]))
 
         def one(sensor: int) -> None:
             with np.errstate(all="ignore"):
-                fill(x[sensor], out[..., sensor, :])
+                fill(x[sensor], out[sensor])
 
         in_threads(one, len(x))
-        return out
+        return np.moveaxis(out, 0, -2)
 
     return call
 

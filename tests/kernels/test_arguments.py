@@ -1,3 +1,4 @@
+import importlib
 import subprocess
 import sys
 
@@ -103,3 +104,11 @@ def test_importing_the_kernels_loads_no_statistics():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "heliostream.kernels.moving" in loaded
     assert not [name for name in loaded if name.startswith(("scipy", "heliostream.kernels.stats"))]
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_a_column_is_taken_with_its_nulls_and_a_whole_frame_is_refused(library):
+    frame = importlib.import_module(library).DataFrame({"a": [1, None, 3, 4], "b": [1, 2, 3, 4]})
+    assert moving_average(frame["a"], 2, min_count=1).tolist() == [1, 1, 3, 3.5]
+    with pytest.raises(ValueError, match="time down its rows"):
+        moving_average(frame, 2)

@@ -106,3 +106,9 @@ def test_pair_cv_with_r0_is_the_cv_of_the_sum_on_full_windows(seed, window):
     sides = mean[0], std[0], mean[1], std[1]
     np.testing.assert_allclose(pair_cv(*sides, found.r0[0]), found.cv_sum[0], rtol=1e-9)
     np.testing.assert_allclose(pair_cv(*sides), found.cv_sum_independent[0], rtol=1e-9)
+
+
+def test_lags_far_longer_than_the_array_need_no_memory_and_change_nothing():
+    x = np.random.default_rng(0).random((2, 30))
+    far, near = (cross_correlation(x, 10, step=10, max_lag=lag) for lag in (10**12, 29))
+    np.testing.assert_allclose(far.lag, near.lag, rtol=1e-12)
