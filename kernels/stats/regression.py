@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .likelihood import Floats, fit_independent
-from .series import one_series, regressor_names, regressors
+from .series import check_size, one_series, regressor_names, regressors
 from .wording import columns
 
 INTERCEPT = "intercept"
@@ -109,6 +109,8 @@ def ols(
         raise ValueError(f"the terms' names must differ: {', '.join(labels)}")
     used = ~np.isnan(response) & ~np.isnan(design).any(axis=1)
     kept = response[used]
+    for column in kept, *design[used].T:
+        check_size(column)
     fit = fit_independent(kept, design[used], labels)
     residuals = np.full(response.size, np.nan)
     residuals[used] = fit.residuals

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from ..arguments import Floats, real_array
 from .likelihood import NotTestable
 
+LARGEST = 1e60
+
 
 def one_series(name: str, values: ArrayLike) -> Floats:
     """A 1-D series as a new float64 array, with NaN for all that is missing."""
@@ -60,11 +62,19 @@ def varying(series: Floats) -> Floats:
     """The values that are present.
 
     Raises:
-        NotTestable: If they are under three, or all the same.
+        NotTestable: If they are under three, all the same, or out of range.
     """
     values = series[~np.isnan(series)]
     if values.size < 3:
         raise NotTestable(f"too few rows: {values.size}")
     if np.ptp(values) <= 1e-13 * np.abs(values).max():
         raise NotTestable("the series is constant")
+    check_size(values)
     return values
+
+
+def check_size(values: Floats) -> None:
+    """Refuse a series whose sums of squares would overflow or vanish."""
+    size = float(np.abs(values).max(initial=0))
+    if size > LARGEST or 0 < size < 1 / LARGEST:
+        raise NotTestable(f"values of the size {size:.3g} are out of range")

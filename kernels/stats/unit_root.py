@@ -21,7 +21,7 @@ Lags = int | Literal["aic", "sic", "t"]
 MOST_LAGS = 1000
 TRENDS = {"n": "no constant", "c": "a constant", "ct": "a constant and a trend"}
 OBSTACLES = {
-    lag_search.TOO_SHORT: "has too few rows in a row for the test and its lags",
+    lag_search.TOO_SHORT: "has too few rows without a gap for the test and its lags",
     lag_search.CONSTANT: "is constant",
     lag_search.RAMP: "is a perfect ramp",
     lag_search.EXACT: "follows exactly from its own past, or hardly ever changes",

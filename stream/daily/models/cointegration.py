@@ -11,7 +11,7 @@ from ....kernels.stats.correction import RESIDUAL, ErrorCorrection, change_name,
 from ....kernels.stats.distribution import weibull
 from ....kernels.stats.likelihood import Floats
 from ....kernels.stats.regression import INTERCEPT, ols
-from ....kernels.stats.series import differenced, lagged
+from ....kernels.stats.series import LARGEST, differenced, lagged
 from ....kernels.stats.unit_root import Lags, Trend, search_for
 from ....kernels.stats.verdicts import COINTEGRATED, NOT_COINTEGRATED, NOT_TESTABLE, judge_batch
 from ....kernels.stats.wording import LEVEL
@@ -100,6 +100,11 @@ def fit_cointegration(
         return replace(result, reason="no two days are in a row, and the tests take daily rows")
     values = np.full((len(names), span), np.nan)
     values[:, steps] = days.drop("time").to_numpy().T
+    if (huge := np.argwhere(np.abs(values) > LARGEST)).size:
+        row, step = huge[0]
+        return replace(
+            result, reason=f"{names[row]} is {values[row, step]:.3g} on {dates[0] + step}"
+        )
     calendar = dates[0] + np.arange(span)
     return _follow(result, calendar, dict(zip(names, values, strict=True)), trend, lags)
 

@@ -141,3 +141,10 @@ def test_rho_near_1_is_reported_and_the_slope_stays_right():
     assert {name: t.estimate for name, t in found.regression.terms.items()} == {
         "x": pytest.approx(3, abs=0.01)
     }
+
+
+@pytest.mark.parametrize("size", [1e200, 1e-200])
+def test_values_whose_squares_do_not_fit_are_not_testable(size):
+    y, x = tied(0, 100)
+    with pytest.raises(NotTestable, match="out of range"):
+        ols(y, size * x)

@@ -145,6 +145,7 @@ def test_a_dropped_regressor_that_ties_the_others_is_pointed_out():
         (lambda t: t.with_columns(power=0.0), "not testable", "power is constant"),
         (lambda t: t.with_columns(irradiance=np.arange(300) / 3), "not testable", "perfect ramp"),
         (lambda t: t.with_columns(power="irradiance"), "not testable", "given twice"),
+        (lambda t: t.with_columns(power=1e308), "not testable", "1e+308 on 2023-01-01"),
         (lambda t: t.gather_every(7), "not testable", "no two days are in a row"),
     ],
 )
