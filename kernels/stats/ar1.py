@@ -90,7 +90,7 @@ class _LagProducts:
         fresh = lost * (1 + carry)
         weights = np.concatenate([1 / fresh, lost / fresh, lost * lost / fresh], axis=-1)
         gram = (weights @ self._products).reshape(*rho.shape, self._width, self._width)
-        return gram, np.log(fresh) @ self._counts
+        return gram, np.asarray(np.log(fresh) @ self._counts, np.float64)
 
 
 def _peak(logliks: Callable[[Floats], Floats]) -> float:

@@ -87,7 +87,8 @@ class Profile:
             raise ValueError("leave out rows with missing values, and give them as gaps")
         if method not in ("ML", "REML"):
             raise ValueError(f"method must be 'ML' or 'REML', not {method!r}")
-        self._names, self._method = tuple(names), method
+        self._names = tuple(names)
+        self._method: Method = method
         self._parameters = len(names) + 1 + extra
         if self._y.size <= self._parameters:
             raise NotTestable(f"too few rows: {self._y.size} for {self._parameters} parameters")

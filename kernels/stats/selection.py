@@ -25,6 +25,10 @@ class Removal:
     bic_change: float
 
 
+def _triangle(columns: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(columns, mode="r"))
+
+
 def backward_elimination(
     y: Floats, design: Floats, removable: Callable[[tuple[int, ...]], Sequence[int]]
 ) -> Iterator[Removal]:
@@ -39,7 +43,7 @@ def backward_elimination(
     from scipy.special import stdtr
 
     rows, width = design.shape
-    whole = np.linalg.qr(np.column_stack([design, y]), mode="r")
+    whole = _triangle(np.column_stack([design, y]))
     kept, triangle = tuple(range(width)), whole
     while candidates := removable(kept):
         inverse = np.linalg.inv(triangle[:-1, :-1])
@@ -48,7 +52,7 @@ def backward_elimination(
         size, column = min((t[kept.index(column)], column) for column in candidates)
         p_value = 2 * float(stdtr(rows - len(kept), -size))
         kept = tuple(other for other in kept if other != column)
-        triangle = np.linalg.qr(whole[:, [*kept, width]], mode="r")
+        triangle = _triangle(whole[:, [*kept, width]])
         misfit = 2 * rows * math.log(abs(triangle[-1, -1] / whole[-1, -1]))
         yield Removal(column, p_value, kept, misfit - (width - len(kept)) * math.log(rows))
 
@@ -56,7 +60,7 @@ def backward_elimination(
 def variance_inflation(predictors: Floats) -> Floats:
     """For each of ``(rows, k)`` predictors, ``1 / (1 - R2)`` of its regression on the others."""
     centred = predictors - predictors.mean(axis=0)
-    triangle = np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r")
+    triangle = _triangle(centred / np.linalg.norm(centred, axis=0))
     return (np.linalg.inv(triangle) ** 2).sum(axis=1)
 
 

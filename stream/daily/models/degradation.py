@@ -127,7 +127,7 @@ def fit_degradation(
     if harmonics != "aic" and harmonics not in range(MOST_HARMONICS + 1):
         raise InputError(f"harmonics must be 0 to {MOST_HARMONICS}, or 'aic', not {harmonics!r}")
     days = daily_rows(ModelInput(source, site), y, irradiance)
-    y, irradiance, dates, values = days.y, days.irradiance, days.dates, days.values
+    y, light, dates, values = days.y, days.irradiance, days.dates, days.values
     t = (dates - dates[0]).astype(np.int64) + 1
 
     advice = "Give more days, or fewer harmonics" if confounded(t[-1]) else ""
@@ -144,14 +144,14 @@ def fit_degradation(
         try:
             per_insolation = _per_insolation(t, values, days.light, chosen)
         except NotTestable as error:
-            warnings.append(f"{y} per unit of {irradiance} cannot be fitted: {error}.")
+            warnings.append(f"{y} per unit of {light} cannot be fitted: {error}.")
     if validate:
         with fitting("the models for validation", "Give more days, or do without validation"):
             validation = rolling_origin(t, values, chosen)
 
     return Degradation(
         y=y,
-        irradiance=irradiance,
+        irradiance=light,
         first_day=dates[0].item(),
         last_day=dates[-1].item(),
         aggregation=days.aggregation,

@@ -21,7 +21,8 @@ from ...units import split_unit
 from ...zones import parse_zone
 from ..inputs import Every, load_table, store_table
 from ..layout import listed
-from .undated import numbered, undated_table
+from .picking import numeric_columns
+from .undated import load_copy, numbered, undated_table
 
 Source: TypeAlias = "Store | str | PathLike[str] | pl.DataFrame | pl.LazyFrame | pa.Table | Any"
 """A store, the path of a store or of a file, or a frame of polars, pandas or Arrow."""
@@ -64,7 +65,7 @@ class ModelInput:
         """A store's sensors, or a table's numeric columns."""
         if self.store:
             return list(self.store.names)
-        return [name for name, kind in self._table.schema.items() if kind.is_numeric()]
+        return numeric_columns(self._table)
 
     def having_role(self, *roles: str) -> list[str]:
         """The columns that measure these; of a store, those of the roles that it has."""
@@ -144,8 +145,4 @@ def _through_a_file(frame: pl.DataFrame, zone: str | None) -> pl.DataFrame:
     """Long tables, and times as text or in parts, are the reading layer's to settle."""
     with tempfile.TemporaryDirectory() as folder:
         frame.write_parquet(path := Path(folder, "frame"))
-        try:
-            return load_table(path, Site(timezone=zone))
-        except InputError as error:
-            kind = NoTableError if isinstance(error, NoTableError) else InputError
-            raise kind(str(error).replace(str(path), "the frame")) from None
+        return load_copy(path, "the frame", Site(timezone=zone))

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...errors import InputError
+from ...roles import words
 from ...units import split_unit
 from ..layout import listed
 
@@ -13,13 +14,22 @@ _DAY_S = 86_400
 _COMPLETE_SHARE = 0.9
 
 
+def numeric_columns(table: pl.DataFrame) -> list[str]:
+    """The columns that a model can use."""
+    return [name for name, kind in table.schema.items() if kind.is_numeric() and name != "time"]
+
+
 def column_named(table: pl.DataFrame, name: str) -> str | None:
-    """The column of that name; failing that, the only one that differs just by case or unit."""
+    """The column of that name; failing that, the only one that differs by case, spacing or unit."""
     if name in table.columns:
         return name
-    wanted = split_unit(name)[0].lower()
-    alike = [column for column in table.columns if split_unit(column)[0].lower() == wanted]
+    wanted = _bare(name)
+    alike = [column for column in table.columns if wanted and _bare(column) == wanted]
     return alike[0] if len(alike) == 1 else None
+
+
+def _bare(name: str) -> list[str]:
+    return words(split_unit(name)[0].lower()).split()
 
 
 def pick(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
@@ -30,10 +40,8 @@ def pick(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
         if column is None or not (
             table[column].dtype.is_numeric() or table[column].dtype == pl.Null
         ):
-            numeric = [other for other, kind in table.schema.items() if kind.is_numeric()]
-            raise InputError(
-                f"there is no numeric column {name!r}; there are {listed(numeric) or 'none'}"
-            )
+            there = listed(numeric_columns(table)) or "none"
+            raise InputError(f"there is no numeric column {name!r}; there are {there}")
         if column in columns:
             raise InputError(f"the column {column!r} is given twice; each may have one part only")
         columns.append(column)

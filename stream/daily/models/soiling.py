@@ -178,7 +178,8 @@ def _climb(ladder: Ladder) -> tuple[dict[str, tuple[Reduction, ...]], str, Spec]
     named = {terms: f"{rows.light} * {name}" for name, terms in simple.items()}
     named[all_terms([rows.light], 1)] = f"{rows.light} alone"
     reductions = {}
-    for errors, name in (("independent", "reduced"), ("AR(1)", "reduced under AR(1)")):
+    for errors in ("independent", "AR(1)"):
+        name = "reduced" if errors == "independent" else "reduced under AR(1)"
         ladder.add(Spec(largest, errors))
         reduced, reductions[errors] = ladder.reduce(Spec(largest, errors))
         for terms in (reduced, *named):

@@ -4,15 +4,18 @@ The reading layer wants a stamp on every row, so each gets a stand-in, which is 
 """
 
 import tempfile
+import warnings
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import polars as pl
 
+from ...errors import InputError
 from ...site import Site
 from ...sources.files.origins import origin_of, unpacked
 from ...sources.text.head import read_head
 from ...sources.text.lines import find_encoding, whole_lines
+from ...tabular.headings import NoTableError
 from ..inputs import load_table
 
 _ZERO = datetime(2001, 1, 1, tzinfo=UTC)
@@ -22,6 +25,19 @@ _BLOCK_BYTES = 1 << 20
 def numbered(frame: pl.DataFrame) -> pl.DataFrame:
     """A frame with its rows' numbers, from 1, as ``time``."""
     return frame.with_columns(time=pl.int_range(1, frame.height + 1))
+
+
+def load_copy(path: Path, name: str, site: Site) -> pl.DataFrame:
+    """Read a temporary copy, with messages that name the original."""
+    try:
+        with warnings.catch_warnings(record=True, action="always") as said:
+            table = load_table(path, site)
+    except InputError as error:
+        kind = NoTableError if isinstance(error, NoTableError) else InputError
+        raise kind(str(error).replace(str(path), name)) from None
+    for warning in said:
+        warnings.warn(str(warning.message).replace(str(path), name), warning.category, 2)
+    return table
 
 
 def undated_table(path: Path, site: Site) -> pl.DataFrame | None:
@@ -48,5 +64,5 @@ def undated_table(path: Path, site: Site) -> pl.DataFrame | None:
         (copy := Path(folder, "rows")).write_text(
             "\n".join(stamped) + "\n", "utf-8-sig", "surrogateescape"
         )
-        table = load_table(copy, site)
+        table = load_copy(copy, str(path), site)
     return table.with_columns(pl.col("time").dt.epoch("s") - int(_ZERO.timestamp()))

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...roles import infer, words
 from ...zones import SECOND_US, parse_zone, wall_clock_us
 from .model_input import ModelInput
-from .picking import column_named
+from .picking import column_named, numeric_columns
 
 DAY_OF_YEAR, TIME_OF_DAY, ZENITH = "day_of_year", "time_of_day", "zenith"
 WEATHER_ROLES = ("temperature", "humidity", "wind_speed", "wind_direction")
@@ -97,7 +97,7 @@ def with_derived(table: pl.DataFrame, names: Sequence[str], place: Place) -> pl.
 
 def _measured_zenith(table: pl.DataFrame) -> str | None:
     """The table's own column of the sun's zenith angle, such as ``Solar Zenith Angle``."""
-    numeric = (name for name, kind in table.schema.items() if kind.is_numeric())
+    numeric = numeric_columns(table)
     return next((name for name in numeric if {ZENITH, "zen", "sza"} & {*words(name).split()}), None)
 
 
@@ -135,4 +135,4 @@ def _zenith(time: pl.Series, aware: bool, place: Place) -> Floats:
     time_s = time.dt.epoch("us").to_numpy() / SECOND_US + place.interval_s / 2
     # Sea level, and pvlib's defaults for the air and for terrestrial time.
     position = spa.solar_position_numpy(time_s, *place.location, 0, 1013.25, 12.0, 67.0, 0.5667, 1)
-    return np.asarray(position[1])
+    return np.asarray(position)[1]

@@ -128,6 +128,12 @@ def test_three_months_give_neither_a_rate_nor_a_forecast():
     assert "under a year" in found.finding and "no forecast" in found.summary()
 
 
+def test_a_search_that_does_not_converge_is_named(monkeypatch):
+    monkeypatch.setattr("heliostream.kernels.stats.arma._MOST_STEPS", 1)
+    with pytest.raises(InputError, match=r"ARMA\(2,1\) fit did not converge"):
+        fit_degradation(DAYS[:100], harmonics=0, validate=True)
+
+
 def test_validation_skips_origins_with_no_days_ahead():
     start = DAYS["time"][0]
     hole = pl.col("time").is_between(start + timedelta(50), start + timedelta(87))

@@ -106,6 +106,17 @@ def test_awkward_tables_are_fitted_with_a_warning(table, warning):
     assert warning in " ".join(fit_weather(table).warnings)
 
 
+def test_a_column_is_found_whatever_its_case_spacing_or_unit():
+    table = HOURS.rename({"wind_speed": "Wind Speed (m/s)"})
+    assert fit_weather(table, "GHI", "wind_speed").x == ("Wind Speed (m/s)",)
+
+
+def test_a_bad_cell_of_a_file_without_times_is_reported_under_the_files_name(tmp_path):
+    (tmp_path / "rows.csv").write_text(HOURS.drop("time").write_csv() + "100,warm,50,3\n")
+    with pytest.warns(UserWarning, match="rows.csv: 1 set aside"):
+        assert fit_weather(tmp_path / "rows.csv").dropped["missing"] == 1
+
+
 def test_a_predictor_that_moves_only_in_the_last_rows_is_fitted_all_the_same():
     snow = (ROW > 350).cast(pl.Float64)
     table = HOURS.with_columns(pl.col("ghi") * (1 - snow / 2), snow=snow)
