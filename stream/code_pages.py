@@ -16,7 +16,7 @@ def decoded(raw: bytes) -> tuple[str, bool]:
 
 def is_western(name: str) -> bool:
     """Western names have an accent here and there. Whole words of them are another script."""
-    return not re.search(r"[^\0-\x7f]{4}|\ufffd", name)
+    return not re.search(r"[^\0-\x7f]{4}|^[^\0-\x7f]{2,}\d*$|\ufffd", name)
 
 
 def _as_cp1252(stray: re.Match[str]) -> str:

@@ -12,6 +12,7 @@ import polars as pl
 from ..errors import InputError
 from ..samples import Tally
 from ..site import Site
+from ..site_reading import DateOrder
 from ..tabular.headings import NoTableError
 from ..tabular.spellings import AmbiguousDatesError
 from .files.bsrn import BsrnInput, is_bsrn
@@ -83,7 +84,7 @@ class _Search:
         self._notes: list[str] = []
 
     def through(self, paths: Iterable[str | PathLike[str]]) -> list[Input]:
-        for given in dict.fromkeys(map(os.fspath, paths)):
+        for given in dict.fromkeys(os.fspath(path) for path in paths):
             if given != "-" and os.path.isdir(given):
                 self._folder(Path(given))
             else:
@@ -196,11 +197,12 @@ class _Search:
     def _settle_dates(self) -> None:
         """A day's file that reads both ways goes by the other files with its header."""
         for item in self._undated:
-            orders = {
+            orders: set[DateOrder | None] = {
                 other.date_order
                 for other in self._found
                 if isinstance(other, DelimitedInput) and other.header == item.header
-            } - {None}
+            }
+            orders.discard(None)
             item.date_order = orders.pop() if len(orders) == 1 else None
             item.probe()
 

@@ -45,7 +45,12 @@ def filled(array: pa.Array, dtype: Any, fill: float) -> np.ndarray:
 
 def floats(array: pa.Array) -> np.ndarray:
     """Numbers of any type as float64, with NaN for null."""
-    return filled(plain_array(array).cast(pa.float64(), safe=False), np.float64, np.nan)
+    array = plain_array(array)
+    if array.type == pa.float32():
+        return filled(array, np.float32, np.nan).astype(np.float64)
+    if array.type != pa.float64():
+        array = array.cast(pa.float64(), safe=False)  # the first cast is a slow import
+    return filled(array, np.float64, np.nan)
 
 
 def texts(array: pa.Array) -> pl.Series:

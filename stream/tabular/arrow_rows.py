@@ -30,7 +30,10 @@ def headings_of(batch: pa.RecordBatch) -> list[Heading]:
         if typed != "unusable" and (is_text(kind) or batch.num_columns <= _FEW_COLUMNS):
             cells = plain_array(batch.column(index).slice(0, _EXAMPLES))
             cells = cells.view(pa.int64()) if typed == "stamp" else cells
-            examples = tuple(texts(cells).fill_null(""))
+            if pa.types.is_floating(kind) or pa.types.is_integer(cells.type):
+                examples = tuple(map(_written, cells.to_pylist()))
+            else:
+                examples = tuple(texts(cells).fill_null(""))
         unit = (field.metadata or {}).get(b"unit") or (field.metadata or {}).get(b"units") or b""
         found = typed or kind_of(examples, empty="text")
         headings.append(Heading(field.name, found, unit.decode(errors="replace"), examples))
@@ -64,6 +67,10 @@ def rows_of(batch: pa.RecordBatch, layout: Layout, first_row: int, more: bool) -
         return ",".join([*cells, *map(str, values[:20, row].tolist())])
 
     return Rows(keys, values, text, first_row, more, unreadable)
+
+
+def _written(number: float | None) -> str:
+    return "" if number is None else str(number).removesuffix(".0")
 
 
 def _cell(array: pa.Array) -> str:

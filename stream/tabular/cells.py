@@ -27,7 +27,7 @@ _NUMBER = re.compile(
     rf"'?[-+\u2212]?(\d+([.,]\d*)?|[.,]\d+|\d{{1,3}}(({_GROUP}|[.,])\d{{3}})+([.,]\d*)?)([eE][-+]?\d+)?"
 )
 # Dashboards and portals write a unit in each cell. None of these passes for a sensor's name.
-_UNIT_AFTER = r"(\d) ?(%|k?W/m\^?[2²]|[kM]?W|kWh|°[CF]|m/s|km/h|mph)$"
+_UNIT_AFTER = r"(\d) ?(%|MW|(?i:k?W/m\^?[2²]|k?W|kWh|°[CF]|m/s|km/h|mph))$"
 _FAULT = re.compile(
     r"(?i)#\S+[!?]|err(or)?\W?\d*|fault|fail(ed)?|offline|invalid|no data|overrange"
 )
@@ -69,7 +69,7 @@ def kind_of(cells: Sequence[str], empty: Kind = "number") -> Kind:
 
 def unit_in(cells: Sequence[str]) -> str:
     """The unit in which `parse_numbers` gives cells that carry their own; empty if they do not."""
-    found = (re.search(_UNIT_AFTER, cell) for cell in cells[:24])
+    found = (re.search(_UNIT_AFTER, cell) for cell in cells[:24] if not cell[-2:].isdigit())
     units = (parse_unit(match[2]) for match in found if match)
     quantities = {unit.quantity for unit in units if unit}
     stored = {"share": "%", "speed": "m/s", "energy": "kWh", **STORED_UNITS}

@@ -105,18 +105,19 @@ class Decoder:
                 unreadable = rows.unreadable & usable
                 if label is not None and len(roster.sensor):
                     unreadable &= (roster.sensor.reshape(-1, len(values)) >= 0)[label].T
-                rows.set_aside(unreadable.any(axis=0), screening.NOT_A_NUMBER, source, tally)
+                spoiled = np.logical_or.reduce(unreadable)
+                rows.set_aside(spoiled, screening.NOT_A_NUMBER, source, tally)
                 memory.unreadable_cells += int(unreadable.sum())
                 tally.missing -= int(unreadable.sum())
             time_us, values = time_us[usable], values[:, usable]
             label = None if label is None else label[usable]
-        width, count = values.shape
+        width = len(values)
         if label is None:
-            channel = sensor = np.repeat(roster.sensor, count)
+            channel = sensor = _spread(roster.sensor[:, None], values.shape)
         else:
             channel = label if width == 1 else (label * width + np.arange(width)[:, None]).ravel()
             sensor = roster.sensor[channel]
-        time_us, value = time_us if width == 1 else np.tile(time_us, width), values.ravel()
+        time_us, value = time_us if width == 1 else _spread(time_us, values.shape), values.ravel()
         dropped = screening.missing(value, self._codes)
         if roster.converts:
             # Rounding takes off what the conversion adds in the last bits: 0.8951 kW is 895.1 W.
@@ -255,3 +256,10 @@ class Decoder:
         if column.why != SAYS_NOTHING:
             said = Sensor.model_validate({"role": column.role})
         return [decide(label, name, unit or own_unit or column.unit, said)]
+
+
+def _spread(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A row or a column copied across a table, flat. Faster than `np.repeat` and `np.tile`."""
+    table = np.empty(shape, array.dtype)
+    table[:] = array
+    return table.ravel()

@@ -164,7 +164,7 @@ def _sensor_columns(
             return True
         # A number that stays the same names a logger, but a run of zeros is a night.
         steady = len(heading.examples) > 1 and len(set(heading.examples)) == 1
-        return steady and bool(re.match("0*[1-9]", heading.examples[0]))
+        return steady and bool(re.match("0*[1-9]", min(heading.examples)))
 
     def first(pattern: re.Pattern[str]) -> list[int]:
         return [i for i, name in others.items() if pattern.fullmatch(name) and names_rows(i)][:1]

@@ -1,5 +1,6 @@
 """Parquet, and Arrow's files and streams."""
 
+import mmap
 import os
 from abc import abstractmethod
 from collections.abc import Generator, Iterable, Iterator
@@ -21,6 +22,7 @@ from .origins import Stream
 
 BATCH_CELLS = 2**21
 _HEAD_ROWS = 256
+_HUGE_BATCH_BYTES = 2**25
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
@@ -96,18 +98,31 @@ class ArrowInput(ColumnarInput):
         if is_file:
             with self.origin.on_disk() as path, pa.OSFile(os.fsencode(path)) as source:
                 if source.read_at(6, source.size() - 6) == b"ARROW1" and source.size() > 16:
-                    yield from _resized(self._from_file(source), head_only)
+                    yield from self._from_file(source, head_only)
                     return
         with self.origin.open() as stream:
             stream.read(8 if is_file else 0)  # a file without its footer is a stream after this
             batches = self._from_stream(stream, tally)
             yield from _resized(batches, head_only, at_once=self.origin.pipe)
 
-    def _from_file(self, source: pa.NativeFile) -> Iterator[pa.RecordBatch]:
-        file = pa.ipc.open_file(source)
-        for index in range(file.num_record_batches):
-            self.progress = index / file.num_record_batches
-            yield file.get_batch(index)
+    def _from_file(
+        self, source: pa.NativeFile, head_only: bool
+    ) -> Iterator[pa.RecordBatch | pa.Table]:
+        file, mapped = pa.ipc.open_file(source), None
+        if source.size() > _HUGE_BATCH_BYTES * max(file.num_record_batches, 1):
+            # A batch cannot be read in part, but its pages can be mapped and given back.
+            mapped = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ)
+            file = pa.ipc.open_file(pa.py_buffer(mapped))
+
+        def batches() -> Iterator[pa.RecordBatch]:
+            for index in range(file.num_record_batches):
+                self.progress = index / file.num_record_batches
+                yield file.get_batch(index)
+
+        for batch in _resized(batches(), head_only):
+            yield batch
+            if mapped is not None and hasattr(mmap, "MADV_DONTNEED"):
+                mapped.madvise(mmap.MADV_DONTNEED)
 
     def _from_stream(self, stream: Stream, tally: Tally) -> Iterator[pa.RecordBatch]:
         reader, count = pa.ipc.open_stream(stream), 0
@@ -142,7 +157,7 @@ def _resized(
     for batch in batches:
         size = _HEAD_ROWS if head_only else _batch_rows(batch.schema)
         if batch.num_rows > size:
-            batch.validate(full=not head_only)
+            batch.validate()  # enough to slice it; each slice is validated in full
         for start in range(0, batch.num_rows, size):
             held.append(batch.slice(start, size) if batch.num_rows > size else batch)
             count += held[-1].num_rows

@@ -7,6 +7,7 @@ from contextlib import closing
 from ...samples import Aside, Samples, Tally
 from ...site_reading import DateOrder
 from ...tabular.spellings import AmbiguousDatesError
+from ..text.head import PLAIN
 from ..text.lines import count_byte, ends_within_a_number, find_encoding, whole_lines
 from ..text.reader import TextReader
 from .input import Input, with_more
@@ -114,6 +115,9 @@ class DelimitedInput(Input):
         self.decoder, self.station = reader.decoder, head.station
         self.date_order = self.date_order or reader.memory.calendar.order
         self.format = head.format
+        if "workbook" in self.origin.packings:
+            self.format = "workbook" if head.format == PLAIN else f"{head.format} in a workbook"
+            return
         self.details = {
             "encoding": "windows-1252" if reader.guessed_encoding else encoding,
             "separator": _SEPARATORS.get(head.separator, head.separator),

@@ -11,7 +11,9 @@ from ...tabular.channels import Channel
 from ...tabular.stamps import DAY_US
 from ...zones import SECOND_US, parse_zone, to_datetime
 
-_LOOKED_AT = 20_000  # samples of each batch
+_LOOKED_AT = 200  # samples of each sensor in each batch
+_MAX_SENSORS = 256
+_GOLDEN = 0.6180339887498949
 _HOUR_US = 3600 * SECOND_US
 _DARK, _BRIGHTEST = 30.0, 2500.0  # W/m2
 _SHOWN = 4
@@ -26,25 +28,27 @@ class Plausibility:
     def __init__(self, site: Site, tally: Tally) -> None:
         self._site, self._tally = site, tally
         self._ranges: dict[tuple[str, ...], np.ndarray] = {}
-        self._hours: set[int] = set()
+        self._hours = np.zeros(24, bool)
+        self._begun = False
         self._east_h: float | None = None
 
     def observe(self, name: str, samples: Samples) -> None:
         """Take in a batch."""
-        if not self._ranges:
+        if not self._begun:
+            self._begun = True
             self._east_h = self._hours_east(samples)
             self._check_stamps(name, samples)
-        if samples.names not in self._ranges and len(self._ranges) > 64:
+        if len(samples.names) > _MAX_SENSORS or len(self._ranges) > 64:
             return
-        some = samples
-        if len(samples) > _LOOKED_AT:
-            # At random, as a stride could meet the same sensor or the same hour every time.
-            some = samples.take(np.random.default_rng(0).integers(len(samples), size=_LOOKED_AT))
+        some, count = samples, _LOOKED_AT * len(samples.names)
+        if len(samples) > count:
+            # A whole stride could meet the same sensor, or the same hour, every time.
+            some = samples.take((np.arange(count) * _GOLDEN % 1 * len(samples)).astype(np.intp))
         unseen = np.full((2, len(samples.names)), np.inf)
         lows, negated_highs = self._ranges.setdefault(samples.names, unseen)
         np.minimum.at(lows, some.sensor, some.value)
         np.minimum.at(negated_highs, some.sensor, -some.value)
-        self._hours.update(np.unique(some.time_us // _HOUR_US % 24).tolist())
+        self._hours[some.time_us // _HOUR_US % 24] = True
 
     def conclude(self, name: str, channels: Sequence[Channel]) -> None:
         """Warn of what the whole input showed."""
@@ -57,8 +61,8 @@ class Plausibility:
                 ranges[sensor] = min(low, known[0]), max(high, known[1])
         seen = [c for c in channels if np.isfinite(ranges.get(c.sensor, (np.inf,))[0])]
         light = {c.sensor: (c, *ranges[c.sensor]) for c in seen if c.role == "irradiance"}
-        whole_day = len(self._hours) > 20
-        noon = self._east_h is not None and round(12 - self._east_h) % 24 in self._hours
+        whole_day = self._hours.sum() > 20
+        noon = self._east_h is not None and self._hours[round(12 - self._east_h) % 24]
         level = [high for c, _, high in light.values() if c.plane == "horizontal"]
         if (whole_day or noon) and level and 0.1 < max(level) < _BRIGHTEST / 1000:
             self._say(
@@ -95,7 +99,7 @@ class Plausibility:
         return offset.total_seconds() / 3600 if offset else None  # UTC is kept anywhere
 
     def _check_stamps(self, name: str, samples: Samples) -> None:
-        head = samples.take(slice(_LOOKED_AT))
+        head = samples.take(slice(20_000))
         own = head.take(head.sensor == head.sensor[0])
         again = np.diff(own.time_us) == 0
         if len(own) < 4 or again.mean() < 0.4 or not np.diff(own.value)[again].any():

@@ -75,5 +75,15 @@ def _as_text(origin: Origin, index: int) -> bytes:
         # As text, a number comes rounded to nine decimals.
         rounded = (text.str.contains(r"^-?\d+\.?\d*$") & (number % 1 != 0)).fill_null(False)
         exact = number.cast(pl.String).zip_with(rounded, text)
-        columns.append(exact.str.replace_all(r"[\r\n]+", " "))
+        columns.append(_on_the_second(exact.str.replace_all(r"[\r\n]+", " ")))
     return pl.DataFrame(columns).write_csv(include_header=False).encode() if columns else b""
+
+
+def _on_the_second(cells: pl.Series) -> pl.Series:
+    """Stamps filled down a sheet drift by milliseconds, which the sheet rounds away as it shows."""
+    if not cells.str.contains(r":\d\d\.9\d*$").any():
+        return cells
+    if cells.str.contains(r":\d\d\.[1-8]").any():
+        return cells  # true fractions of a second
+    stamps = cells.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False)
+    return stamps.dt.round("1s").dt.to_string("%Y-%m-%d %H:%M:%S").fill_null(cells)

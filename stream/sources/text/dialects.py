@@ -34,7 +34,8 @@ def in_dialect(head: Head, site: Site) -> Head:
             f"no header above the {head.width} columns: add one, or list their names with "
             'columns = ["time", ...] under [reading] in the site file'
         )
-    return replace(head, conventions=Conventions(strict=_names_irradiance(head)))
+    strict = any(map(parse_unit, head.units)) and _names_irradiance(head)
+    return replace(head, conventions=Conventions(strict=strict))
 
 
 def _names_irradiance(head: Head) -> bool:

@@ -14,6 +14,7 @@ from ...tabular.timing import is_time_name
 from ...units import parse_unit
 from .lines import join_quoted, split_cells
 
+PLAIN = "delimited text"
 MAX_TITLE_LINES = 1000
 _EXAMPLE_ROWS = 64
 _FALSE_ROWS = 3
@@ -41,7 +42,7 @@ class Head:
     header: int | None = None
     names: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
-    format: str = "delimited text"
+    format: str = PLAIN
     conventions: Conventions = field(default_factory=Conventions)
     said: dict[int, Heading] = field(default_factory=dict)
     station: str = ""

@@ -20,7 +20,7 @@ from ...tabular.screening import Rows
 from ...tabular.timing import find_timing, is_time_name
 from ..file_names import dates_in, unit_name
 from .dialects import NRCAN, in_dialect
-from .head import Head, NoRowsError, is_header, read_head
+from .head import PLAIN, Head, NoRowsError, is_header, read_head
 from .lines import join_quoted, split_cells, with_line_feeds
 from .splitting import Splitter
 
@@ -178,7 +178,7 @@ class TextReader:
 
     def _adopt(self, lines: list[str], head: Head | None = None) -> None:
         head = head or self._head_of(lines)
-        if not self._first and head.format == "delimited text":
+        if not self._first and head.format == PLAIN:
             before = self.head
             # A logger that repeats its column names need not repeat what it said above them.
             head = replace(

@@ -90,6 +90,18 @@ def test_arrow_cut_short_keeps_its_whole_batches_and_reports_the_cut(
         assert "cut short" in reading.tally.warnings[0]
 
 
+def test_an_arrow_file_of_one_huge_batch_is_read_in_slices(tmp_path, monkeypatch):
+    monkeypatch.setattr(columnar, "_HUGE_BATCH_BYTES", 100)
+    monkeypatch.setattr(columnar, "BATCH_CELLS", 200)
+    table = pa.table({"time": range(START, START + 1000), "a": [float(n) for n in range(1000)]})
+    with pa.ipc.new_file(tmp_path / "log.arrow", table.schema) as file:
+        file.write_table(table)
+    [item] = open_inputs([tmp_path / "log.arrow"], Site(), Tally())
+    assert [batch.value.tolist() for batch in list(item.batches())] == [
+        list(range(start, start + 100)) for start in range(0, 1000, 100)
+    ]
+
+
 def test_gzip_cut_short_keeps_its_whole_lines_and_reports_the_cut(tmp_path):
     reading = read(write(tmp_path, CONTENTS["gzip"][:-2000]))
     values = reading.values("a")
@@ -195,6 +207,19 @@ def test_a_workbook_gives_each_sheet_that_holds_a_table(tmp_path):
     reading = read(tmp_path / "log.xlsx", timezone="UTC")
     assert reading.of("ghi")[0] == (at("2024-03-04T10:00:03"), 1234.567890123456)
     assert reading.aside == [(5, "not a number")]
+
+
+@pytest.mark.parametrize(("step_s", "read_s"), [(59.995, 60), (0.3, 0.3)])
+def test_a_sheets_stamps_lose_their_drift_and_keep_true_fractions(tmp_path, step_s, read_s):
+    with xlsxwriter.Workbook(tmp_path / "log.xlsx") as book:
+        sheet, shown = book.add_worksheet(), book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
+        sheet.write_row(0, 0, ["time", "a"])
+        for row in range(4):
+            sheet.write_number(row + 1, 0, 45_365.5 + row * step_s / 86_400, shown)
+            sheet.write_number(row + 1, 1, row)
+    times = read(tmp_path / "log.xlsx", timezone="UTC").times("a")
+    seconds = [(time - at("2024-03-14T12:00")).total_seconds() for time in times]
+    assert seconds == pytest.approx([row * read_s for row in range(4)])
 
 
 def test_a_sheet_with_a_cell_in_its_far_corner_is_refused(tmp_path):

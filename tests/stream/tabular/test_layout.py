@@ -26,6 +26,7 @@ T0, T1 = "2024-03-14 10:00:00", "2024-03-14 10:00:01"
             f",East,,West,\ntime,ghi,rh,ghi,poa\n{T0},1,2,3,4\n",
             {"East_ghi": 1, "rh": 2, "West_ghi": 3, "poa": 4},
         ),
+        (f"time,a,b (W/m2)\n,-,-\n{T0},5,6 w/m2\n", {"a": 5, "b": 6}),
         (f"time,a,b\n{T0},#DIV/0!,1\n{T1},5,1\n", {"a": 5, "b": 1}),
     ],
 )
