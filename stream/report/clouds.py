@@ -109,7 +109,7 @@ class CloudCharts:
             low, middle, high = quantiles(np.ascontiguousarray(curves.T), (0.25, 0.5, 0.75))
             peak = int(np.nanargmax(middle))
             gains[index] = middle[peak] * (middle[peak] - max(middle[plan.max_lag], 0))
-            traces = {
+            traces: dict[int, Spec] = {
                 at: {"y": packed(curve, coarse=True)}
                 for at, curve in enumerate((low, high, middle))
             }
@@ -119,7 +119,7 @@ class CloudCharts:
                 heading = np.radians(motion.from_deg + 180)
                 apart_m = self._xy_m[pair[1]] - self._xy_m[pair[0]]
                 expected_s = apart_m @ [np.sin(heading), np.cos(heading)] / motion.speed_ms
-                traces[3] = {"x": [round(expected_s, 1)] * 2, "y": [-1, 1]}
+                traces[3] = {"x": [round(float(expected_s), 1)] * 2, "y": [-1, 1]}
             self._variants["lag"].append(Variant({"day": number, "pair": index}, traces, {}, note))
         if self._scope.shown[number] == self._scope.day:
             self._opening_pair = int(gains.argmax())
@@ -216,7 +216,7 @@ class CloudCharts:
         return Chart("lag", title, caption, traces, layout, self._variants["lag"], 400)
 
     def _motion_charts(self) -> list[Chart]:
-        compass = {"tickvals": [0, 90, 180, 270, 360], "range": [-10, 370]}
+        compass: Spec = {"tickvals": [0, 90, 180, 270, 360], "range": [-10, 370]}
         compass["ticktext"] = ["N 0", "E 90", "S 180", "W 270", "N 360"]
         kinds = {
             "speed": ("Speed of the clouds", axis("Speed (m/s)", rangemode="tozero"), ".1f} m/s"),
