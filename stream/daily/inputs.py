@@ -17,7 +17,7 @@ from ..sources.inputs import read_table
 from ..store.reading import read_parts
 from ..store.store import Store
 from ..zones import day_bounds
-from .record import DAILY_MEAN
+from .record import complete_days
 
 Every = Literal["day", "hour", "15min"] | None
 
@@ -95,12 +95,9 @@ def _members(store: Store, column: str) -> list[str]:
     )
 
 
-def _days(store: Store, names: list[str]) -> pl.DataFrame | None:
-    columns = ["date", "sensor", "complete", *DAILY_MEAN.meta.root_names()]
-    parts = list(read_parts(store, "days", sensors=names, columns=columns))
-    if not parts:
-        return None
-    return pl.concat(parts).filter("complete").select("sensor", time="date", mean=DAILY_MEAN)
+def _days(store: Store, names: list[str]) -> pl.DataFrame:
+    rows = complete_days(store, store.days("days")).filter(pl.col("sensor").is_in(names))
+    return rows.select("sensor", "mean", time="date")
 
 
 def _intervals(store: Store, names: list[str], minutes: int) -> pl.DataFrame | None:

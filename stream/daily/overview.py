@@ -210,7 +210,7 @@ def _models(models: pl.DataFrame) -> list[str]:
     of_peers = pl.col("x").eq_missing(PEERS)
     peers = models.filter(of_peers).with_columns(reason=None)
     lines = [
-        printable(f"  {row['model']} of {row['y']}: {row['verdict']}. {row['finding']}")
+        printable(f"  {row['model']}: {row['finding']}")
         for row in models.filter(~of_peers).to_dicts()
     ]
     sections = _verdicts("Tests on the daily means", peers)

@@ -1,16 +1,16 @@
 """A store's complete days, as series."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from ..store.reading import read_parts
 from ..store.store import Store
-from ..zones import ONE_DAY
 
-DAILY_MEAN = pl.coalesce(pl.col("insolation_wh_m2") / 24, pl.col("energy_wh") / 24, "mean")
+_READ = ["sensor", "complete", "mean", "insolation_wh_m2", "energy_wh", "network_ratio"]
+_SCHEMA = {"date": pl.Date, "sensor": pl.String, "mean": pl.Float64, "network_ratio": pl.Float64}
 
 
 @dataclass(frozen=True)
@@ -27,23 +27,31 @@ class Record:
     ratio: np.ndarray
 
 
+def complete_days(store: Store, days: Iterable[date]) -> pl.DataFrame:
+    """The date, sensor, mean and network_ratio of complete days; the mean is as in `Record`."""
+    frames, dates = [], []
+    for day in days:
+        with store.opened("days", day) as parts:
+            for part in parts:
+                frames.append(pl.DataFrame(part.rows(_READ)))
+                dates.append(np.full(len(frames[-1]), np.datetime64(day)))
+    if not frames:
+        return pl.DataFrame(schema=_SCHEMA)
+    mean = pl.coalesce(pl.col("insolation_wh_m2") / 24, pl.col("energy_wh") / 24, "mean")
+    rows = pl.concat(frames).with_columns(date=pl.Series(np.concatenate(dates)), mean=mean)
+    return rows.filter("complete").select(*_SCHEMA)
+
+
 def read_record(store: Store, most_days: int) -> Record:
     """The last `most_days` days of the calendar up to the store's last complete one."""
-    names = store.names
+    names, days = store.names, store.days("days")
+    last = next((day for day in reversed(days) if len(complete_days(store, [day]))), None)
+    if last is None:
+        return Record(names, date.min, *np.empty((2, len(names), 0)))
+    rows = complete_days(store, (day for day in days if 0 <= (last - day).days < most_days))
     index = pl.DataFrame({"sensor": names}, {"sensor": pl.String}).with_row_index("row")
-    found: dict[date, np.ndarray] = {}
-    days = store.days("days")
-    last = None
-    for day in reversed(days):
-        if last and (last - day).days >= most_days:
-            break
-        for rows in read_parts(store, "days", start=day, end=day + ONE_DAY):
-            rows = rows.filter("complete").join(index, on="sensor")
-            if len(rows):
-                found[day] = rows.select("row", DAILY_MEAN, "network_ratio").to_numpy().T
-                last = last or day
-    first = min(found, default=days[-1] if days else date.min)
-    values = np.full((2, len(names), (last - first).days + 1 if last else 0), np.nan)
-    for day, columns in found.items():
-        values[:, columns[0].astype(int), (day - first).days] = columns[1:]
+    first, rows = rows["date"][0], rows.join(index, on="sensor")
+    column = (rows["date"].to_numpy() - np.datetime64(first)).astype(int)
+    values = np.full((2, len(names), (last - first).days + 1), np.nan)
+    values[:, rows["row"].to_numpy(), column] = rows.select("mean", "network_ratio").to_numpy().T
     return Record(names, first, values[0], values[1])

@@ -27,6 +27,7 @@ class Survey:
         self.day = day
         self.names = day.grid.names
         self.sensors = [day.site.sensor(name) for name in self.names]
+        self._names = pl.Series(self.names, dtype=pl.String)
         self.period_s = day.plan.period_s
         self.values = day.grid.values[:, day.columns]
         self.first_slot = day.grid.origin + day.columns.start
@@ -65,13 +66,14 @@ class Survey:
         return np.repeat(by_minute, np.diff(self.edges), axis=-1)
 
     def instants(self, columns: np.ndarray) -> pl.Series:
-        """When columns of the day begin."""
+        """When columns of the day begin. A slot that straddles midnight is taken to begin then."""
         time_us = (self.first_slot + columns.astype(np.int64)) * self.period_s * SECOND_US
+        time_us = np.where(columns < self.slots, time_us.clip(self.day.start_us), self.day.end_us)
         return pl.Series(time_us).cast(pl.Datetime("us", "UTC"))
 
     def named(self, rows: np.ndarray | Sequence[int]) -> pl.Series:
         """The names of rows."""
-        return pl.Series(self.names, dtype=pl.String).gather(np.asarray(rows, dtype=np.int64))
+        return self._names.gather(pl.Series(np.asarray(rows, dtype=np.uint32)))
 
     @cached_property
     def sky(self) -> Sky | None:
