@@ -45,7 +45,7 @@ def daemon(
     from .soak import soak
 
     sizes = {Trial.LIVE: 20, Trial.LARGE: 100} if quick else {Trial.LIVE: 1000, Trial.LARGE: 10_000}
-    history_s, seconds = (900, 12) if quick else (_HISTORY_S, seconds)
+    history_s, seconds = (900, 8) if quick else (_HISTORY_S, seconds)
     result: dict[str, Any] = {"hardware": hardware(["pyarrow", "polars"]), "loads": [], "month": []}
     if folder:
         folder.mkdir(parents=True, exist_ok=True)

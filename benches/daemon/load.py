@@ -24,7 +24,7 @@ from .served import Served
 
 CLIENTS = 10
 
-_START_S = 1_717_243_200 - 5  # 13:00 at the simulated site on 2024-06-01: rows are soon due
+_START_S = 1_717_243_200  # 13:00 at the simulated site on 2024-06-01: rows are soon due
 _STEP_S = 60
 _SCRAPE_S = 15
 _PIECE_SAMPLES = 6_000_000

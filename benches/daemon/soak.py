@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 from ...stream.simulate import Simulation
@@ -40,7 +40,7 @@ def soak(folder: Path, sensors: int, looks: list[int]) -> list[Footprint]:
             daemon.put(*simulation.table(start_us, end_us).to_batches(_BATCH_S))
             start_us = end_us
             if day in looks:
-                _come_to_rest(daemon)
+                _come_to_rest(daemon, _FIRST_DAY + timedelta(day - 1), end_us)
                 figures = daemon.metrics()
                 memory_mb = figures["process_resident_memory_bytes"] / 1e6
                 files = int(figures["process_open_fds"])
@@ -50,11 +50,13 @@ def soak(folder: Path, sensors: int, looks: list[int]) -> list[Footprint]:
     return footprints
 
 
-def _come_to_rest(daemon: Served) -> None:
+def _come_to_rest(daemon: Served, day: date, sent_us: int) -> None:
     def is_at_rest() -> bool:
-        figures, cpu_s = daemon.metrics(), daemon.cpu_s()
-        time.sleep(1.0)
-        waiting = figures["queue_samples"] or figures["pending_days"]
-        return not waiting and daemon.cpu_s() - cpu_s < 0.05
+        figures, judged = daemon.metrics(), daemon.latest("sensor=")["daily"]["date"]
+        behind_s = sent_us / SECOND_US - figures.get("finished_timestamp_seconds", 0)
+        done = behind_s < _BATCH_S and not figures["pending_days"] and judged == day.isoformat()
+        cpu_s = daemon.cpu_s()
+        time.sleep(1.0 if done else 0.2)
+        return done and daemon.cpu_s() - cpu_s < 0.05
 
     daemon.until(is_at_rest)

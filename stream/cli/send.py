@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ..daemon import defaults
+from ..daemon import defaults, environment
 from ..plain import to_json
 from .options import HoldS, Json, Positions, SiteFile, Timezone
 from .progress import progress_bar
@@ -44,10 +44,8 @@ def send(
     as_json: Json = False,
 ) -> None:
     """Play logs into a running daemon."""
+    environment.silence_grpc()
     from ..daemon.access import read_token
-    from ..daemon.logs import silence_grpc
-
-    silence_grpc()
     from ..daemon.sender import send as run
     from ..site import Site
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..daemon import defaults
+from ..daemon import defaults, environment
 from .options import HoldS, Out, Positions, SiteFile, Timezone, site_for
 
 TokenFile = Annotated[
@@ -45,11 +45,11 @@ def serve(
     ] = defaults.SENSORS,
 ) -> None:
     """Take live samples, keep a store up to date, and serve the live page."""
+    environment.silence_grpc()
+    environment.keep_memory_low()
     site = site_for(out, site_file, positions, timezone, hold_s)
     from ..daemon.access import read_token
-    from ..daemon.logs import log_to_stderr, silence_grpc
-
-    silence_grpc()
+    from ..daemon.logs import log_to_stderr
     from ..daemon.process import run
     from ..daemon.service import Daemon
 

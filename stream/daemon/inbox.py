@@ -208,10 +208,15 @@ class Inbox:
     def _commit(self) -> None:
         while True:
             with self._work:
-                self._work.wait_for(lambda: self._written or self._closed)
-                if not self._written:
+                self._work.wait_for(lambda: self._written or self._closed, 2 * _RETRY_S)
+                if self._closed and not self._written:
                     return
                 group, self._written = self._written, []
+            if not group:
+                # Senders that wait for /healthz would never bring the batch that ends a failure.
+                if "journal" in self._vitals.problems and self.journal.has_room():
+                    self._vitals.mend("journal")
+                continue
             if not self._synced(group):
                 return
             self._vitals.count(syncs=1)

@@ -8,6 +8,7 @@ import json
 import logging
 import os
 import struct
+import tempfile
 import threading
 import zlib
 from collections import deque
@@ -29,6 +30,7 @@ _MARK = b"\x89HSJ\r\n\x1a\x01"
 _FRAME = struct.Struct("<8sQI")  # mark, length and checksum of the body
 _SIZES = struct.Struct("<QQ")  # bytes of the head, samples
 _KINDS = ("<i4", "<i8", "<f8")
+_TRIAL_BYTES = 2**21
 _sync_data = getattr(os, "fdatasync", os.fsync)
 
 _log = logging.getLogger(__name__)
@@ -123,6 +125,17 @@ class Journal:
         finally:
             for segment, size in dirty:
                 segment.synced = size
+
+    def has_room(self) -> bool:
+        """Whether the disk takes a trial write of a large batch's size."""
+        try:
+            with tempfile.TemporaryFile(dir=self._folder) as file:
+                file.write(os.urandom(_TRIAL_BYTES))  # zeros would take no room if compressed
+                file.flush()
+                _sync_data(file.fileno())
+        except OSError:
+            return False
+        return True
 
     def roll(self) -> None:
         """Let the next record begin a segment, so that those before it can be trimmed."""

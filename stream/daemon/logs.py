@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 import sys
 from datetime import UTC, datetime
 from typing import Any
@@ -41,8 +40,3 @@ def log_to_stderr() -> None:
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger(__name__.partition(".")[0]).setLevel(logging.INFO)
     logging.captureWarnings(True)
-
-
-def silence_grpc() -> None:
-    """Keep gRPC's own lines off standard error. It must not have been loaded yet."""
-    os.environ.setdefault("GRPC_VERBOSITY", "NONE")

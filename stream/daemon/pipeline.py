@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 from ..store.writer import StoreWriter
 from .closing import Closing
@@ -101,8 +100,10 @@ class Pipeline:
         self._run("store")
         self.recovered.set()
         self._attempt("daily", self.closing.publish)
-        with suppress(Exception):  # on a full disk, say: the kernels then compile when called
+        try:
             warm_up(self.store, self.stopping.is_set)
+        except Exception as error:  # on a full disk, say
+            _log.warning("no warm-up: kernels compile when called", extra={"cause": str(error)})
         give_back()
         self._run("rows", "daily")
         self.ready.set()

@@ -4,7 +4,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from heliostream.stream import Site, read
+from heliostream.stream import Site, read, send
 from heliostream.stream.daemon import closing, finishing, storing
 from heliostream.stream.store.store import Store
 from support.daemon import assert_equals_replay, batch, inside
@@ -145,6 +145,21 @@ def test_a_faulty_sensor_is_named_in_the_log_the_metrics_and_the_latest_values(o
     assert figures["sensor_fault_since_timestamp_seconds c"] == MIDNIGHT + 35 * 86_400
     warnings = [record for record in caplog.records if record.levelno == logging.WARNING]
     assert [(record.sensor, record.state) for record in warnings] == [("c", "stepped")]
+
+
+def test_a_batch_that_meets_a_damaged_file_is_kept_and_can_be_sent_again(out):
+    frame = cloudy(300)
+    with inside(out) as client:
+        client.put(batch(frame.drop("c")))
+        finished(client, NOON + 294)
+        (file,) = out.glob("samples/*/*.parquet")
+        sound = file.read_bytes()
+        file.write_bytes(sound[:-20])
+        (answer,) = client.put(batch(frame.select("time", "c")))
+        eventually(lambda: client.metrics()["samples_unstored_total"] == answer["samples"])
+        file.write_bytes(sound)
+        send(out / "aside/unstored", client.flight_url)
+    assert_equals_replay(out, frame)
 
 
 def test_small_files_are_merged_and_the_journal_is_trimmed(out):
