@@ -18,7 +18,7 @@ from .lagged.sweep import sweep
 from .threads import spread, threads_for
 
 # A group of pairs shares the work on its sensors, and should stay in a core's cache.
-_GROUP_PAIRS, _GROUP_SENSORS, _GROUP_BYTES = 144, 12, 16 << 20
+_GROUP_PAIRS, _GROUP_SENSORS, _GROUP_BYTES = 256, 16, 24 << 20
 # A run of windows starts by summing a whole window, so it is many windows long.
 _RUN_LAPS = 48
 

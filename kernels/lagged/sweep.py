@@ -57,6 +57,12 @@ def sweep(
             held, shift_a, shift_b = products.held[member], sides.shift[a], sides.shift[b]
             carried = held[0] == turn - 1 and held[1] == shift_a and held[2] == shift_b
             held[0], held[1], held[2] = turn, shift_a, shift_b
+            # Neighbouring pairs write far apart, and each store would wait for its line.
+            v.prefetch(results.r0[pair], window)
+            v.prefetch(results.r_peak[pair], window)
+            v.prefetch(results.lag[pair], window)
+            v.prefetch(results.cv_sum[pair], window)
+            v.prefetch(results.cv_sum_independent[pair], window)
             ring, summed = products.rings[member], products.window
             window_products(sides.values[a], sides.values[b], plan, newest, carried, ring, summed)
             mean, together, apart = _score(plan, sides, a, b, summed)
