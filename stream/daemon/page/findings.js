@@ -33,9 +33,9 @@ export function drawTiles(latest, networkCv) {
 
   if (motion?.speed_ms != null) {
     const point = COMPASS[Math.round(motion.from_deg / 45) % 8];
-    const doubt = `±${fixed(motion.speed_error_ms, 1)} m/s and ±${fixed(motion.from_error_deg)}°`;
+    const doubt = `±${fixed(motion.from_error_deg)}°, speed ±${fixed(motion.speed_error_ms, 1)}\u00a0m/s`;
     tile("motion", fixed(motion.speed_ms, 1), `m/s from ${point}`,
-      `From ${fixed(motion.from_deg)}°, good to ${doubt}; ${counted(motion.pairs, "pair")} agree`);
+      `From ${fixed(motion.from_deg)}° ${doubt}; ${counted(motion.pairs, "pair")} agree`);
   } else {
     const placed = light.filter((one) => one.east_m != null).length >= 3;
     const needs = placed ? `Needs daylight and ${over} of samples` : "Needs three sensors with positions";

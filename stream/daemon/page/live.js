@@ -9,7 +9,8 @@ import { byId, duration, setText, wallClock, zoneLabel } from "./text.js";
 
 const EVERY_MS = 1000;
 const PATIENCE_MS = 5000;
-const QUIET_S = 30;
+const PRESENT_S = 30;
+const SLOW_S = 30;
 const NARROWEST_PX = 160;
 
 class Refused extends Error {}
@@ -22,11 +23,11 @@ const table = new SensorTable(pick);
 // A sensor's place here is its colour, which it keeps while others come and go.
 const picked = [null, null, null, null];
 let pickedByHand = false;
+let spanByHand = false;
 let token = "";
 let latest = null;
 let recent = null;
 let heardAt = null;
-let movedAt = Date.now();
 let wake = () => {};
 
 function pick(name) {
@@ -57,10 +58,9 @@ async function get(path) {
 
 async function update() {
   try {
-    const before = latest?.time;
     latest = await get("api/latest?means=false");
-    if (latest.time !== before) movedAt = Date.now();
     pickOne();
+    if (!spanByHand) byId("span").value = latest.period_s < SLOW_S ? "600" : "3600";
     const query = new URLSearchParams(picked.filter(Boolean).map((name) => ["sensor", name]));
     query.set("seconds", byId("span").value);
     recent = await get(`api/recent?${query}`);
@@ -70,14 +70,12 @@ async function update() {
   heardAt = Date.now();
   byId("login").hidden = true;
   document.body.classList.remove("stale");
-  const quiet = !latest.time || heardAt - movedAt > 1000 * patienceS();
+  const quiet = latest.sensors.every(({ state }) => state === "silent");
   if (latest.status !== "ok") say(latest.status === "failing" ? "bad" : "warn", `Daemon ${latest.status}`);
   else say(quiet ? "warn" : "good", quiet ? "Waiting for samples" : "Live");
   alertWith(latest.problems.join("; "));
   draw();
 }
-
-const patienceS = () => Math.max(QUIET_S, 3 * latest.period_s, latest.allowance_s);
 
 function lost(error) {
   document.body.classList.add("stale");
@@ -107,7 +105,7 @@ function draw() {
   const nowS = Date.parse(latest.time) / 1000;
   setText(byId("clock"), latest.time ? `${wallClock(nowS, latest.utc_offset_s)} (${zoneLabel(latest)})` : "");
   const [apartS, side] = [Math.abs(latest.lag_s), latest.lag_s > 0 ? "ago" : "ahead of now"];
-  setText(byId("lag"), apartS > patienceS() ? `${duration(apartS)} ${side}` : "");
+  setText(byId("lag"), apartS > Math.max(PRESENT_S, 3 * latest.period_s) ? `${duration(apartS)} ${side}` : "");
   drawTiles(latest, newest(recent.network.cv));
   drawCharts();
   plan.draw(latest, picked, Math.max(0, ...recent.network.max));
@@ -160,7 +158,11 @@ byId("login").addEventListener("submit", (event) => {
   remember(() => sessionStorage.setItem("token", token));
   wake();
 });
-byId("span").addEventListener("change", () => wake());
+byId("span").addEventListener("focus", () => (spanByHand = true));
+byId("span").addEventListener("change", () => {
+  spanByHand = true;
+  wake();
+});
 addEventListener("resize", draw);
 document.addEventListener("visibilitychange", () => wake());
 

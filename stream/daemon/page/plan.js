@@ -42,7 +42,8 @@ export class Plan {
       if (line >= 0) rings.push(shape("circle", { class: `ring line-${line}`, cx, cy, r: this.radius + 4.5 }));
       setText(mark.firstChild, `${sensor.sensor}: ${fresh ? `${fixed(sensor.value)} W/m²` : sensor.state}`);
     });
-    this.underlay.replaceChildren(...drift(motion, width, height - PAD.bottom + PAD.top));
+    const sparse = placed.length <= MOST_NAMED;
+    this.underlay.replaceChildren(...(sparse ? drift(motion, width, height - PAD.bottom + PAD.top) : []));
     this.overlay.replaceChildren(...rings, ...rose(motion, width - 38, height - 36));
   }
 

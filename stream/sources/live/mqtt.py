@@ -38,7 +38,6 @@ class MqttSource:
 
     def run(self, outlet: Outlet) -> None:
         """Connect, subscribe, and deliver until the connection ends."""
-        self._inbox, self._refusal, self._denied = [], None, None
         client = self._client()
         try:
             client.connect(self._settings.host, self._port, _KEEPALIVE_S)
@@ -60,10 +59,12 @@ class MqttSource:
                 connection.close()
 
     def _client(self) -> Any:
+        """A new client, with nothing left over from the last."""
         from paho.mqtt.client import Client
         from paho.mqtt.enums import CallbackAPIVersion
 
         settings = self._settings
+        self._inbox, self._refusal, self._denied = [], None, None
         client = Client(
             CallbackAPIVersion.VERSION2,
             settings.client_id or self._client_id(),

@@ -14,6 +14,7 @@ from support.modbus_devices import EKO, KIPP_ZONEN, tcp_devices
 from support.programs import heliostream
 from support.sinks import TOA5_HEAD, free_port
 
+POLL_S = 0.2
 TOPIC = "cs/v1/data/4711/Sec/cj"
 SITE = """
 timezone = "UTC"
@@ -75,7 +76,10 @@ def sources(daemon):
 
 
 def wait_for(daemon, key, **wanted):
-    daemon.until(lambda: all(sources(daemon)[name][key] == wanted[name] for name in wanted))
+    def found():
+        return {name: source[key] for name, source in sources(daemon).items() if name in wanted}
+
+    daemon.until(lambda: found() == wanted, POLL_S)
 
 
 def values(daemon):
@@ -96,7 +100,7 @@ def test_failing_sources_and_a_kill_cost_the_others_no_sample(tmp_path):
             logger.write(range(20, 40), tail="not a record\r\n")
             broker.publish(TOPIC, "{not JSON")
             logger.publish(range(40))
-            daemon.until(lambda: values(daemon) == {"GHI": 39, "4711_GHI": 39, "roof": 997})
+            daemon.until(lambda: values(daemon) == {"GHI": 39, "4711_GHI": 39, "roof": 997}, POLL_S)
             wait_for(daemon, "set_aside", logger=1, broker=1)
             daemon.kill()
         killed_at = datetime.now(UTC)
@@ -109,7 +113,7 @@ def test_failing_sources_and_a_kill_cost_the_others_no_sample(tmp_path):
         with serve(store, "--site", site) as daemon:
             wait_for(daemon, "state", bus="running", unplugged="retrying")
             last = {"GHI": 79, "4711_GHI": 79, "roof": 997, "gate": pytest.approx(12.345)}
-            daemon.until(lambda: values(daemon) == last)
+            daemon.until(lambda: values(daemon) == last, POLL_S)
             assert daemon.ready().stop() == 0, daemon.log
             assert not [event for event in daemon.log if event["level"] in ("raw", "error")]
 

@@ -16,7 +16,7 @@ from heliostream.stream.simulate import Fault, Simulation
 from heliostream.stream.site import Site
 from support.browser import PHONE, browser, visit  # noqa: F401
 from support.daemon import serve
-from support.sinks import free_port
+from support.sinks import eventually, free_port
 
 NOON_S = int(datetime(2024, 6, 20, 11, tzinfo=UTC).timestamp())
 SECOND = 10**6
@@ -80,6 +80,8 @@ def test_the_page_shows_a_simulated_sky_and_its_motion(visit, tmp_path):
         )
         cv = np.std(values[:, -600:].mean(axis=0)) / np.mean(values[:, -600:])
         expect(figure(page, "cv")).to_have_text(f"{cv:.3f}")
+        page.select_option("#span", "120")
+        eventually(lambda: len(points(page, "#irradiance .series.network")) == 120)
         for axis in (0, 1):  # east is right and north is up
             assert np.corrcoef(np.array(marks)[:, axis], sky.xy_m[:9, axis])[0, 1] > 0.9999
         assert not seen.errors
