@@ -48,7 +48,7 @@ def quality_table(survey: Survey) -> tuple[pl.DataFrame, dict[str, np.ndarray]]:
     impossible = impossible[(impossible[:, 1] >= 0) & (impossible[:, 1] < survey.slots)]
     limits = {plane: _limits(survey, plane) for plane in {each.plane for each in survey.sensors}}
 
-    found = [np.empty((4, 0), np.int64)]
+    found: list[np.ndarray] = [np.empty((4, 0), np.int64)]
     for rows in survey.chunks(np.arange(len(survey.names))):
         codes = np.zeros((len(rows), survey.slots), np.uint8)
         for own, row in zip(codes, rows, strict=True):

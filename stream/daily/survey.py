@@ -116,7 +116,7 @@ class Survey:
         peers = np.full(self.mean.shape, np.nan)
         for group in self.groups:
             size = max(1, _CHUNK_CELLS // len(group))
-            for first in range(0, peers.shape[1], size):
+            for first in range(0, len(self.edges) - 1, size):
                 some = group, slice(first, first + size)
                 peers[some] = median_of_others(self.mean[some])
         return peers
