@@ -162,6 +162,8 @@ def _sensor_columns(
             return False
         if repeating or (value is not None and others[index] != "id"):
             return True
+        if re.fullmatch("sensor ?id", others[index]):
+            return True
         # A number that stays the same names a logger, but a run of zeros is a night.
         steady = len(heading.examples) > 1 and len(set(heading.examples)) == 1
         return steady and bool(re.match("0*[1-9]", min(heading.examples)))

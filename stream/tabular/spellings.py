@@ -193,18 +193,24 @@ def _dates(
     second = np.where(month_follows, named_second, second)
     short_year = (parts["third"].str.len_chars() <= 2).fill_null(False).to_numpy()
     readings = {
-        "ymd": date_us(full_year(first), second, third),
         "dmy": date_us(full_year(third), second, first),
         "mdy": date_us(full_year(third), first, second),
+        "ymd": date_us(full_year(first), second, third),
     }
     is_open = ~(year_first | month_leads | month_follows)
     is_open &= (readings["dmy"] != NO_STAMP) | (readings["mdy"] != NO_STAMP) | short_year
     if calendar.order is None and is_open.any():
         mark = parts["mark"].filter(pl.Series(is_open))[0]
-        orders = ["dmy", "mdy"]
-        if mark == "-" and short_year[is_open].mean() > 0.5:
-            orders.append("ymd")
-        rivals = {order: added(readings[order], clock)[is_open] for order in orders}
+        rivals = {order: added(us, clock)[is_open] for order, us in readings.items()}
+        # 24/03/14 has its year last unless something speaks against that; 24-03-14 may not.
+        shown = [
+            order
+            for order, us in rivals.items()
+            if _is_named(us, calendar.named_us) or _runs_through_midnight(us)
+        ]
+        short = short_year[is_open].mean() > 0.5
+        if not (short and (mark == "-" or shown == ["ymd"])):
+            del rivals["ymd"]
         example = text.filter(pl.Series(is_open & (first != second))).first()
         calendar.order = _settled(rivals, mark, calendar.named_us, str(example or text[0]))
     return np.select(
@@ -229,8 +235,8 @@ def _settled(
         )
     left = [order for order in rivals if failures[order] == fewest]
     for fits in (
-        lambda order: mark == "." and order == "dmy",
-        lambda order: np.isin(rivals[order] // DAY_US * DAY_US, named_us).any(),
+        lambda order: mark == "." and order == "dmy" and "ymd" not in rivals,
+        lambda order: _is_named(rivals[order], named_us),
         lambda order: _runs_through_midnight(rivals[order]),
     ):
         if len(fitting := [order for order in left if fits(order)]) == 1:
@@ -242,6 +248,10 @@ def _settled(
             f"date_order = {choices} under [reading] in the site file (--site)"
         )
     return left[0]  # pyright: ignore[reportReturnType]
+
+
+def _is_named(us: np.ndarray, named_us: tuple[int, ...]) -> bool:
+    return bool(named_us) and bool(np.isin(us // DAY_US * DAY_US, named_us).any())
 
 
 def _runs_through_midnight(us: np.ndarray) -> bool:

@@ -207,6 +207,9 @@ def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
         return {"stamp": numeric[0]}
     if clock is not None:
         return of_day
+    for index in (i for i in headings if headings[i].kind == "number" and names[i] in ("t", "dt")):
+        if min(_example_numbers(headings[index]), default=0) > 1e9:
+            return {"stamp": index}
     empty = [i for i in headings if not headings[i].examples and _is_stamp_name(names[i])]
     return {"stamp": empty[0]} if empty and headings[empty[0]].kind == "text" else {}
 

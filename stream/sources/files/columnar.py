@@ -2,15 +2,19 @@
 
 import mmap
 import os
+import re
 from abc import abstractmethod
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...batches import BatchReader
+from ...columns import labels
 from ...errors import InputError
 from ...samples import Aside, Samples, Tally
 from ...tabular.arrays import is_text
@@ -23,6 +27,8 @@ from .origins import Stream
 BATCH_CELLS = 2**21
 _HEAD_ROWS = 256
 _HUGE_BATCH_BYTES = 2**25
+# A data set that is partitioned by sensor has the name in its folders alone.
+_PARTITION = re.compile(r"(?:^|[/\\])((?:sensor|station|device)(?:_id)?)=([^/\\]+)[/\\]")
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
@@ -80,10 +86,14 @@ class ParquetInput(ColumnarInput):
                 buffer_size=2**16,
                 pre_buffer=False,
             )
+            partition = _PARTITION.search(self.name)
             rows, done = _HEAD_ROWS if head_only else _batch_rows(schema), 0
             for batch in file.iter_batches(rows, use_threads=not head_only):
                 done += batch.num_rows
                 self.progress = done / max(metadata.num_rows, 1)
+                if partition and partition[1] not in schema.names:
+                    owner = labels(np.zeros(batch.num_rows, np.int32), [unquote(partition[2])])
+                    batch = batch.append_column(partition[1], owner)
                 yield batch
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...roles import SAYS_NOTHING, judge, words
 from ...samples import Samples, Tally, joined
+from ...tabular.stamps import DAY_US
 from ..file_names import bare_name, unit_name
 from .input import Input
 
@@ -29,7 +30,10 @@ def name_units(inputs: Sequence[Input], tally: Tally) -> None:
         if all(stations) and len(set(stations)) > 1:
             _give(group, stations)
             continue
-        for naming in (_by_file, _by_folder, _by_folder_and_file):
+        starts = [item.first_us for item in group if item.first_us is not None]
+        # 2001.csv and 2002.csv are serial numbers, not years, if they begin on one day.
+        together = bool(starts) and max(starts) - min(starts) < DAY_US
+        for naming in (_by_file, _by_folder, _by_folder_and_file, *[_by_number] * together):
             units = [naming(item.name) for item in group]
             if len(set(units)) > 1 and (pair := _disagreeing(group, units)):
                 if _are_units(group, units):
@@ -59,6 +63,11 @@ def _sharing_columns(inputs: Sequence[Input]) -> list[list[Input]]:
 
 def _by_file(name: str) -> str:
     return unit_name(name)
+
+
+def _by_number(name: str) -> str:
+    stem = PurePath(name).name.partition(".")[0]
+    return stem if re.fullmatch(r"\d{4,7}", stem) else ""
 
 
 def _by_folder(name: str) -> str:

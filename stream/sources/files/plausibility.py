@@ -99,8 +99,8 @@ class Plausibility:
         return offset.total_seconds() / 3600 if offset else None  # UTC is kept anywhere
 
     def _check_stamps(self, name: str, samples: Samples) -> None:
-        head = samples.take(slice(20_000))
-        own = head.take(head.sensor == head.sensor[0])
+        own = samples.take(samples.sensor == samples.sensor[0])
+        own = own.take(np.argsort(own.time_us, kind="stable"))
         again = np.diff(own.time_us) == 0
         if len(own) < 4 or again.mean() < 0.4 or not np.diff(own.value)[again].any():
             return

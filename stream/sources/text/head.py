@@ -186,6 +186,9 @@ def _with_header(head: Head, shape: int) -> Head:
     while header - 1 in choices and _is_units(above[header]):
         header -= 1
     names, units, end = list(above[header]), [], header + 1
+    if names[0] and not any(names[1:]) and header - 1 in filled:
+        header -= 1  # pandas gives the index's name a line of its own
+        names[1:] = above[header][1:]
     names[0] = names[0].lstrip("#% ") or names[0]
     if head.separator == " " and above[header][0] == "#":
         del names[0]

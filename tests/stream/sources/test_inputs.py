@@ -102,6 +102,12 @@ def test_an_arrow_file_of_one_huge_batch_is_read_in_slices(tmp_path, monkeypatch
     ]
 
 
+def test_a_data_set_partitioned_by_sensor_has_its_names_from_the_folders(tmp_path):
+    table = pa.table({"time": [START] * 2, "sensor": ["a", "b c"], "value": [1.0, 2.0]})
+    pq.write_to_dataset(table, tmp_path, partition_cols=["sensor"])
+    assert [row[1:] for row in read(tmp_path).rows] == [("a", 1), ("b c", 2)]
+
+
 def test_gzip_cut_short_keeps_its_whole_lines_and_reports_the_cut(tmp_path):
     reading = read(write(tmp_path, CONTENTS["gzip"][:-2000]))
     values = reading.values("a")

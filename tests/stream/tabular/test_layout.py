@@ -27,6 +27,10 @@ T0, T1 = "2024-03-14 10:00:00", "2024-03-14 10:00:01"
             {"East_ghi": 1, "rh": 2, "West_ghi": 3, "poa": 4},
         ),
         (f"time,a,b (W/m2)\n,-,-\n{T0},5,6 w/m2\n", {"a": 5, "b": 6}),
+        (f",east,west\n,ghi,ghi\ntime,,\n{T0},5,6\n", {"east_ghi": 5, "west_ghi": 6}),
+        (f",value,value\nsensor,a,b\ntime,,\n{T0},5,6\n", {"a": 5, "b": 6}),  # pandas' pivot
+        (f"time,sensor_id,ghi\n{T0},0,5\n{T1},0,6\n", {"0": 6}),
+        ("t,a\n1710410400,5\n", {"a": 5}),
         (f"time,a,b\n{T0},#DIV/0!,1\n{T1},5,1\n", {"a": 5, "b": 1}),
     ],
 )

@@ -105,6 +105,12 @@ def test_a_midnight_a_files_name_or_its_siblings_settle_day_and_month(tmp_path):
     assert read(tmp_path / "days", timezone="UTC").times("a")[0] == at("2024-04-03T10:00")
 
 
+@pytest.mark.parametrize("mark", "/.-")
+def test_a_short_year_leads_where_midnight_shows_it(tmp_path, mark):
+    text = "time,a\n24/03/14 23:59,1\n24/03/15 00:00,2\n".replace("/", mark)
+    assert read_text(tmp_path, text).times("a")[1] == at("2024-03-15")
+
+
 def test_dates_in_both_orders_are_refused(tmp_path):
     rows = "".join(f"{day}/03/2024,1\n03/{day}/2024,1\n" for day in range(13, 30))
     with pytest.raises(InputError, match="day first and others the month"):

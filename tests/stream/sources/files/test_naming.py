@@ -54,6 +54,12 @@ def test_the_site_file_decides_where_names_come_from(tmp_path):
     assert read(tmp_path, reading={"sensor_names": "column"}).names == ("ghi",)
 
 
+def test_files_named_like_years_are_units_if_they_cover_the_same_time(tmp_path):
+    for number in (2001, 2002):
+        write(tmp_path, f"time,ghi\n1710410400,{number}\n1710410401,{number}\n", f"{number}.csv")
+    assert read(tmp_path).names == ("2001_ghi", "2002_ghi")
+
+
 def test_toa5_loggers_are_named_by_their_stations(tmp_path):
     text = (FIXTURES / "toa5.dat").read_text()
     first = write(tmp_path, text, "1.dat")

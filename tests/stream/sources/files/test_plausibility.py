@@ -19,6 +19,11 @@ def day(**columns):
         (day(a=SUN, xq=1013, yq=12.6), "'xq', 'yq': taken for irradiance"),
         (day(ghi=SUN, vpd=SUN), "'vpd': stored but not analysed"),
         ("time,ghi\n" + "".join(f"3/14/2024 12:00,{n}\n" for n in range(9)), "share each stamp"),
+        (
+            "time,Ort,G\n"
+            + "".join(f"1710410{n % 90:03},{'xy'[n // 90]},{n}\n" for n in range(180)),
+            "sensor_column",
+        ),
     ],
 )
 def test_what_may_be_misread_gets_one_warning(tmp_path, text, words):
