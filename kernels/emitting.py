@@ -3,15 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-import numba
 from llvmlite import binding, ir
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
 from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model
 
 
 def _has_wide_registers() -> bool:
-    features = getattr(numba.config, "CPU_FEATURES", None)
+    features = getattr(config, "CPU_FEATURES", None)
     try:
         features = binding.get_host_cpu_features().flatten() if features is None else features
     except RuntimeError:

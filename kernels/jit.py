@@ -13,7 +13,7 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 from numba.core.dispatcher import Dispatcher
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -22,9 +22,10 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     A cache that cannot be written or read costs the time to compile and one warning.
     """
     cached = options.pop("cache", True)
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", **options}
 
     def decorate(loop: Callable[..., Any]) -> Any:
-        dispatcher: Any = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(loop)
+        dispatcher: Any = numba.njit(**settings)(loop)
         if cached:
             dispatcher._cache = _ForgivingCache(loop)
         return dispatcher

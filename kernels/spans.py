@@ -52,7 +52,7 @@ def moments(row: Floats, first: int, stop: int) -> tuple[int, float, float]:
 
     Summing about one of the samples makes a flat span's mean exact and its deviation 0.
     """
-    pivot = first_valid(row, first, stop)
+    pivot: int = first_valid(row, first, stop)
     if pivot == stop:
         return 0, math.nan, math.nan
     shift, offset, variance, count = row[pivot], 0.0, 0.0, 0

@@ -1,5 +1,8 @@
 """The cross-correlation as an expert would get it from ``scipy.fft``, for data without gaps."""
 
+import importlib
+from typing import Any
+
 import numpy as np
 
 from ...kernels.arguments import Floats, default_min_count
@@ -14,8 +17,7 @@ def scipy_correlation(x: Floats, window: int, step: int, max_lag: int) -> Call:
 
     The call gives r0, r_peak and lag as (3, pairs, windows). The windows are spread over the cores.
     """
-    from scipy import fft
-
+    fft: Any = importlib.import_module("scipy.fft")
     a, b = np.triu_indices(len(x), 1)
     size = fft.next_fast_len(window + max_lag, real=True)
     ends = range(window - 1, x.shape[1], step)

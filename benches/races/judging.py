@@ -73,9 +73,9 @@ def run_race(race: Race, peers: Collection[str], rounds: int) -> Outcome:
     first = {name: seconds(race.contenders[name](after_a_spike())) for name in names}
     calls = {name: race.contenders[name](race.x) for name in names}
     ours = race.answer(OURS, calls[OURS](), race.x)
-    differing = {
-        name: disagreement(race.answer(name, call(), race.x), ours) for name, call in calls.items()
-    }
+    differing = {OURS: 0.0}
+    for name in names[1:]:
+        differing[name] = disagreement(race.answer(name, calls[name](), race.x), ours)
     calls["copy"] = lambda: ours.copy(order="K")
     if race.with_gaps is not None:
         calls["gaps"] = race.contenders[OURS](race.with_gaps)

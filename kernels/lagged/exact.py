@@ -14,11 +14,8 @@ def joint_moments(
     """Over the slots where both are valid: their count, the mean of ``a + b``, the scatters of
     ``a``, of ``b`` and of ``a + b``, and the sum of products about the means.
     """
-    delay_a, delay_b = v.greater(lag, 0), v.greater(-lag, 0)
-    first, stop = (
-        v.greater(end + 1 - window, abs(lag)),
-        v.lesser(end + 1, a.size + v.lesser(delay_a, delay_b)),
-    )
+    delay_a, delay_b = (lag, 0) if lag > 0 else (0, -lag)
+    first, stop = v.greater(end + 1 - window, abs(lag)), v.lesser(end + 1, a.size)
     count = 0
     pivot_a = pivot_b = offset_a = offset_b = 0.0
     for t in range(first, stop):
