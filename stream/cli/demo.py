@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .options import Out
+from ..plain import to_json
+from .options import Json, Out
 from .progress import progress_bar
 
 
@@ -13,6 +14,7 @@ def demo(
     out: Out = Path("demo-store"),
     days: Annotated[int, typer.Option(min=1, max=366, help="How many days to simulate.")] = 36,
     seed: Annotated[int, typer.Option(help="Another seed gives other weather.")] = 0,
+    as_json: Json = False,
 ) -> None:
     """Simulate a network under moving clouds, replay it, and write the report."""
     from ..daily.overview import overview
@@ -24,5 +26,9 @@ def demo(
     with progress_bar() as progress:
         summary = replay_simulation(simulation, days, out, progress)
     report = write_report(out)
-    parts = (truth(simulation), summary.summary(), overview(Store(out)).summary())
-    print(*parts, f"The report on this simulated site: {report}", sep="\n\n")
+    told, daily = truth(simulation), overview(Store(out))
+    if as_json:
+        print(to_json({"simulated": told, "replay": summary, "daily": daily, "report": report}))
+    else:
+        last = f"The report on this simulated site: {report}"
+        print(told, summary.summary(), daily.summary(), last, sep="\n\n")

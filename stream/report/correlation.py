@@ -59,7 +59,7 @@ def _headline(summary: ScaleSummary) -> tuple[list[str], list[Tile]]:
     if middle_s > summary.pairs.select(pl.col("scale_s").min()).item():
         text += ", so faster changes partly cancel between them"
     if never:
-        text += f"; {never:,} of the {count:,} pairs never do"
+        text += f"; {never:,} of the {count:,} pairs do so at no scale measured"
     figure, unit = duration(middle_s).split()
     tile = Tile("Threshold scale", figure, unit, f"median of {counted(count, 'pair')}")
     return [f"{text}."], [tile]
@@ -144,5 +144,9 @@ def _thresholds(summary: ScaleSummary) -> Chart:
     )
     if never := limits.filter(signal="irradiance")["threshold_s"].null_count():
         caption += f" Not shown: {counted(never, 'pair')} whose irradiance never reaches it."
-    layout = axes(axis("Distance (m)", rangemode="tozero"), scale_axis("Threshold scale"))
+    marks: list[int] = []
+    for scale_s in limits["threshold_s"].drop_nulls().unique().sort():
+        marks += [scale_s] if not marks or scale_s >= 2 * marks[-1] else []
+    scales = axis("Threshold scale", type="log", tickvals=marks, ticktext=[*map(duration, marks)])
+    layout = axes(axis("Distance (m)", rangemode="tozero"), scales)
     return Chart("thresholds", "Threshold by distance", caption, traces, layout, (), 340)

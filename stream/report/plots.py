@@ -78,10 +78,10 @@ def axis(title: str, **keys: Any) -> Spec:
     return {"title": {"text": title}, **keys}
 
 
-def scale_axis(title: str = "Time scale") -> Spec:
+def scale_axis() -> Spec:
     """A logarithmic axis of seconds, marked in the units that people think in."""
     marks = {"tickvals": [*_SCALE_TICKS], "ticktext": [*_SCALE_TICKS.values()], "tickangle": 0}
-    return axis(title, type="log", **marks)
+    return axis("Time scale", type="log", **marks)
 
 
 def date_axis(title: str, days: int) -> Spec:

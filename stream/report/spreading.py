@@ -44,7 +44,9 @@ def smoothing_section(scope: Scope, summary: ScaleSummary) -> Section:
     blocks: list[Block] = []
     if result := _recent(scope, names):
         findings, tiles = _headline(result)
-        blocks += [_by_scale(result)] if len(result.by_scale) else []
+        blocks += (
+            [_by_scale(result, wide=len(summary.cv_points) > 0)] if len(result.by_scale) else []
+        )
     else:
         need = "needs a window of daylight in which all the sensors have values."
         blocks.append(Needs("The network's smoothing", need))
@@ -79,7 +81,7 @@ def _headline(result: Smoothing) -> tuple[list[str], list[Tile]]:
     return [text], [Tile("Smoothing", less, "less CV", f"in the sum of {count} sensors")]
 
 
-def _by_scale(result: Smoothing) -> Chart:
+def _by_scale(result: Smoothing, wide: bool) -> Chart:
     rows = result.by_scale
     traces = [
         line(
@@ -103,7 +105,7 @@ def _by_scale(result: Smoothing) -> Chart:
         "the sum nears one sensor, the whole network is under the same cloud."
     )
     title = "How much of the fluctuation is left in the sum"
-    return Chart("smoothing-by-scale", title, caption, traces, layout, (), 300, True)
+    return Chart("smoothing-by-scale", title, caption, traces, layout, (), 340, wide)
 
 
 def _agreement(traces: list[dict], *values: np.ndarray) -> tuple[list[dict], dict]:

@@ -1,11 +1,13 @@
 """A store's report."""
 
 import datetime
+import re
 from os import PathLike
 from pathlib import Path
 
 from ..daily.thresholds import scale_summary
 from ..errors import InputError
+from ..sources.text.lines import find_encoding
 from ..store import stale
 from ..store.store import Store
 from .closeup import load_day
@@ -81,8 +83,12 @@ def _about(store: Store) -> list[str]:
     if file.is_file():
         if file.stat().st_size > _LONGEST_ABOUT_BYTES:
             raise InputError(f"{file} is over {_LONGEST_ABOUT_BYTES:,} bytes: shorten it")
-        text = file.read_text("utf-8-sig", "replace")
-        paragraphs = [" ".join(each.split()) for each in text.split("\n\n") if each.strip()]
+        content = file.read_bytes()
+        try:
+            text = content.decode(find_encoding(content)).lstrip("\ufeff")
+        except UnicodeError:
+            raise InputError(f"{file} is not UTF-8 text: save it as that") from None
+        paragraphs = [" ".join(each.split()) for each in re.split(r"\n\s*\n", text) if each.strip()]
     if (store.path / stale.FILE).exists():
         paragraphs.append(
             "Some samples had yet to be computed when this was written, so the daily figures may "

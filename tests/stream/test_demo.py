@@ -1,3 +1,4 @@
+import json
 import re
 
 import pytest
@@ -20,7 +21,8 @@ def test_the_demo_says_that_it_is_simulated_finds_its_truth_and_runs_again(tmp_p
     assert (float(found[1]), int(found[2])) == pytest.approx((10, 250), rel=0.02)
 
     samples = snapshot(tmp_path / "samples")
-    heliostream("demo", "--out", tmp_path, "--days", 2)
+    again = json.loads(heliostream("demo", "--out", tmp_path, "--days", 2, "--json").stdout)
+    assert again["report"] == str(tmp_path / "report.html")
     assert snapshot(tmp_path / "samples") == samples
     assert words(tmp_path / "report.html") == text
 

@@ -23,8 +23,10 @@ def drawn(visited):
 
 
 def choose(visited, menu, label):
-    visited.page.select_option(f"select[name={menu}] >> nth=0", label=label)
-    drawn(visited)
+    select = visited.page.locator(f"select[name={menu}]").first
+    if select.input_value() != label:
+        select.select_option(label=label)
+        drawn(visited)
 
 
 def traces(visited, chart):

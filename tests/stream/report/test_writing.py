@@ -103,6 +103,16 @@ def test_the_page_stops_growing_with_days_and_sensors(tmp_path):
     assert page.stat().st_size < 15e6
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_stores_description_stands_under_the_title(tmp_path, encoding):
+    store = stored(cloudy(60, names="a"), tmp_path)
+    (store / "about.txt").write_bytes("Données de\r\nl'été".encode(encoding))
+    assert "times in UTC Données de l'été" in words(write_report(store))
+    (store / "about.txt").write_bytes("Données".encode("cp1252"))
+    with pytest.raises(InputError, match="is not UTF-8 text"):
+        write_report(store)
+
+
 def test_the_command_writes_into_the_store_and_prints_the_path(tmp_path):
     store = stored(cloudy(), tmp_path)
     assert heliostream("report", store).stdout == f"{store / 'report.html'}\n"
