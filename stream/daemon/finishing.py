@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from datetime import date
 from typing import Any
 
+from ...kernels.threads import one_thread
 from ..daily.refresh import refresh_rows
 from ..store.reading import read
 from ..store.upkeep import merge_small
@@ -61,7 +63,7 @@ class Finishing:
         if worked:
             since_us = self._slot_start(min(self.until_us or until_us, until_us))
             self._note_days()
-            refresh_rows(self._store, since_us=since_us, until_us=until_us, stop=self._stop)
+            self._refresh(since_us=since_us, until_us=until_us, stop=self._stop)
             self.until_us = until_us
         if self._has_repairs() and (now >= self._repair_at or self.behind):
             worked, repaired = True, self._repair()
@@ -78,6 +80,11 @@ class Finishing:
     def finish(self) -> None:
         """Compute every stale row, due or not."""
         refresh_rows(self._store)
+
+    def _refresh(self, **which: Any) -> None:
+        """On one core while that keeps up, so that acknowledgements find another free."""
+        with nullcontext() if self.behind else one_thread():
+            refresh_rows(self._store, **which)
 
     def _closing_after(self, watermark_us: int, silent_s: float) -> int:
         """The watermark; but when all are silent, as loggers are at night, days still close."""
@@ -104,7 +111,7 @@ class Finishing:
             return turns[-1]
 
         self._note_days()
-        refresh_rows(self._store, until_us=self.until_us, stop=enough)
+        self._refresh(until_us=self.until_us, stop=enough)
         repaired, now = not any(turns), time.monotonic()
         self._repair_at = now + _REST * (now - began) if repaired else now
         return repaired

@@ -1,5 +1,6 @@
 """A daemon as a process: its signals, its standard input and its end."""
 
+import gc
 import logging
 import os
 import resource
@@ -34,8 +35,12 @@ def run(daemon: Daemon, *, stdin: bool = False) -> NoReturn:
     outcome: list[int] = []
     if stdin:
         threading.Thread(target=lambda: outcome.append(_read_stdin(daemon)), daemon=True).start()
+    frozen = False
     while not signals and not outcome:
         time.sleep(_POLL_S)
+        if not frozen and daemon.pipeline.ready.is_set():
+            gc.freeze()  # else each full collection walks all the libraries while senders wait
+            frozen = True
     _log.info("stopping")
     while not daemon.stopped and not (signals and time.monotonic() - signals[0] > _STOP_S):
         daemon.stop(_POLL_S)

@@ -3,8 +3,12 @@
 import tempfile
 import threading
 from collections.abc import Callable
+from datetime import date
+
+import numpy as np
 
 from ..batches import to_samples
+from ..daily.health import FEWEST_DAYS, health_rows
 from ..daily.refresh import refresh_days, refresh_history, refresh_rows
 from ..samples import Tally
 from ..simulate import Simulation
@@ -41,8 +45,14 @@ def warm_up(store: Store, stop: Callable[[], bool]) -> None:
             lambda: refresh_rows(scratch),
             lambda: refresh_days(scratch, scratch.days("samples")),
             lambda: refresh_history(scratch),
+            lambda: health_rows(simulation.pyranometers, _ratios(simulation.sensors), date.min),
         ):
             if stop():
                 return
             action()
     _warm.set()
+
+
+def _ratios(sensors: int) -> np.ndarray:
+    """Days enough for sensor health to be judged."""
+    return np.random.default_rng(0).normal(1, 0.01, (sensors, FEWEST_DAYS))

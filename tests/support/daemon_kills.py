@@ -1,7 +1,7 @@
 """Kills the real daemon at random moments while simulated loggers send to it.
 
 A batch is sent again only if it was not acknowledged, so one that the daemon lost would be missing
-at the end. For the long run: ``PYTHONPATH=tests python -m support.daemon_kills 100``.
+at the end. For the long run: ``PYTHONPATH=tests python -m support.daemon_kills KILLS [SEED]``.
 """
 
 import random
@@ -62,7 +62,7 @@ def kill_often(folder, kills, seed=0):
     with StoreWriter(out, SKY.site) as store:
         store.adopt_site()
     starts_s = (NOON + 14_400, NOON + 14_400, NOON + 10_800)  # the last is an hour late
-    loggers = [Logger(SKY.names[n::3], start_s, seed + n) for n, start_s in enumerate(starts_s)]
+    loggers = [Logger(SKY.names[n::3], start_s, 3 * seed + n) for n, start_s in enumerate(starts_s)]
     for turn in range(kills + 1):
         enough = threading.Event()
         with ThreadPoolExecutor(len(loggers)) as pool, serve(out) as daemon:
@@ -86,6 +86,7 @@ def kill_often(folder, kills, seed=0):
         met["kills that left a journal"] += any(out.glob(".journal/*.log"))
         met["kills that left a file half made"] += any(out.glob(".work/*"))
         _assert_readable(out)
+        print(f"run {turn + 1} of {kills + 1} is over", file=sys.stderr)
     if (out / "stale.json").exists():  # a slow machine's stop ran out of time
         met["stops cut short"] += 1
         with serve(out) as daemon:
@@ -112,6 +113,6 @@ def _assert_readable(out):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        for what, count in kill_often(Path(name), int(sys.argv[1])).items():
+        for what, count in kill_often(Path(name), *map(int, sys.argv[1:])).items():
             print(f"{what}: {count:,}")
     print("Every acknowledged sample is there once, and every table equals a replay's.")
