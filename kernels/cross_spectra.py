@@ -3,23 +3,20 @@
 Each row is cut into blocks and transformed once. A pair then costs one product of spectra for each
 block and half a short inverse transform, whatever the number of lags. The lanes of a vector are
 different rows, so a transform needs no shuffles. A complex vector is its real lanes and then its
-imaginary ones.
+imaginary ones; spectra are kept and multiplied in single precision.
 """
 
 import functools
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba.core import types
 
 from .arguments import aligned_empty
-from .emitting import LANES, VECTOR, WIDTH, emits
+from .emitting import WIDTH
 from .lanes import inlined_part, load, loop, multiply_add, part, splat, splat_at, store
+from .packed import add_scaled, load_packed, store_packed, unpacked
 
 _COMPLEX = 2 * WIDTH
-_SINGLES = types.Array(types.float32, 1, "C")
-_SINGLE_VECTOR: Any = ir.VectorType(ir.FloatType(), WIDTH)
 _SHORTEST = 64
 _CACHED = 256  # complex vectors that fit the first cache
 
@@ -48,9 +45,7 @@ class CrossSpectra:
         index = np.full((groups * WIDTH, groups * WIDTH), -1)
         index[pairs[:, 0], pairs[:, 1]] = np.arange(len(pairs))
         out = np.empty((len(pairs), 2 * max_lag + 1))
-        _inverse(
-            bare, wide, blocks, index, turns, order, work, aligned_empty(blocks * _COMPLEX), out
-        )
+        _inverse(bare, wide, blocks, index, turns, order, work, out)
         return out
 
 
@@ -60,21 +55,6 @@ def _plan(size: int) -> tuple[np.ndarray, np.ndarray]:
     turns = np.exp(-2j * np.pi * np.arange(size) / size).view(np.float64)
     digits = (4,) * (size.bit_length() // 2)
     return turns, np.arange(size).reshape(digits).T.ravel() * _COMPLEX
-
-
-def _single_pointer(builder: Any, array: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(array.data, [index]), _SINGLE_VECTOR.as_pointer())
-
-
-@emits(LANES, _SINGLES, types.int64)
-def _load_singles(builder: Any, array: Any, index: Any) -> Any:
-    return builder.fpext(builder.load(_single_pointer(builder, array, index), align=4), VECTOR)
-
-
-@emits(types.none, _SINGLES, types.int64, LANES)
-def _store_singles(builder: Any, array: Any, index: Any, lanes: Any) -> None:
-    singles = builder.fptrunc(lanes, _SINGLE_VECTOR)
-    builder.store(singles, _single_pointer(builder, array, index), align=4)
 
 
 @inlined_part
@@ -163,32 +143,31 @@ def _forward(
                 zr, zi = load(work, here), load(work, here + WIDTH)
                 mr, mi = load(work, mirror), load(work, mirror + WIDTH)
                 at = ((group * bins + frequency) * blocks + block) * _COMPLEX
-                _store_singles(bare, at, zr + mr)
-                _store_singles(bare, at + WIDTH, zi - mi)
-                _store_singles(wide, at, zi + mi)
-                _store_singles(wide, at + WIDTH, mr - zr)
+                store_packed(bare, at, zr + mr, zi - mi)
+                store_packed(wide, at, zi + mi, mr - zr)
 
 
 @inlined_part
-def _add_product(sums: Any, near: np.ndarray, at: int, real: Any, imaginary: Any) -> Any:
-    """Add one row's conjugate times a vector to `sums`: the real part, and the imaginary in two."""
-    ar, ai = splat_at(near, at), splat_at(near, at + WIDTH)
-    return (
-        multiply_add(ar, real, multiply_add(ai, imaginary, sums[0])),
-        multiply_add(ar, imaginary, sums[1]),
-        multiply_add(ai, real, sums[2]),
-    )
+def _add_product(sums: Any, bare: np.ndarray, at: int, packed: Any) -> Any:
+    """Add a packed vector times one row's real part, and times its imaginary part."""
+    return add_scaled(sums[0], packed, bare, at), add_scaled(sums[1], packed, bare, at + WIDTH)
+
+
+@inlined_part
+def _conjugate_product(sums: Any) -> Any:
+    by_real, by_imaginary = unpacked(sums[0]), unpacked(sums[1])
+    return by_real[0] + by_imaginary[1], by_real[1] - by_imaginary[0]
 
 
 @inlined_part
 def _store_two(work: np.ndarray, start: int, size: int, frequency: int, p: Any, q: Any) -> None:
     """Lay out two spectra so that a forward transform gives their series as its two parts."""
-    pi, qi = p[1] - p[2], q[1] - q[2]
+    (pr, pi), (qr, qi) = _conjugate_product(p), _conjugate_product(q)
     here, mirror = (start + frequency) * _COMPLEX, (start + (-frequency & (size - 1))) * _COMPLEX
-    store(work, mirror, p[0] - qi)
-    store(work, mirror + WIDTH, pi + q[0])
-    store(work, here, p[0] + qi)
-    store(work, here + WIDTH, q[0] - pi)
+    store(work, mirror, pr - qi)
+    store(work, mirror + WIDTH, pi + qr)
+    store(work, here, pr + qi)
+    store(work, here + WIDTH, qr - pi)
 
 
 @loop
@@ -200,7 +179,6 @@ def _inverse(
     turns: np.ndarray,
     order: np.ndarray,
     work: np.ndarray,
-    near: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Each group against each other, where `index` names a row of `out` for any of their pairs."""
@@ -215,17 +193,14 @@ def _inverse(
             for frequency in range(bins if rows else 0):
                 a = (top // WIDTH * bins + frequency) * cells
                 b = (left // WIDTH * bins + frequency) * cells
-                for at in range(0, cells, WIDTH):
-                    store(near, at, _load_singles(bare, a + at))
                 for row in range(0, rows, 4):
-                    p = q = r = s = (zero, zero, zero)
+                    p = q = r = s = (zero, zero)
                     for at in range(0, cells, _COMPLEX):
-                        real = _load_singles(wide, b + at)
-                        imaginary = _load_singles(wide, b + at + WIDTH)
-                        p = _add_product(p, near, at + row, real, imaginary)
-                        q = _add_product(q, near, at + row + 1, real, imaginary)
-                        r = _add_product(r, near, at + row + 2, real, imaginary)
-                        s = _add_product(s, near, at + row + 3, real, imaginary)
+                        packed, own = load_packed(wide, b + at), a + at + row
+                        p = _add_product(p, bare, own, packed)
+                        q = _add_product(q, bare, own + 1, packed)
+                        r = _add_product(r, bare, own + 2, packed)
+                        s = _add_product(s, bare, own + 3, packed)
                     _store_two(work, row // 2 * size, size, frequency, p, q)
                     _store_two(work, (row // 2 + 1) * size, size, frequency, r, s)
             for row in range(rows):

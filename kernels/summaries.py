@@ -98,14 +98,17 @@ def quantiles(x: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
     if not x.shape[1]:
         return np.full((len(shares), len(x)), np.nan)
     valid = x == x
-    place = np.array(shares)[:, None] * np.maximum(np.count_nonzero(valid, axis=1) - 1, 0)
+    short = x.shape[1] <= _LONGEST_SORTED
+    count = valid.sum(axis=1) if short else np.array([*map(np.count_nonzero, valid)], int)
+    place = np.array(shares)[:, None] * np.maximum(count - 1, 0)
     around = np.stack([place, np.ceil(place)]).astype(int)
-    if x.shape[1] <= _LONGEST_SORTED:
+    if short:
         below, above = np.sort(x, axis=1)[np.arange(len(x)), around]
     else:
         below, above = found = np.full(around.shape, np.nan)
-        for row in np.flatnonzero(valid.any(axis=1)):
-            found[..., row] = _ranked(x[row][valid[row]], around[..., row].T.tolist())
+        for row in np.flatnonzero(count):
+            own = x[row].copy() if count[row] == x.shape[1] else x[row][valid[row]]
+            found[..., row] = _ranked(own, around[..., row].T.tolist())
     return below + (above - below) * (place % 1)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from ...kernels.band_correlation import band_correlation
-from ...kernels.ramps import valid_mean
+from ...kernels.ramps import valid_sum
+from ...kernels.summaries import block_summary
 from ..engine.pairs import ALL_PAIRS_UP_TO, positions_m
 from .survey import Survey
 
@@ -87,7 +88,10 @@ def _rows(
     found = band_correlation(values, plan.scales, local, max_lag=plan.max_lag, use=use)
     keep = np.isfinite(found.std_a)
     pair, band = np.nonzero(keep)
-    mean = valid_mean(values.compress(use, axis=1))
+    # Between the edges of the daylight, every other block is day.
+    edges = np.flatnonzero(np.diff(use, prepend=False, append=False))
+    means, _, _, slots = (part[:, ::2] for part in block_summary(values, edges))
+    mean = valid_sum(means * slots) / np.maximum(slots.sum(axis=1), 1)
     columns = {
         "sensor_a": survey.named(pairs[pair, 0]),
         "sensor_b": survey.named(pairs[pair, 1]),
