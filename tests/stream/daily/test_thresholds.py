@@ -13,7 +13,7 @@ from heliostream.stream.store.store import Store
 from support.stores import saved
 
 FIRST = datetime.date(2024, 6, 1)
-SKY = Simulation(sensors=4, period_s=30, spread_m=3000, cloud_cover=0.5)
+SKY = Simulation(sensors=4, period_s=30, spread_m=800, cloud_cover=0.5)
 
 
 @pytest.fixture(scope="module")
