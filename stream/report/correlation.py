@@ -47,7 +47,7 @@ def _headline(summary: ScaleSummary) -> tuple[list[str], list[Tile]]:
     limits = summary.thresholds.filter(signal="irradiance").sort("threshold_s", nulls_last=True)
     if limits.is_empty():
         return [], []
-    count, never = len(limits), limits["threshold_s"].null_count()
+    count = len(limits)
     middle_s = limits["threshold_s"][(count - 1) // 2]
     pair = "The pair" if count == 1 else "A typical pair"
     if apart_m := limits.select(pl.col("distance_m").median()).item():
@@ -58,8 +58,6 @@ def _headline(summary: ScaleSummary) -> tuple[list[str], list[Tile]]:
     text = f"{pair} moves together (r of {CORRELATED} or more) from a scale of {duration(middle_s)}"
     if middle_s > summary.pairs.select(pl.col("scale_s").min()).item():
         text += ", so faster changes partly cancel between them"
-    if never:
-        text += f"; {never:,} of the {count:,} pairs do so at no scale measured"
     figure, unit = duration(middle_s).split()
     tile = Tile("Threshold scale", figure, unit, f"median of {counted(count, 'pair')}")
     return [f"{text}."], [tile]

@@ -11,8 +11,8 @@ from .scope import Scope
 
 _MOST_NAMED = 64
 _LANES = {-0.3: 0.36, 0.0: 0.47, 0.3: 0.36}  # the arrows' offsets and half-lengths, in sides
-_PLAN_PX = 260  # the plan's side on a phone, on which names must not collide
-_LETTER_PX, _LINE_PX, _MARK_PX = 6.0, 12.0, 5.0
+_PLAN_PX = 230  # the plan's side on a phone, on which names must not collide
+_LETTER_PX, _LINE_PX, _MARK_PX = 6.4, 12.0, 6.0
 _SIDES = {
     "middle right": (1, 0),
     "middle left": (-1, 0),

@@ -93,7 +93,7 @@ def date_axis(title: str, days: int) -> Spec:
 
 def colour_bar(title: str, **keys: Any) -> Spec:
     """A slim key above a plot, where a phone has room for it."""
-    place = {"orientation": "h", "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom", "xpad": 0}
+    place = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "xpad": 6}
     size = {"thickness": 9, "lenmode": "pixels", "len": 250, "outlinewidth": 0, "ypad": 4}
     name = {"text": title, "side": "right", "font": {"size": 12}}
     return {"title": name, "tickangle": 0, **place, **size, **keys}

@@ -49,6 +49,9 @@ def sensors_section(scope: Scope) -> Section:
     coverage = float(totals["coverage"].to_numpy().mean())
 
     findings = [_quality_finding(totals, coverage)]
+    dates = scope.days["date"].unique().sort()
+    if absent := (dates[-1] - dates[0]).days + 1 - len(dates):
+        findings[0] += f" There is no sample on {counted(absent, 'day')} in between."
     findings += [health[name]["message"] for name in faulty[:_MOST_FAULTS_TOLD]]
     if len(faulty) > _MOST_FAULTS_TOLD:
         findings[-1] += f" Others to look into: {listed(faulty[_MOST_FAULTS_TOLD:])}."
@@ -103,7 +106,7 @@ def _table(totals: pl.DataFrame, health: dict[str, dict], faulty: list[str]) -> 
         state = health.get(row["sensor"], {}).get("state")
         tone = "bad" if state in FAULTS else "good" if state == "ok" else ""
         cells = [number(row[column], decimals) for column, decimals in shown.values()]
-        kind = row["plane"] or row["role"].replace("_", " ")
+        kind = row["plane"] or row["role"]
         badge = Badge(state, tone) if state else ""
         rows.append([row["sensor"], kind, badge, f"{row['coverage']:.1%}", *cells])
     caption = (

@@ -5,7 +5,7 @@ import polars as pl
 from ..daily.layout import duration
 from .blocks import Block, Chart, Needs, Section, Tile
 from .plots import BLUE, ORANGE, axes, axis, bars, date_axis, dots, short
-from .scope import Scope, counted
+from .scope import Scope
 
 
 def sunlight_section(scope: Scope) -> Section:
@@ -79,7 +79,7 @@ def _insolation(scope: Scope) -> Chart:
     ]
     layout = axes(_dates(scope), "Insolation (kWh/m²)", barmode="overlay")
     layout["showlegend"] = not scope.by_day["complete"].all()
-    caption = f"The median of {counted(len(scope.network), 'pyranometer')}."
+    caption = f"The median of {len(scope.network):,} pyranometers." * (len(scope.network) > 1)
     return Chart("insolation", "Insolation", caption, traces, layout, height_px=260)
 
 

@@ -54,7 +54,11 @@ def _fit(result: Cointegration, series: CointegrationSeries, what: Quantity) -> 
     time = pl.Series(series.time)
     chart = fit_chart("cointegration", what, time, series.measured, series.fitted)
     ahead = line("From the day before", GREEN, 1.3, "dot", **over_time(time, series.predicted))
-    caption = f"Daily values, fitted by the long-run relation with {' and '.join(result.kept)}."
+    ahead["visible"] = "legendonly"
+    caption = (
+        f"Daily values, fitted by the long-run relation with {' and '.join(result.kept)}. "
+        "A click in the legend adds the error correction's prediction from the day before."
+    )
     return [
         replace(chart, traces=[*chart.traces, ahead], caption=caption),
         agreement_chart("cointegration", what, series.measured, series.fitted),
