@@ -1,4 +1,4 @@
-"""A rehearsal on a scratch store, so that nothing is compiled while samples or a stop wait."""
+"""A rehearsal on a scratch store, so that nothing is compiled or imported while samples wait."""
 
 import tempfile
 import threading
@@ -7,9 +7,10 @@ from datetime import date
 
 import numpy as np
 
-from ..batches import to_samples
+from ..batches import screen, to_samples
 from ..daily.health import FEWEST_DAYS, health_rows
 from ..daily.refresh import refresh_days, refresh_history, refresh_rows
+from ..engine.pairs import choose_pairs
 from ..samples import Tally
 from ..simulate import Simulation
 from ..store.store import Store
@@ -37,6 +38,7 @@ def warm_up(store: Store, stop: Callable[[], bool]) -> None:
         view, latest = LiveView(scratch, 0.0), Latest(0.0)
         motion = {"speed_ms": 10.0, "from_deg": 250.0}
         for action in (
+            lambda: screen(["roof"], [_NOON_US], [0.0], site, Tally()),
             lambda: view.observe(samples),
             lambda: scratch.add(samples.take(slice(None, None, 2))),
             lambda: scratch.add(samples),
@@ -46,6 +48,7 @@ def warm_up(store: Store, stop: Callable[[], bool]) -> None:
             lambda: refresh_days(scratch, scratch.days("samples")),
             lambda: refresh_history(scratch),
             lambda: health_rows(simulation.pyranometers, _ratios(simulation.sensors), date.min),
+            lambda: choose_pairs(store.names, store.site),  # a large network loads more of scipy
         ):
             if stop():
                 return
