@@ -197,10 +197,11 @@ def _verdicts(title: str, tests: pl.DataFrame) -> list[str]:
     if tests.is_empty():
         return []
     alike = tests.group_by("x", "verdict", "reason", maintain_order=True).agg("y")
-    lines = [
-        f"  {listed(names)} on {x}: {verdict}" + (f" ({reason})" if reason else "")
-        for x, verdict, reason, names in alike.rows()
-    ]
+    lines = []
+    for x, verdict, reason, names in alike.rows():
+        everyone = len(names) == len(tests.filter(x=x)) > 2
+        subject = f"all {len(names):,} pyranometers" if everyone else listed(names)
+        lines.append(f"  {subject} on {x}: {verdict}" + (f" ({reason})" if reason else ""))
     return ["\n".join([title, *lines])]
 
 

@@ -3,6 +3,7 @@
 The models are imported only when one is fitted: a site of pyranometers alone never loads them.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -46,7 +47,11 @@ class Job:
         if self.model == "cointegration":
             from .models.cointegration import fit_cointegration
 
-            return fit_cointegration(store, self.y, self.x)
+            found = fit_cointegration(store, self.y, self.x)
+            # Here and for soiling, a dead or stuck thermometer must not cost the whole model.
+            if found.reason and len(self.x) > 1:
+                return fit_cointegration(store, self.y, self.x[:1])
+            return found
         if self.model == "degradation":
             from .models.degradation import fit_degradation
 
@@ -60,8 +65,10 @@ class Job:
             return fit_weather(recent, self.y)
         from .models.soiling import fit_soiling
 
-        others = [role for role in self.x if role in _WEATHER]
-        return fit_soiling(recent, self.y, "irradiance", x=others)
+        if "temperature" in self.x:
+            with suppress(InputError):
+                return fit_soiling(recent, self.y, "irradiance", x=["temperature"])
+        return fit_soiling(recent, self.y, "irradiance")
 
 
 def repertoire(store: Store) -> list[Job]:

@@ -15,10 +15,9 @@ def network(sensors=8, days=200):
 )
 def test_simulated_faults_are_named_in_time_in_nine_trials_of_ten(sensors, fault, limit, kind):
     rng = np.random.default_rng(sensors)
-    trials = [trial(rng, sensors, patience=limit, **fault) for _ in range(20)]
-    assert (
-        sum(bool(found) and found.kind == kind and not blamed for _, found, blamed in trials) >= 18
-    )
+    trials = [trial(rng, sensors, patience=limit, **fault) for _ in range(1000 // limit)]
+    right = [bool(found) and found.kind == kind and not blamed for _, found, blamed in trials]
+    assert np.mean(right) >= 0.9
 
 
 def test_fewer_than_one_in_twenty_simulated_healthy_sensor_years_raise_an_alarm():

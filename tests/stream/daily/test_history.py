@@ -142,6 +142,19 @@ def test_a_daily_log_west_of_greenwich_has_its_minutes_and_a_dead_meter_a_reason
     assert_frame_equal(history_tables(Store(moved))["models"], models.drop("date"))
 
 
+def test_a_stuck_thermometer_is_left_out_of_the_cointegration(tmp_path):
+    frame = cloudy(40 * 86_400, 1_717_200_000, ["ghi"], 0, period_s=86_400)
+    noise = np.random.default_rng(0).normal(size=(2, 40))
+    frame = frame.with_columns(ghi=200 + 30 * noise[0], temperature=20.0)
+    frame = frame.with_columns(power=5 * pl.col("ghi") + noise[1])
+    replay(saved(frame, tmp_path / "log"), tmp_path / "s")
+    row = by_subject(read(tmp_path / "s", "models"))["cointegration", "power"]
+    assert (row["verdict"], json.loads(row["result"])["x"]) == (
+        "stationary in levels",
+        ["irradiance"],
+    )
+
+
 def test_a_replay_of_pyranometers_imports_no_heavy_library(tmp_path):
     log = saved(cloudy(), tmp_path / "log")
     script = (
