@@ -37,6 +37,7 @@ class BatchReader:
         self._site, self._source, self._conventions = site, source, conventions
         self.memory = Memory()
         self.decoder: Decoder | None = None
+        self._schema = pa.schema([])
 
     def read(
         self, batch: pa.RecordBatch | pa.Table, tally: Tally, *, more: bool = False
@@ -55,7 +56,11 @@ class BatchReader:
             raise InputError(f"{lead}malformed Arrow data: {str(error)[:300]}") from None
 
     def _read(self, batch: pa.RecordBatch, tally: Tally, more: bool) -> Samples:
-        self.decoder = decoder = _decoder(batch, self._site, self._conventions)
+        decoder, schema = self.decoder, batch.schema
+        # Its own decoder stays, however many other sources pass through the shared ones.
+        if decoder is None or not schema.equals(self._schema, check_metadata=True):
+            self.decoder = decoder = _decoder(batch, self._site, self._conventions)
+            self._schema = schema
         rows = rows_of(batch, decoder.layout, self.memory.rows + 1, more)
         return decoder.samples(rows, self.memory, tally, self._source)
 

@@ -4,6 +4,7 @@ import json
 import logging
 import queue
 import threading
+import weakref
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
@@ -50,6 +51,10 @@ class FlightServer(flight.FlightServerBase):
                 f"cannot listen for Flight on {address}: the port is taken, or the address is not "
                 "this machine's. Choose another with --flight"
             ) from None
+        # At exit pyarrow would wait for every open stream, and an idle one never ends.
+        for reference in weakref.getweakrefs(self):
+            if isinstance(reference.__callback__, weakref.finalize):
+                reference.__callback__.atexit = False
         self.url = f"{scheme}://{Address(address.host, self.port)}"
 
     def do_put(self, context: Any, descriptor: Any, reader: Any, writer: Any) -> None:

@@ -106,6 +106,8 @@ class Pipeline:
             _log.warning("no warm-up: kernels compile when called", extra={"cause": str(error)})
         give_back()
         self._run("rows", "daily")
+        if self.stopping.is_set():
+            return
         self.ready.set()
         facts = {"recovered_samples": recovered, "seconds": round(time.monotonic() - began, 2)}
         _log.info("ready", extra=facts)

@@ -60,7 +60,8 @@ class WebServer:
             port = self._call(self._listen(address, tls))
         except OSError as error:
             self.stop()
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+            number = error.errno or 0  # negative where a name was not found
+            cause = os.strerror(number) if number > 0 else error.strerror or error
             raise InputError(
                 f"cannot listen for HTTP on {address} ({cause}). Choose another with --http"
             ) from None

@@ -26,7 +26,7 @@ from support.daemon import assert_equals_replay, serve
 from support.stores import NOON, long
 
 SKY = Simulation(sensors=4, cloud_cover=0.5, missing=0.01)
-MOMENTS = ("running", "recovering", "running", "stopping", "running")
+MOMENTS = ("running", "recovering", "stopping", "running", "running")
 
 
 class Logger:

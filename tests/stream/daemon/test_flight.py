@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from pyarrow import flight
 
-from heliostream.stream import read
+from heliostream.stream import batches, read
 from heliostream.stream.daemon import flight as server
 from support.daemon import batch, inside
 from support.sinks import eventually
@@ -151,3 +151,18 @@ def test_another_descriptor_is_refused_by_name(client):
     writer, _ = client.client().do_put(descriptor, readings(["a"]).schema)
     with pytest.raises(flight.FlightServerError, match="'samples'"):
         writer.close()
+
+
+def test_each_of_many_wide_loggers_has_its_columns_decided_once(tmp_path, monkeypatch):
+    decided, decide = [], batches.find_layout
+    with inside(tmp_path) as client:
+        monkeypatch.setattr(batches, "find_layout", lambda *a: decided.append(1) or decide(*a))
+        loggers = [batch(cloudy(2, names=[f"ghi_{n}"], missing=0)) for n in range(20)]
+        streams = [client.stream(rows.schema) for rows in loggers]
+        for second in (0, 1):
+            for rows, (writer, answers) in zip(loggers, streams, strict=True):
+                writer.write_batch(rows.slice(second, 1))
+                answers.read()
+        for writer, _ in streams:
+            writer.close()
+    assert len(decided) == 20

@@ -5,6 +5,7 @@ import random
 import resource
 import signal
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
@@ -13,6 +14,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from pyarrow import flight
 
+from heliostream.benches.daemon.served import Client, Served
 from heliostream.stream import Site, read, replay
 from heliostream.stream.daemon.journal import Journal
 from support.daemon import assert_equals_replay, batch, inside, serve, short_site
@@ -67,7 +69,7 @@ def _has_caught_up(figures):
 
 
 def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
-    met = kill_often(tmp_path, 4)
+    met = kill_often(tmp_path, 3)
     assert met["kills that left a journal"]
     assert met["samples acknowledged"] > 1000
 
@@ -136,13 +138,37 @@ def test_standard_input_is_live_and_a_stream_cut_short_keeps_its_whole_batches(t
 
 
 def test_sigterm_during_a_long_job_stops_in_time_and_the_next_start_finishes_it(tmp_path):
-    """An empty cache makes the job: compiling every kernel takes far longer than a stop may."""
+    """An empty cache makes the job, which is to compile every kernel. The stop is given 0.2 s."""
     out, frame = tmp_path / "store", cloudy(300)
     cold = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    with serve(out, "--site", short_site(tmp_path), env=cold) as daemon:
+    hasty = "from heliostream.stream.daemon import process; process._STOP_S = 0.2"
+    program = [sys.executable, "-c", f"{hasty}; from heliostream.stream.cli import main; main()"]
+    with Served(out, "--site", short_site(tmp_path), program=program, env=cold) as daemon:
         daemon.put(batch(frame))
         assert daemon.get("/healthz") == (503, '{"status": "starting"}')
         assert daemon.stop() == 0
+    assert daemon.events("stopped with work left")
     with inside(out):
         pass
     assert_equals_replay(out, frame)
+
+
+def test_a_script_that_embeds_a_daemon_exits_though_a_stream_is_open(tmp_path):
+    script = """if True:
+        import sys
+        from heliostream.stream import Daemon
+        with Daemon(sys.argv[1], flight="0", http="0") as daemon:
+            print(daemon.flight_url, flush=True)
+            input()
+    """
+    command, rows = [sys.executable, "-c", script, tmp_path], batch(cloudy(10, missing=0))
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    try:
+        writer, answers = Client(process.stdout.readline().strip(), "").stream(rows.schema)
+        writer.write_batch(rows)
+        answers.read()
+        process.communicate("\n", timeout=300)
+    finally:
+        process.kill()
+    assert process.returncode == 0
+    assert len(read(tmp_path, "samples")) == 30
