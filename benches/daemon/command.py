@@ -76,6 +76,7 @@ def _show(result: dict[str, Any]) -> None:
             "to acknowledgement, ms: median / p99 / max": lambda run: waits(run.ack_ms),
             "to /api/latest, ms: median / p99 / max": lambda run: waits(run.latest_ms),
             "a step's rows, s beyond the allowance": lambda run: f"{run.rows_s:.1f}",
+            "other work on the machine, % of one core": lambda run: f"{run.others_pct:.0f}",
             "keeps up": lambda run: "yes" if run.keeps_up else "no",
         }
         print_table(

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 import pyarrow as pa
 
 from ...stream.columns import instants, numbers
@@ -35,11 +36,14 @@ class Load:
     """What a run took. Times are from the second at which the samples were due to be sent.
 
     `rows_s` is the longest wait, beyond the allowance, for a step's rows to be in the store.
+    `others_pct` is what the rest of the machine, and a virtual machine's host, took of one core
+    meanwhile: the waits mean little unless it is small.
     """
 
     sensors: int
     seconds: int
     core_pct: float
+    others_pct: float
     peak_mb: float
     ack_ms: dict[str, float]
     latest_ms: dict[str, float]
@@ -86,7 +90,7 @@ def load(past: Path, out: Path, sensors: int, seconds: int) -> Load:
     with Served(out) as daemon, ThreadPoolExecutor(CLIENTS + 1) as pool:
         daemon.ready().until(lambda: daemon.latest("sensor=")["network"], 0.2)
         streams = [daemon.stream(own[0].schema) for own in batches]
-        cpu_s, began = daemon.cpu_s(), time.monotonic() + 0.2
+        before_s, began = _cpu_s(daemon), time.monotonic() + 0.2
         clients = [
             pool.submit(_play, *stream, own, began)
             for stream, own in zip(streams, batches, strict=True)
@@ -96,7 +100,7 @@ def load(past: Path, out: Path, sensors: int, seconds: int) -> Load:
         acks_s = [wait_s for client in clients for wait_s in client.result()]
         scraping.result()
         _wait_until(began + seconds)
-        share = (daemon.cpu_s() - cpu_s) / (time.monotonic() - began)
+        own, others = 100 * (_cpu_s(daemon) - before_s) / (time.monotonic() - began)
         peak_mb, figures = daemon.peak_mb(), daemon.metrics()
     shutil.rmtree(out)
     if figures["errors_total"] or figures["samples_taken_total"] != sensors * seconds:
@@ -104,7 +108,14 @@ def load(past: Path, out: Path, sensors: int, seconds: int) -> Load:
     rows_s = max(seen.rows_s.values())
     keeps_up = rows_s < _STEP_S and max(acks_s) < ALLOWANCE_S
     waits = _spread_ms(acks_s), _spread_ms(seen.latest_s)
-    return Load(sensors, seconds, 100 * share, peak_mb, *waits, rows_s, keeps_up)
+    return Load(sensors, seconds, own, max(others, 0.0), peak_mb, *waits, rows_s, keeps_up)
+
+
+def _cpu_s(daemon: Served) -> np.ndarray:
+    """The processor time so far of the daemon, and of all but it and this process."""
+    times, own_s = psutil.cpu_times(), daemon.cpu_s()
+    busy_s = times.user + times.nice + times.system + getattr(times, "steal", 0.0)
+    return np.array([own_s, busy_s - own_s - time.process_time()])
 
 
 def _batches(simulation: Simulation, seconds: int) -> list[list[pa.RecordBatch]]:
