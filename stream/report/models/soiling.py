@@ -43,7 +43,7 @@ def soiling_blocks(result: Soiling, what: Quantity) -> list[Block]:
         normal_chart("soiling", series.decorrelated, f"{chosen.normality.text()}."),
         coefficient_table(
             "Coefficients of the chosen model",
-            chosen.coefficients,
+            {name.replace(":", " * "): term for name, term in chosen.coefficients.items()},
             f"For log({result.y}): {chosen.name}, with {chosen.errors} errors.",
         ),
         _ladder(result),
