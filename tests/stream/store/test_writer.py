@@ -14,6 +14,7 @@ from heliostream.stream.store import disk, intake, merging
 from heliostream.stream.store.store import Store
 from heliostream.stream.store.upkeep import merge_small
 from heliostream.stream.store.writer import StoreWriter
+from support.sinks import rows_of
 from support.stores import MIDNIGHT, NOON, cloudy, long, samples_of
 
 DAY = date(2024, 6, 1)
@@ -52,6 +53,17 @@ def test_the_store_holds_what_a_dict_would_however_parts_are_cut(tmp_path_factor
         parts = [part for day in store.days("samples") for part in store.parts("samples", day)]
         assert all(a.end_us <= b.start_us for a, b in itertools.pairwise(parts))
         assert not list(store.work.iterdir())
+
+
+def test_a_part_read_in_pieces_gives_its_samples_in_order(tmp_path, monkeypatch):
+    monkeypatch.setattr("heliostream.stream.store.parts._PIECE_ROWS", 7)
+    rows = long(cloudy(30, missing=0.2))
+    with StoreWriter(tmp_path) as store:
+        store.add(samples_of(rows))
+        with store.opened("samples", DAY) as (part,):
+            pieces = [rows_of(piece) for piece in part.pieces()]
+    assert max(map(len, pieces)) == 7
+    assert [row for piece in pieces for row in piece] == sorted(rows_of(samples_of(rows)))
 
 
 def test_a_second_writer_is_refused_until_the_first_closes(tmp_path):
