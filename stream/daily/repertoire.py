@@ -56,7 +56,7 @@ class Job:
             from .models.degradation import fit_degradation
 
             # Part of a year cannot tell the seasons' waves from a line.
-            harmonics = 3 if (days[-1] - days[0]).days >= _YEAR_DAYS else 0
+            harmonics = 3 if (days[-1] - days[0]).days + 1 >= _YEAR_DAYS else 0
             return fit_degradation(store, self.y, irradiance=bool(self.x), harmonics=harmonics)
         recent = _Since(store, days[-_MOST_DAYS[self.model] :][0])
         if self.model == "weather":
