@@ -8,6 +8,7 @@ demo: $(VENV)/.run
 	$(BIN)/heliostream demo --out demo-store
 
 test: lint
+	$(BIN)/python -m compileall -q kernels stream benches
 	$(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 
 lint: $(VENV)/.test

@@ -21,7 +21,7 @@ from typing import Any
 _STAGES = {
     "reading": ("replay:open_inputs", "replay:_read"),
     "sorting samples": ("store.intake:ordered", "store.intake:joined", "store.intake:merge"),
-    "reading back": ("store.parts:OpenPart.samples",),
+    "reading back": ("store.parts:OpenPart.pieces",),
     "grid": ("daily.drafting:build_grid",),
     "kernels": ("daily.drafting:compute",),
     "daily stage": ("daily.drafting:day_tables", "daily.refresh:history_tables"),

@@ -8,6 +8,7 @@ import typer
 from ..plain import to_json
 from .options import Json, Out
 from .progress import progress_bar
+from .thrift import run_flat_out
 
 
 def demo(
@@ -17,6 +18,7 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Simulate a network under moving clouds, replay it, and write the report."""
+    run_flat_out()
     from ..daily.overview import overview
     from ..demo import demo_simulation, replay_simulation, truth
     from ..report.writing import write_report

@@ -9,6 +9,7 @@ import typer
 from ..plain import to_json
 from .options import HoldS, Json, Out, Positions, SiteFile, Timezone, site_for
 from .progress import progress_bar
+from .thrift import run_flat_out
 
 
 def replay(
@@ -28,6 +29,7 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Add logs to a store and compute all that they touch."""
+    run_flat_out()
     site = site_for(out, site_file, positions, timezone, hold_s)
     from ..replay import replay as run
 

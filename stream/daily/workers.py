@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from datetime import date
 from itertools import islice
 from pathlib import Path
@@ -21,23 +22,25 @@ _CONNECT_S = 10
 
 
 def on_threads(store: Store, jobs: Sequence[Job]) -> Generator[Drafts, None, None]:
-    """Each job's drafts, in order. With days enough, each core takes a day; else they share one."""
-    busy = len(set(store.days("samples")) & {day for day, _ in jobs})
+    """Each job's drafts, in order. Each core takes a day, and the last days share the idle ones."""
+    busy = sorted(set(store.days("samples")) & {day for day, _ in jobs})
     threads = min(
-        cores(), busy // 2, _SENSORS_AT_ONCE * store.plan.period_s // max(len(store.names), 1)
+        cores(), len(busy), _SENSORS_AT_ONCE * store.plan.period_s // max(len(store.names), 1)
     )
     if threads <= 1:
         for day, steps in jobs:
             yield draft_day(store, day, steps=steps)
         return
 
-    def alone(day: date, steps: bool) -> Drafts:
-        with one_thread():
+    last = busy[1 - threads :] if threads == cores() else busy
+
+    def draft(day: date, steps: bool) -> Drafts:
+        with nullcontext() if day in last else one_thread():
             return draft_day(store, day, steps=steps)
 
     pool = ThreadPoolExecutor(threads, thread_name_prefix="day")
     try:
-        yield from _in_order(lambda job: pool.submit(alone, *job), jobs, lambda: 2 * threads)
+        yield from _in_order(lambda job: pool.submit(draft, *job), jobs, lambda: 2 * threads)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -47,7 +50,7 @@ def on_cluster(address: str) -> "Cluster":
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: install heliostream[dask]") from None
+        raise InputError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
     try:
         return Cluster(Client(address, timeout=_CONNECT_S, set_as_default=False))
     except (OSError, ValueError) as error:

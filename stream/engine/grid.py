@@ -144,7 +144,10 @@ def _fill(
         slot, count = counters[row, 0], counters[row, 1]
         total, last = sums[row, 0], sums[row, 1]
         slot_end_us = (slot + 1) * period_us if slot > -(2**62) else slot
-        for index in range(starts[run], starts[run + 1]):
+        # Most of a neighbouring day's samples cannot reach the grid.
+        first = _first_from(time_us, starts[run], starts[run + 1], (origin - hold) * period_us)
+        end = _first_from(time_us, first, starts[run + 1], (origin + width) * period_us)
+        for index in range(first, end):
             stamp = time_us[index]
             if stamp >= slot_end_us:
                 # Most samples fall in the very next slot, which needs no division.
@@ -169,3 +172,14 @@ def _fill(
         counters[row, 0], counters[row, 1] = slot, count
         sums[row, 0], sums[row, 1] = total, last
     return found
+
+
+@compiled
+def _first_from(time_us: np.ndarray, low: int, high: int, instant_us: int) -> int:
+    while low < high:
+        middle = (low + high) // 2
+        if time_us[middle] < instant_us:
+            low = middle + 1
+        else:
+            high = middle
+    return low
