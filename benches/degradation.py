@@ -31,7 +31,7 @@ def degradation(
     from .timing import describe_hardware, duration, hardware, print_table
 
     if not find_spec("statsmodels"):
-        raise InputError("this race needs statsmodels: pip install 'heliostream[bench]'")
+        raise InputError("this race needs statsmodels: pip install statsmodels")
     races = [_race(*case, rounds=3 if quick else 9) for case in _CASES[: 1 if quick else None]]
     machine = hardware(("scipy", "statsmodels"))
     if as_json:

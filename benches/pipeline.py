@@ -101,7 +101,7 @@ def measure(command: list[str], out: Path) -> Cost:
         if process.returncode:
             log.seek(0)
             cause = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise InputError(f"a contender failed (the rival needs heliostream[bench]): {cause}")
+            raise InputError(f"a contender failed (the rival needs the extra `bench`): {cause}")
     disk = sum(path.stat().st_size for path in out.rglob("*.parquet"))
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Cost(wall_s, usage.ru_utime + usage.ru_stime, peak / 1e6, disk / 1e6)

@@ -69,7 +69,9 @@ def kernels(
     peers = judging.installed_peers()
     machine = timing.hardware(peers)
     missing = [name for name in entries.PEERS if name not in peers]
-    skipped = dict.fromkeys(missing, "not installed; pip install 'heliostream[bench]' adds it")
+    skipped = dict.fromkeys(
+        missing, "not installed; pip install '.[bench]' in the checkout adds it"
+    )
     chosen = list(dict.fromkeys(only or Kernel))
     if len(x) < 2 and Kernel.CROSS_CORRELATION in chosen:
         chosen.remove(Kernel.CROSS_CORRELATION)
