@@ -169,7 +169,8 @@ def _last_of_each(
             place += 1
         added += head >= held
         if head >= held or latest != value[head]:
-            first, last = min(first, time_us[head]), max(last, time_us[head])
+            stamp = int(time_us[head])
+            first, last = min(first, stamp), max(last, stamp)
         out_sensor[kept], out_time[kept], out_value[kept] = sensor[head], time_us[head], latest
         kept += 1
     counts = (added, duplicates, conflicts, first, last)

@@ -190,7 +190,7 @@ class _Measures:
             )
             self.filled += int(daily["valid_slots"].clip(upper_bound=logged).sum())
             self.slots += logged * len(daily)
-            self.coverage += daily["coverage"].sum()
+            self.coverage += float(daily["coverage"].sum())
             self.sensor_days += daily["coverage"].count()
             self.impossible += int(daily["impossible_slots"].sum())
         if (variation := rows("variation", "time", "sensor", "cv")) is not None:

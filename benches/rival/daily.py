@@ -9,10 +9,9 @@ import pandas as pd
 import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 from pvlib.location import Location
-from scipy import fft
 from statsmodels.tsa.stattools import adfuller, coint
 
-from .steps import DAY, MARGIN, MAX_LAG, MIN_MEAN, SCALES, STEPS, Centred, Day, peak
+from .steps import DAY, MARGIN, MAX_LAG, MIN_MEAN, SCALES, STEPS, Centred, Day, fft, peak
 
 _SEGMENT = 1024
 
@@ -106,7 +105,8 @@ def _scales(day: Day, names: pl.Series, x: np.ndarray, first: int, stop: int) ->
 
     def bands(layers: np.ndarray) -> list[pl.DataFrame]:
         frames = []
-        finer = centred.means(SCALES[layers[0] - 1], first, stop) if layers[0] else x[:, first:stop]
+        below = int(SCALES[layers[0] - 1])
+        finer = centred.means(below, first, stop) if layers[0] else x[:, first:stop]
         for scale in SCALES[layers]:
             coarser = centred.means(scale, first, stop)
             band, finer = finer - coarser, coarser
@@ -154,9 +154,9 @@ def _tests(name: str, minutes: np.ndarray, row: int) -> dict[str, Any]:
     own, peers = minutes[row], bn.median(np.delete(minutes, row, axis=0), axis=0)
     result: dict[str, Any] = {"sensor": name, "slope": np.polyfit(peers, own, 1)[0]}
     for label, series in (("y", own), ("x", peers)):
-        level_p = adfuller(series)[1]
+        level_p = adfuller(series, autolag="BIC")[1]
         result[f"order_{label}"] = (
-            0 if level_p < 0.05 else 2 - (adfuller(np.diff(series))[1] < 0.05)
+            0 if level_p < 0.05 else 2 - (adfuller(np.diff(series), autolag="BIC")[1] < 0.05)
         )
-    result["statistic"], result["p_value"], _ = coint(own, peers)
+    result["statistic"], result["p_value"], _ = coint(own, peers, autolag="bic")
     return {key: value if key == "sensor" else float(value) for key, value in result.items()}

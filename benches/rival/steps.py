@@ -8,8 +8,10 @@ from typing import Any
 import bottleneck as bn
 import numpy as np
 import polars as pl
+import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+
+fft: Any = scipy.fft  # its annotations describe the dispatchers, not the transforms
 
 DAY, MARGIN = 86_400, 6000
 WINDOW, STEP, MAX_LAG, MIN_MEAN = 600, 60, 120, 20.0

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -88,17 +89,20 @@ def _write(
     part = Part(*span, due_us, len(rows), name)
     times = [field.name for field in rows.schema if pa.types.is_timestamp(field.type)]
     reals = [field.name for field in rows.schema if pa.types.is_floating(field.type)]
+    by_column: dict[str, Any] = {
+        "use_dictionary": [name for name in rows.column_names if name not in times + reals],
+        "column_encoding": dict.fromkeys(times, "DELTA_BINARY_PACKED"),
+        "write_statistics": times,
+    }
     try:
         with pa.OSFile(os.fsencode(part.draft(folder)), "wb") as file:
             with pq.ParquetWriter(
                 file,
                 rows.schema,
                 compression=compression,
-                use_dictionary=[name for name in rows.column_names if name not in times + reals],
-                column_encoding=dict.fromkeys(times, "DELTA_BINARY_PACKED"),
-                write_statistics=times,
                 write_batch_size=65_536,
                 store_schema=False,  # so that a dictionary of names reads back as plain text
+                **by_column,
             ) as writer:
                 writer.write_table(rows, row_group_size=PART_ROWS)
                 writer.add_key_value_metadata(footer)
