@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -17,6 +16,7 @@ import typer
 from ..stream.cli.options import Json
 from ..stream.errors import InputError
 from ..stream.plain import to_json
+from . import stopwatch
 from .rival import LEAVES_OUT
 
 _FIRST_DAY = date(2024, 3, 5)
@@ -92,19 +92,14 @@ def measure(command: list[str], out: Path) -> Cost:
     """Run a command that writes to a fresh folder."""
     shutil.rmtree(out, ignore_errors=True)
     os.sync()  # so that it does not pay for what the last one left unwritten
-    with tempfile.TemporaryFile() as log:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        wall_s = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            log.seek(0)
-            cause = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise InputError(f"a contender failed (the rival needs the extra `bench`): {cause}")
+    timed = [sys.executable, "-I", "-S", stopwatch.__file__, *command]
+    done = subprocess.run(timed, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        cause = done.stderr.strip().rpartition("\n")[2]
+        raise InputError(f"a contender failed (the rival needs the extra `bench`): {cause}")
+    wall_s, cpu_s, peak_mb = json.loads(done.stdout)
     disk = sum(path.stat().st_size for path in out.rglob("*.parquet"))
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(wall_s, usage.ru_utime + usage.ru_stime, peak / 1e6, disk / 1e6)
+    return Cost(wall_s, cpu_s, peak_mb, disk / 1e6)
 
 
 def disagreement(ours: Path, rival: Path) -> dict[str, float]:
