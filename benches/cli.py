@@ -7,6 +7,7 @@ from ..stream.cli.running import run
 from ..stream.errors import InputError
 from .daemon.command import daemon
 from .degradation import degradation
+from .growth import growth
 from .pipeline import pipeline
 from .races.command import File, Only, Quick, kernels
 from .stats import stats
@@ -14,6 +15,7 @@ from .stats import stats
 app = typer.Typer(name="heliostream-bench", add_completion=False, pretty_exceptions_enable=False)
 app.command()(kernels)
 app.command()(pipeline)
+app.command()(growth)
 app.command()(stats)
 app.command()(degradation)
 app.command()(daemon)

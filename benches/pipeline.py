@@ -1,13 +1,10 @@
 """``heliostream-bench pipeline``: `replay` against an expert's script, as whole processes."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
-from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,11 +13,9 @@ import typer
 from ..stream.cli.options import Json
 from ..stream.errors import InputError
 from ..stream.plain import to_json
-from . import stopwatch
+from .archives import COSTS, Archive, Cost, measure, simulated, warm_up
 from .rival import LEAVES_OUT
 
-_FIRST_DAY = date(2024, 3, 5)
-_REPLAY = (sys.executable, "-c", "from heliostream.stream.cli import main; main()", "replay")
 _COMPARED = {
     "samples": (("time", "sensor"), ("value",)),
     "variation": (("time", "sensor"), ("mean", "std")),
@@ -29,77 +24,6 @@ _COMPARED = {
     "network": (("time",), ("cv", "cv_independent")),
     "scales": (("sensor_a", "sensor_b", "signal", "scale_s"), ("r0", "r_peak")),
 }
-
-
-@dataclass(frozen=True)
-class Archive:
-    """Wide daily files at 1 Hz, their positions, and their clock's hours from UTC."""
-
-    label: str
-    files: list[Path]
-    positions: Path
-    offset_hours: int
-
-    def replay_arguments(self, out: Path) -> list[str]:
-        """What follows ``heliostream replay``."""
-        options = ["--positions", self.positions, f"--timezone={self.offset_hours:+03}:00"]
-        return [*map(str, [*self.files, *options, "--out", out])]
-
-    def rival_command(self, out: Path) -> list[str]:
-        """The rival's whole command."""
-        arguments = [self.positions, self.offset_hours, out, *self.files]
-        return [sys.executable, "-m", f"{__package__}.rival", *map(str, arguments)]
-
-
-@dataclass(frozen=True)
-class Cost:
-    """What one process took."""
-
-    wall_s: float
-    cpu_s: float
-    peak_mb: float
-    disk_mb: float
-
-
-def simulated(folder: Path, sensors: int, days: int, ending: str) -> Archive:
-    """Write simulated days, round the clock and without gaps."""
-    import polars as pl
-
-    from ..stream.simulate import Simulation
-
-    simulation = Simulation(sensors=sensors)
-    folder = folder / f"{sensors}-sensors"
-    folder.mkdir(exist_ok=True)
-    places = [
-        (name, *(simulation.site.sensor(name).position or ())) for name in simulation.pyranometers
-    ]
-    positions = pl.DataFrame(places, schema=["sensor", "latitude", "longitude"], orient="row")
-    positions.write_csv(folder / "positions.csv")
-    files = []
-    for day in (_FIRST_DAY + timedelta(days=number) for number in range(days)):
-        files.append(path := folder / f"{day}.{ending}")
-        if not path.exists():
-            frame = pl.DataFrame(simulation.day(day)).select("time", *simulation.pyranometers)
-            if ending == "csv":
-                frame.write_csv(path, datetime_format="%Y-%m-%d %H:%M:%S%:z")
-            else:
-                frame.write_parquet(path)
-    label = f"{days} simulated days of {sensors} sensors, {ending}"
-    return Archive(label, files, folder / "positions.csv", 1)
-
-
-def measure(command: list[str], out: Path) -> Cost:
-    """Run a command that writes to a fresh folder."""
-    shutil.rmtree(out, ignore_errors=True)
-    os.sync()  # so that it does not pay for what the last one left unwritten
-    timed = [sys.executable, "-I", "-S", stopwatch.__file__, *command]
-    done = subprocess.run(timed, capture_output=True, text=True, errors="replace")
-    if done.returncode:
-        cause = done.stderr.strip().rpartition("\n")[2]
-        raise InputError(f"a contender failed (the rival needs the extra `bench`): {cause}")
-    wall_s, cpu_s, peak_mb = json.loads(done.stdout)
-    disk = sum(path.stat().st_size for path in out.rglob("*.parquet"))
-    return Cost(wall_s, cpu_s, peak_mb, disk / 1e6)
 
 
 def disagreement(ours: Path, rival: Path) -> dict[str, float]:
@@ -132,7 +56,7 @@ def race(archive: Archive, folder: Path, rounds: int) -> dict[str, Any]:
     profile = [sys.executable, "-m", f"{__package__}.stages", *archive.replay_arguments(ours)]
     costs: dict[str, list[Cost]] = {"replay": [], "rival": []}
     for _ in range(rounds):
-        costs["replay"].append(measure([*_REPLAY, *archive.replay_arguments(ours)], ours))
+        costs["replay"].append(measure(archive.replay_command(ours), ours))
         costs["rival"].append(measure(archive.rival_command(rival), rival))
     best = {name: min(runs, key=lambda cost: cost.wall_s) for name, runs in costs.items()}
     differences = disagreement(ours, rival)
@@ -150,9 +74,6 @@ def race(archive: Archive, folder: Path, rounds: int) -> dict[str, Any]:
 
 def pipeline(
     rounds: Annotated[int, typer.Option(min=1, help="Runs of each side; the best counts.")] = 2,
-    year: Annotated[
-        bool, typer.Option("--year", help="Replay 365 days too (10 GB of disk).")
-    ] = False,
     quick: Annotated[
         bool, typer.Option("--quick", help="One day of 4 sensors, to try it.")
     ] = False,
@@ -171,10 +92,9 @@ def pipeline(
     result: dict[str, Any] = {
         "hardware": hardware(["polars", "pyarrow", "bottleneck", "scipy", "statsmodels"]),
         "rival_leaves_out": LEAVES_OUT,
-        "growth": [],
     }
     with tempfile.TemporaryDirectory() as name:
-        folder, out = Path(name), Path(name) / "ours"
+        folder = Path(name)
         if file and positions:
             archives = [Archive(file.name, [file], positions, offset_hours)]
         else:
@@ -182,34 +102,21 @@ def pipeline(
             endings = ["parquet"] if quick else ["parquet", "csv"]
             archives = [simulated(folder, *size, ending) for size in sizes for ending in endings]
         if not quick:
-            print("warming the compile cache", file=sys.stderr)
-            measure([*_REPLAY, *simulated(folder, 17, 3, "parquet").replay_arguments(out)], out)
+            warm_up(folder)
         result["races"] = [race(archive, folder, rounds) for archive in archives]
-        for days in () if file or quick else (3, 30, 365) if year else (3, 30):
-            archive = simulated(folder, 17, days, "parquet")
-            cost = measure([*_REPLAY, *archive.replay_arguments(out)], out)
-            result["growth"].append({"days": days, "replay": cost})
     print(to_json(result)) if as_json else _show(result)
 
 
 def _show(result: dict[str, Any]) -> None:
     from .timing import describe_hardware, print_table
 
-    def cells(cost: Cost) -> list[str]:
-        return [
-            f"{cost.wall_s:.1f}",
-            f"{cost.cpu_s:.1f}",
-            f"{cost.peak_mb:.0f}",
-            f"{cost.disk_mb:.0f}",
-        ]
-
     print(describe_hardware(result["hardware"]))
     print(f"The rival leaves out {', '.join(LEAVES_OUT)}; replay's time includes them.")
-    races, costs = result["races"], ["wall s", "CPU s", "peak MB", "disk MB"]
+    races = result["races"]
     for entry in races:
         title = f"{entry['input']}: replay is {entry['ratio']:.2f} times as fast"
         print_table(
-            title, ["", *costs], [[side, *cells(entry[side])] for side in ("replay", "rival")]
+            title, ["", *COSTS], [[side, *entry[side].cells()] for side in ("replay", "rival")]
         )
     print_table(
         "Replay on one core, CPU seconds",
@@ -219,6 +126,3 @@ def _show(result: dict[str, Any]) -> None:
             for stage in races[0]["stages_cpu_s"]
         ],
     )
-    if result["growth"]:
-        rows = [[entry["days"], *cells(entry["replay"])] for entry in result["growth"]]
-        print_table("Replay of 17 sensors, by days", ["days", *costs], rows)

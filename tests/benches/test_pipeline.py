@@ -1,13 +1,11 @@
 import json
 import shutil
 import subprocess
-import sys
 
-import numpy as np
 import polars as pl
 import pytest
 
-from heliostream.benches.pipeline import disagreement, measure
+from heliostream.benches.pipeline import disagreement
 from heliostream.benches.rival import LEAVES_OUT, WRITES
 from heliostream.stream import InputError, replay
 from heliostream.stream.tables import TABLES
@@ -36,9 +34,3 @@ def test_a_rival_with_other_answers_is_not_raced(tmp_path):
     pl.read_parquet(path.read_bytes()).with_columns(pl.col("std") * 1.01).write_parquet(path)
     with pytest.raises(InputError, match="variation is not ours"):
         disagreement(tmp_path / "ours", tmp_path / "rival")
-
-
-def test_a_contender_is_not_charged_with_the_benchmarks_own_memory(tmp_path):
-    held = np.ones(40_000_000)
-    cost = measure([sys.executable, "-S", "-c", "b'x' * 100_000_000"], tmp_path / "out")
-    assert 100 < cost.peak_mb < held.nbytes / 1e6
