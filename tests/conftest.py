@@ -12,7 +12,9 @@ def shared():
     """The folder of real measurements and R's answers, beside the checkout."""
     folder = Path(__file__).resolve().parents[2] / "shared"
     if not (folder / "data").is_dir():
-        pytest.skip("the real measurements are not at ../shared: they cannot be redistributed")
+        pytest.skip(
+            "the real measurements, which are not part of the project, are not at ../shared"
+        )
     return folder
 
 

@@ -4,9 +4,12 @@ import ast
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+
+from support.programs import HELIOSTREAM
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -81,6 +84,12 @@ def test_help_imports_nothing_heavy(program):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numba", "pandas", "polars", "pvlib", "scipy"}
+
+
+def test_the_version_is_the_projects():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    shown = subprocess.check_output([HELIOSTREAM, "--version"], text=True)
+    assert shown == f"heliostream {project['version']}\n"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -3,6 +3,8 @@
 A command's module imports what is heavy inside its function, so that ``--help`` is quick.
 """
 
+from typing import Annotated
+
 import typer
 
 from . import daily, demo, fit, init, inspect, probe, replay, report, send, serve, smoothing
@@ -26,6 +28,24 @@ app.command()(daily.daily)
 app.command()(smoothing.smoothing)
 app.add_typer(fit.app, name="fit")
 app.command()(report.report)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"heliostream {version('heliostream')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """The options that stand before a command."""
 
 
 def main() -> None:
