@@ -1,5 +1,6 @@
 """Where days are computed: on this machine's cores, or on a Dask cluster."""
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -72,6 +73,8 @@ class Cluster:
         from distributed import KilledWorker
 
         client, path = self._client, store.path.resolve()
+        if jobs and not client.nthreads():
+            warnings.warn("the Dask scheduler has no worker yet: waiting for one", stacklevel=1)
 
         def submit(job: Job) -> Any:
             return client.submit(

@@ -42,8 +42,9 @@ def warning_blocks(store: Store) -> tuple[list[Block], list[str]]:
     common = pooled.filter(pl.col("share") >= _LEAST_SHARE)
     headline = common.sort((pl.col("horizon_s") - _HEADLINE_S).abs()).head(1)
     sentences = [
-        f"Where a sensor had another upwind ({share:.0%} of the time), the forecast {ahead_s} s "
-        f"ahead erred {abs(skill):.0%} {'less' if skill > 0 else 'more'} than persistence."
+        f"Over all days, where a sensor had another upwind ({share:.0%} of the time), the forecast "
+        f"{ahead_s} s ahead erred {abs(skill):.0%} {'less' if skill > 0 else 'more'} than "
+        "persistence."
         for ahead_s, share, _, _, skill in headline.rows()
     ]
     return [table], sentences

@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 import pytest
@@ -104,6 +105,24 @@ def test_a_cluster_that_loses_a_worker_gives_the_rows_of_a_local_replay(archive,
     _, errors = process.communicate(timeout=240)
     assert process.returncode == 0, errors
     assert_same_tables(store, expected)
+
+
+def test_a_cluster_without_workers_is_said_to_be_waited_for(archive, cluster, tmp_path):
+    from distributed import Client
+
+    address, workers = cluster
+    for worker in workers:
+        worker.kill()
+    with Client(address) as client:
+        wait_for(lambda: not client.nthreads())
+    process = start_replay(archive[0], tmp_path / "store", "--scheduler", address)
+    with process, ThreadPoolExecutor(1) as pool:
+        said = pool.submit(any, ("no worker yet" in line for line in process.stderr))
+        try:
+            assert said.result(timeout=120)
+        finally:
+            process.terminate()
+    assert process.returncode == 143
 
 
 def test_a_bad_scheduler_address_is_named_before_anything_is_stored(archive, tmp_path):
