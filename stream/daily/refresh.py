@@ -20,6 +20,8 @@ from .workers import Runner, on_threads
 
 Progress = Callable[[int, int], None]
 
+_MOST_SAVES = 200  # of what is left, which lists every day: a kill costs 1 day in so many
+
 
 def refresh(
     store: StoreWriter, *, runner: Runner = on_threads, progress: Progress | None = None
@@ -39,7 +41,8 @@ def refresh(
             for done, drafts in enumerate(results, start=1):
                 _install(store, drafts, work)
                 work.take_spans(ALL_TIME[0], day_bounds(drafts.day, store.zone)[1] - reach_us)
-                store.stale.save()
+                if done % (1 + len(jobs) // _MOST_SAVES) == 0:
+                    store.stale.save()
                 if progress:
                     progress(done, len(jobs))
         work.spans_us, work.days = [], set()

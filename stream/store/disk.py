@@ -26,12 +26,12 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-def write_json(path: Path, content: Any, work: Path) -> None:
-    """Replace a small file atomically and durably."""
+def write_json(path: Path, content: Any, work: Path, *, indent: int | None = 1) -> None:
+    """Replace a small file atomically and durably. Indenting is slow, and is for people."""
     draft = work / f"{path.name}.{secrets.token_hex(4)}"
     try:
         with draft.open("w", encoding="utf-8") as file:
-            json.dump(content, file, indent=1)
+            file.write(json.dumps(content, indent=indent))
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)

@@ -114,7 +114,7 @@ class Stale:
             if content == self._saved and not self.damaged:
                 return
             if any(content.values()):
-                write_json(self._path, content, self._work)
+                write_json(self._path, content, self._work, indent=None)
             else:
                 self._path.unlink(missing_ok=True)
             self._saved, self.damaged = content, False

@@ -12,12 +12,14 @@ from ..errors import InputError
 from ..plan import Plan
 from ..samples import Samples
 from ..site import Site
-from ..zones import day_bounds, parse_zone
+from ..zones import day_bounds, days_between, parse_zone
 from . import manifest
 from .parts import OpenPart, Part
 
 ALL_TIME = (-(2**62), 2**62)
 _ATTEMPTS = 50
+_FEW_DAYS_US = 16 * 86_400_000_000
+_FAR_US = 2**57  # within the years that a date can have
 
 
 class Store:
@@ -72,6 +74,10 @@ class Store:
     ) -> list[date]:
         """The days, in order, that a table has and ``[start_us, end_us)`` touches."""
         zone, days = self.zone, []
+        # Listing years of days for each day that is computed would take quadratic time.
+        if 0 <= start_us < end_us < min(start_us + _FEW_DAYS_US, _FAR_US):
+            near = days_between(start_us, end_us, zone)
+            return [day for day in near if self.partition(table, day).is_dir()]
         for name in sorted(_listing(self.path / table)):
             try:
                 day = date.fromisoformat(name.removeprefix("date="))

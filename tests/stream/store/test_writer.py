@@ -1,7 +1,8 @@
 import itertools
 import json
 import threading
-from datetime import date
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
@@ -144,3 +145,24 @@ def test_read_picks_by_time_on_the_sites_clock_by_sensor_and_by_column(tmp_path)
     assert read(tmp_path, "samples", end=DAY, columns=["value"]).shape == (0, 1)
     with pytest.raises(InputError, match="no table 'sample'"):
         read(tmp_path, "sample")
+
+
+@given(st.integers(-40 * 24, 40 * 24), st.integers(1, 40 * 24), st.integers(-1, 1))
+def test_days_are_those_that_a_short_or_a_long_range_touches(tmp_path_factory, hour, hours, nudge):
+    zone = ZoneInfo("Europe/Berlin")
+    held = [date(2024, 10, 27) + timedelta(days=number) for number in range(-30, 30, 3)]
+    with StoreWriter(tmp_path_factory.mktemp("s"), Site(timezone=zone.key)) as store:
+        store.learn(zone.key, (), {})
+        for day in held:
+            store.partition("days", day).mkdir(parents=True)
+
+    def midnight_us(day):
+        return int(datetime.combine(day, time(), zone).timestamp()) * 10**6
+
+    start_us = midnight_us(date(2024, 10, 27)) + hour * 3_600_000_000 + nudge
+    end_us = start_us + hours * 3_600_000_000
+    assert store.days("days", start_us, end_us) == [
+        day
+        for day in held
+        if midnight_us(day) < end_us and start_us < midnight_us(day + timedelta(days=1))
+    ]
