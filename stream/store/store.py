@@ -83,12 +83,9 @@ class Store:
                 day = date.fromisoformat(name.removeprefix("date="))
             except ValueError:
                 continue
-            # Exact bounds are worked out only near the ends of the range.
-            noon_us = (day.toordinal() - 719_163) * 86_400_000_000 + 43_200_000_000
-            if start_us - 172_800_000_000 < noon_us < end_us + 172_800_000_000:
-                first, stop = day_bounds(day, zone)
-                if first < end_us and start_us < stop:
-                    days.append(day)
+            first, stop = day_bounds(day, zone)
+            if first < end_us and start_us < stop:
+                days.append(day)
         return days
 
     def parts(self, table: str, day: date) -> list[Part]:
