@@ -10,12 +10,11 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from ..stream.errors import InputError
-from . import stopwatch
+from . import PROGRAM, stopwatch
 
 COSTS = ("wall s", "CPU s", "peak MB", "disk MB")
 
 _FIRST_DAY = date(2024, 3, 5)
-_REPLAY = (sys.executable, "-c", "from heliostream.stream.cli import main; main()", "replay")
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Archive:
 
     def replay_command(self, out: Path) -> list[str]:
         """Our whole command."""
-        return [*_REPLAY, *self.replay_arguments(out)]
+        return [*PROGRAM, "replay", *self.replay_arguments(out)]
 
     def rival_command(self, out: Path) -> list[str]:
         """The rival's whole command."""

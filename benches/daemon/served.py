@@ -4,7 +4,6 @@ import json
 import signal
 import ssl
 import subprocess
-import sys
 import threading
 import time
 import urllib.error
@@ -17,9 +16,10 @@ import psutil
 from prometheus_client.parser import text_string_to_metric_families
 from pyarrow import flight as _flight
 
+from .. import PROGRAM
+
 flight: Any = _flight  # it has no type stubs
 
-_PROGRAM = (sys.executable, "-c", "from heliostream.stream.cli import main; main()")
 _PATIENCE_S = 300.0  # enough to compile every kernel on a slow machine
 _Found = TypeVar("_Found")
 
@@ -105,7 +105,7 @@ class Served(Client):
         *options: object,
         token: str | None = None,
         tls_ca: Path | None = None,
-        program: Sequence[str] = _PROGRAM,
+        program: Sequence[str] = PROGRAM,
         **popen: Any,
     ) -> None:
         ports = ["--flight", "127.0.0.1:0", "--http", "127.0.0.1:0"]
