@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..stream.cli.options import Json
 from ..stream.errors import InputError
-from ..stream.plain import to_json
+from ..stream.serialization import to_json
 from .races.command import Quick
 
 if TYPE_CHECKING:
@@ -71,8 +71,8 @@ def simulated_days(days: int, seed: int, *, phi: float = 0.777) -> "pl.DataFrame
 def _race(years: int, missing: float, rounds: int) -> dict[str, Any]:
     import numpy as np
 
-    from ..stream.daily.models.degradation import fit_degradation
-    from ..stream.daily.models.degradation_trend import fit_seasonal
+    from ..stream.models.degradation.fit import fit_degradation
+    from ..stream.models.degradation.trend import fit_seasonal
     from .timing import best_times
 
     table = simulated_days(365 * years, seed=years)
@@ -103,7 +103,7 @@ def _sarimax(kwh: "np.ndarray", options: dict[str, Any]) -> Callable[[], float]:
     import numpy as np
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-    from ..stream.daily.models.degradation_trend import seasonal_design
+    from ..stream.models.degradation.trend import seasonal_design
 
     design = seasonal_design(np.arange(1, kwh.size + 1), 3)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ..stream.cli.options import Json
-from ..stream.plain import to_json
+from ..stream.serialization import to_json
 from .archives import COSTS, disk_mb, measure, simulated, warm_up
 
 

@@ -12,7 +12,7 @@ import typer
 
 from ..stream.cli.options import Json
 from ..stream.errors import InputError
-from ..stream.plain import to_json
+from ..stream.serialization import to_json
 from .archives import COSTS, Archive, Cost, measure, simulated, warm_up
 from .rival import LEAVES_OUT
 

@@ -22,9 +22,9 @@ _STAGES = {
     "reading": ("replay:open_inputs", "replay:_read"),
     "sorting samples": ("store.intake:ordered", "store.intake:joined", "store.intake:merge"),
     "reading back": ("store.parts:OpenPart.pieces",),
-    "grid": ("daily.drafting:build_grid",),
-    "kernels": ("daily.drafting:compute",),
-    "daily stage": ("daily.drafting:day_tables", "daily.refresh:history_tables"),
+    "grid": ("compute.staging:build_grid",),
+    "kernels": ("compute.staging:compute",),
+    "daily stage": ("compute.staging:day_tables", "compute.refresh:history_tables"),
     "writing": ("store.parts:_write", "store.writer:change_partition"),
     "summary": ("replay:summarise",),
 }

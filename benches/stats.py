@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from ..stream.cli.options import Json
-from ..stream.plain import to_json
+from ..stream.serialization import to_json
 from .races.command import Quick
 
 _ROWS = 365

@@ -6,16 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .arguments import Floats, Integers, Rows, as_rows, checked_min_count, signal, whole_number
-from .lagged.layout import (
-    Plan,
-    Results,
-    bytes_per_pair,
-    make_plan,
-    make_products,
-    make_sides,
-)
-from .lagged.sweep import sweep
-from .threads import spread, threads_for
+from .threads import parallel_for, threads_for
+from .xcorr.sweep import sweep
+from .xcorr.workspace import Results, Sizes, bytes_per_pair, make_products, make_sides, make_sizes
 
 # A group of pairs shares the work on its sensors, and should stay in a core's cache.
 _GROUP_PAIRS, _GROUP_SENSORS, _GROUP_BYTES = 256, 16, 24 << 20
@@ -124,7 +117,7 @@ def stepped_correlation(
         whole_number("max_lag", max_lag, least=0),
     )
     ends = whole_number("first_end", first_end) + step * np.arange(count, dtype=np.int64)
-    plan = make_plan(window, step, max_lag, checked_min_count(min_count, window))
+    sizes = make_sizes(window, step, max_lag, checked_min_count(min_count, window))
     pairs = _checked_pairs(pairs, rows.sensors)
     shape = len(pairs), count
     wanted = np.empty((0, 0), np.bool_)
@@ -142,7 +135,7 @@ def stepped_correlation(
         curve=np.full((*shape, 2 * max_lag + 1 if curve else 0), np.nan),
     )
     if results.r0.size:
-        _sweep_all(rows, plan, pairs, ends, step, whole_number("origin", origin), wanted, results)
+        _sweep_all(rows, sizes, pairs, ends, step, whole_number("origin", origin), wanted, results)
     return results
 
 
@@ -159,7 +152,7 @@ def _checked_pairs(pairs: ArrayLike, sensors: int) -> Integers:
 
 def _sweep_all(
     rows: Rows,
-    plan: Plan,
+    sizes: Sizes,
     pairs: Integers,
     ends: Integers,
     step: int,
@@ -171,11 +164,13 @@ def _sweep_all(
     used = np.flatnonzero(active.any(axis=0)) if active.size else np.arange(ends.size)
     if not used.size:
         return
-    runs = _runs(int(used[0]), int(used[-1]) + 1, plan.block // step, plan.blocks)
-    summed = len(runs) * plan.window + used.size * (plan.window - (plan.blocks - 1) * plan.block)
-    summed = summed if plan.blocks else used.size * plan.window
-    cost_ns = len(pairs) * (200 * used.size + 0.1 * plan.places * summed)
-    groups = _groups(pairs, plan, threads_for(cost_ns))
+    runs = _runs(int(used[0]), int(used[-1]) + 1, sizes.block // step, sizes.blocks)
+    summed = len(runs) * sizes.window + used.size * (
+        sizes.window - (sizes.blocks - 1) * sizes.block
+    )
+    summed = summed if sizes.blocks else used.size * sizes.window
+    cost_ns = len(pairs) * (200 * used.size + 0.1 * sizes.places * summed)
+    groups = _groups(pairs, sizes, threads_for(cost_ns))
     most_sensors = max(sensors.size for sensors, _ in groups)
     most_pairs = max(len(members) for _, members in groups)
     spare = []
@@ -184,17 +179,25 @@ def _sweep_all(
         try:
             memory = spare.pop()
         except IndexError:
-            memory = make_sides(plan, most_sensors), make_products(plan, most_pairs)
+            memory = make_sides(sizes, most_sensors), make_products(sizes, most_pairs)
         for task in range(start, stop):
             group, run = divmod(task, len(runs))
             windows = np.array(runs[run], np.int64)
             sweep(
-                rows, plan, *groups[group], windows, ends[windows], origin, active, *memory, results
+                rows,
+                sizes,
+                *groups[group],
+                windows,
+                ends[windows],
+                origin,
+                active,
+                *memory,
+                results,
             )
         spare.append(memory)
 
     tasks = len(groups) * len(runs)
-    spread(work, tasks, cost_ns=cost_ns / tasks)
+    parallel_for(work, tasks, cost_ns=cost_ns / tasks)
 
 
 def _runs(first: int, stop: int, stride: int, blocks: int) -> list[range]:
@@ -208,9 +211,9 @@ def _runs(first: int, stop: int, stride: int, blocks: int) -> list[range]:
     return runs
 
 
-def _groups(pairs: Integers, plan: Plan, threads: int) -> list[tuple[Integers, Integers]]:
+def _groups(pairs: Integers, sizes: Sizes, threads: int) -> list[tuple[Integers, Integers]]:
     """Groups of pairs that have many sensors in common, as ``sweep`` takes them."""
-    size = max(1, min(_GROUP_PAIRS, _GROUP_BYTES // bytes_per_pair(plan)))
+    size = max(1, min(_GROUP_PAIRS, _GROUP_BYTES // bytes_per_pair(sizes)))
     count = min(len(pairs), -(-len(pairs) // (size * threads)) * threads)
     tiles = pairs // _GROUP_SENSORS
     groups = []

@@ -21,9 +21,9 @@ from .arguments import (
     signal,
     whole_number,
 )
-from .lanes import WIDTH
+from .simd.lanes import WIDTH
 from .sliding import BAND, CV, MEAN, slide
-from .threads import spread
+from .threads import parallel_for
 
 # A long row is cut into stretches, for the cache and the threads. Each reads a window more than
 # it writes. The cuts depend on the window alone, so the threads have no bearing on the bits.
@@ -109,5 +109,5 @@ def _layers(
         slide(rows, start, stop, stretch, kind, sizes, min_mean, memory, layers)
 
     stretches = -(-rows.length // stretch)
-    spread(work, rows.sensors * stretches, cost_ns=1.5 * depth * min(stretch, rows.length))
+    parallel_for(work, rows.sensors * stretches, cost_ns=1.5 * depth * min(stretch, rows.length))
     return layers.swapaxes(0, 1) if x.ndim == 2 else layers[0]

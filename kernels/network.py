@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from . import lanes as v
 from .arguments import Floats, Rows, aligned_empty, as_rows
-from .lanes import WIDTH, loop
+from .simd import lanes as v
+from .simd.lanes import WIDTH, loop
 from .spans import moments, row_of
 
 

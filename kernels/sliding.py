@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import lanes as v
 from .arguments import Floats, Integers, Rows
-from .lanes import WIDTH, inlined_part, loop, part
+from .simd import lanes as v
+from .simd.lanes import WIDTH, inlined_part, loop, part
 from .spans import first_valid, moments, row_of
 
 MEAN, CV, BAND = range(3)

@@ -2,10 +2,10 @@
 
 import math
 
-from . import lanes as v
 from .arguments import Floats, Rows
-from .jit import compiled
-from .lanes import WIDTH, part
+from .simd import lanes as v
+from .simd.jit import compiled
+from .simd.lanes import WIDTH, part
 
 
 @compiled(inline="always", cache=False)  # a part cannot return an array

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import lanes as v
 from .arguments import (
     Floats,
     Integers,
@@ -21,9 +20,10 @@ from .arguments import (
     default_min_count,
     whole_number,
 )
-from .lanes import WIDTH, WIDTH_BITS, inlined_part, loop, part
+from .simd import lanes as v
+from .simd.lanes import WIDTH, WIDTH_BITS, inlined_part, loop, part
 from .spans import moments, row_of
-from .threads import spread
+from .threads import parallel_for
 
 
 def window_moments(
@@ -44,7 +44,7 @@ def window_moments(
     def work(start: int, stop: int) -> None:
         _window_moments(rows, start, stop, first, step, window, mean, std, valid)
 
-    spread(work, rows.sensors, cost_ns=count * (20 + 0.15 * window))
+    parallel_for(work, rows.sensors, cost_ns=count * (20 + 0.15 * window))
     return mean, std, valid
 
 
@@ -93,12 +93,12 @@ def centred_means(
     bounds = np.cumsum([0] + [leaves // WIDTH**level + 4 * WIDTH for level in range(depth)])
 
     def work(start: int, stop: int) -> None:
-        tree, tally = aligned_zeros(int(bounds[-1])), np.empty(leaves + 1, np.int64)
+        tree, stats = aligned_zeros(int(bounds[-1])), np.empty(leaves + 1, np.int64)
         places = np.empty(depth, np.int64)
         for_all = sizes, needed, first, step, origin, begin, end, bounds
-        _centred_means(rows, start, stop, *for_all, tree, tally, places, means)
+        _centred_means(rows, start, stop, *for_all, tree, stats, places, means)
 
-    spread(work, rows.sensors, cost_ns=0.4 * (end - begin) + 15 * sizes.size * count)
+    parallel_for(work, rows.sensors, cost_ns=0.4 * (end - begin) + 15 * sizes.size * count)
     return means
 
 
@@ -116,7 +116,7 @@ def _centred_means(
     end: int,
     bounds: Integers,
     tree: Floats,
-    tally: Integers,
+    stats: Integers,
     places: Integers,
     means: Floats,
 ) -> None:
@@ -126,7 +126,7 @@ def _centred_means(
         places[level] = bounds[level] + WIDTH - node
     for sensor in range(start, stop):
         row = row_of(rows, sensor)[begin:end]
-        _grow_tree(row, origin + begin, tree, tally, places)
+        _grow_tree(row, origin + begin, tree, stats, places)
         for scale in range(sizes.size):
             size, out = sizes[scale], means[scale, sensor]
             for i in range(out.size):
@@ -134,13 +134,13 @@ def _centred_means(
                 low, high = v.greater(low, 0), v.lesser(low + size, row.size)
                 out[i] = math.nan
                 if high - low >= needed[scale]:
-                    valid, summed = _span_sum(row, origin + begin, low, high, tree, tally, places)
+                    valid, summed = _span_sum(row, origin + begin, low, high, tree, stats, places)
                     if valid >= needed[scale]:
                         out[i] = summed / valid
 
 
 @part
-def _grow_tree(row: Floats, origin: int, tree: Floats, tally: Integers, places: Integers) -> None:
+def _grow_tree(row: Floats, origin: int, tree: Floats, stats: Integers, places: Integers) -> None:
     """Sum ``WIDTH`` slots into a leaf and ``WIDTH`` nodes into their parent.
 
     ``tally[i]`` counts the valid samples before leaf ``i``. Nodes that stick out of the row hold
@@ -148,13 +148,13 @@ def _grow_tree(row: Floats, origin: int, tree: Floats, tally: Integers, places: 
     """
     low, high = origin >> WIDTH_BITS, ((origin + row.size) >> WIDTH_BITS) + 1
     leaves = tree[places[0] + low :]
-    valid = tally[0] = 0
+    valid = stats[0] = 0
     for leaf in range(high - low):
         samples = v.load_before(row, (low + leaf) * WIDTH - origin, row.size)
         present = v.finite(samples)
         leaves[leaf] = v.total(v.only(present, samples))
         valid += v.count_bits(v.bits(present))
-        tally[leaf + 1] = valid
+        stats[leaf + 1] = valid
     for level in range(1, places.size):
         low, high = low >> WIDTH_BITS, (high + WIDTH - 1) >> WIDTH_BITS
         for node in range(low, high):
@@ -163,7 +163,7 @@ def _grow_tree(row: Floats, origin: int, tree: Floats, tally: Integers, places: 
 
 @inlined_part
 def _span_sum(
-    row: Floats, origin: int, first: int, stop: int, tree: Floats, tally: Integers, places: Integers
+    row: Floats, origin: int, first: int, stop: int, tree: Floats, stats: Integers, places: Integers
 ) -> tuple[int, float]:
     """The count and sum of the valid samples of ``row[first:stop]``.
 
@@ -179,7 +179,7 @@ def _span_sum(
     tail = v.finite(ending) & v.between(WIDTH - (high & (WIDTH - 1)), WIDTH)
     sums = v.only(head, samples) + v.only(tail, ending)
     low, high = (low + WIDTH - 1) >> WIDTH_BITS, high >> WIDTH_BITS
-    valid = tally[high - (origin >> WIDTH_BITS)] - tally[low - (origin >> WIDTH_BITS)]
+    valid = stats[high - (origin >> WIDTH_BITS)] - stats[low - (origin >> WIDTH_BITS)]
     valid += v.count_bits(v.bits(head)) + v.count_bits(v.bits(tail))
     level = 0
     while high - low > WIDTH:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .emitting import WIDTH
-from .lanes import at_least, finite, largest, load_before, loop, only, splat, total
+from .simd.intrinsics import WIDTH
+from .simd.lanes import at_least, finite, largest, load_before, loop, only, splat, total
 
 _LONGEST_SORTED = 2000  # past this, selecting in each row is faster than sorting them all
 

@@ -38,13 +38,13 @@ def one_thread() -> Iterator[None]:
 
 
 def threads_for(cost_ns: float) -> int:
-    """How many threads ``spread`` would use, here and now, for work that takes one this long."""
+    """How many threads ``parallel_for`` would now use for work that takes one this long."""
     if getattr(_local, "confined", False):
         return 1
     return max(1, min(cores(), int(cost_ns // _WORTH_A_THREAD_NS)))
 
 
-def spread(work: Callable[[int, int], object], count: int, *, cost_ns: float) -> None:
+def parallel_for(work: Callable[[int, int], object], count: int, *, cost_ns: float) -> None:
     """Call ``work(start, stop)`` on ranges that cover ``range(count)`` once, and wait for them.
 
     ``cost_ns`` is a rough guess of the time that one item takes; small jobs run in the calling

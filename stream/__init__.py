@@ -9,20 +9,20 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .analysis.smoothing import smoothing
     from .daemon.sender import send
     from .daemon.service import Daemon
-    from .daily.models.cointegration import fit_cointegration
-    from .daily.models.degradation import fit_degradation
-    from .daily.models.soiling import fit_soiling
-    from .daily.models.weather import fit_weather
-    from .daily.models.weather_model import WeatherModel
-    from .daily.smoothing import smoothing
     from .engine.processor import Processor
     from .errors import InputError
+    from .models.cointegration.fit import fit_cointegration
+    from .models.degradation.fit import fit_degradation
+    from .models.soiling.fit import fit_soiling
+    from .models.weather.fit import fit_weather
+    from .models.weather.model import WeatherModel
     from .replay import replay
     from .report.models.sections import write_model_page
     from .report.writing import write_report
-    from .site import Site
+    from .site.site import Site
     from .store.reading import read
 
 __all__ = [
@@ -47,16 +47,16 @@ _HOMES = {
     "Daemon": ".daemon.service",
     "InputError": ".errors",
     "Processor": ".engine.processor",
-    "Site": ".site",
-    "WeatherModel": ".daily.models.weather_model",
-    "fit_cointegration": ".daily.models.cointegration",
-    "fit_degradation": ".daily.models.degradation",
-    "fit_soiling": ".daily.models.soiling",
-    "fit_weather": ".daily.models.weather",
+    "Site": ".site.site",
+    "WeatherModel": ".models.weather.model",
+    "fit_cointegration": ".models.cointegration.fit",
+    "fit_degradation": ".models.degradation.fit",
+    "fit_soiling": ".models.soiling.fit",
+    "fit_weather": ".models.weather.fit",
     "read": ".store.reading",
     "replay": ".replay",
     "send": ".daemon.sender",
-    "smoothing": ".daily.smoothing",
+    "smoothing": ".analysis.smoothing",
     "write_model_page": ".report.models.sections",
     "write_report": ".report.writing",
 }

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pyarrow.feather as feather
 
+from .analysis.replay_summary import Summary
 from .errors import InputError
 from .replay import Progress, replay
 from .report.writing import ABOUT_FILE
 from .simulate import Fault, Simulation
+from .site.zones import parse_zone
 from .store.store import Store
-from .summary import Summary
-from .zones import parse_zone
 
 FIRST_DAY = date(2024, 2, 20)
 _LOGGED = (time(6), time(19))  # the logger sleeps at night, which halves the store

@@ -7,15 +7,15 @@ from os import PathLike
 from pathlib import Path
 
 from ..kernels.threads import cores
-from .daily.refresh import refresh
-from .daily.workers import on_cluster, on_threads
+from .analysis.replay_summary import Summary, summarise
+from .compute.refresh import refresh
+from .compute.workers import on_cluster, on_threads
 from .errors import InputError
-from .samples import Tally
-from .site import Site
+from .site.site import Site
 from .sources.inputs import Input, open_inputs
 from .store.intake import Intake
 from .store.writer import StoreWriter
-from .summary import Summary, summarise
+from .tabular.samples import ReadStats
 
 Location = str | PathLike[str]
 Progress = Callable[[str, float], None]
@@ -45,26 +45,26 @@ def replay(
     if site is not None and not isinstance(site, Site):
         site = Site.load(site)
     report = progress or (lambda stage, share: None)
-    tally = Tally()
+    stats = ReadStats()
     with ExitStack() as stack:
         runner = stack.enter_context(closing(on_cluster(scheduler))) if scheduler else on_threads
         store = stack.enter_context(StoreWriter(out, site))
-        opened = open_inputs([Path(path) for path in paths], site or store.site, tally)
+        opened = open_inputs([Path(path) for path in paths], site or store.site, stats)
         with ThreadPoolExecutor(min(cores(), 4)) as pool, Intake(store, pool) as intake:
             _read(opened, intake, report)
             days = intake.days
             if not days:
-                raise InputError(_why_empty(opened, tally, intake))
+                raise InputError(_why_empty(opened, stats, intake))
             change = intake.commit()
         if intake.expired:
-            tally.aside["older than the store's retention"] += intake.expired
-        kept_in = store.keep_aside(tally.kept)
+            stats.aside["older than the store's retention"] += intake.expired
+        kept_in = store.keep_aside(stats.kept)
         computed = refresh(
             store,
             runner=runner,
             progress=lambda done, total: report("computing", done / total if total else 1.0),
         )
-        return summarise(store, days, change, tally, computed=len(computed), kept_in=kept_in)
+        return summarise(store, days, change, stats, computed=len(computed), kept_in=kept_in)
 
 
 def _read(inputs: list[Input], intake: Intake, report: Progress) -> None:
@@ -78,10 +78,10 @@ def _read(inputs: list[Input], intake: Intake, report: Progress) -> None:
     report("reading", 1.0)
 
 
-def _why_empty(inputs: list[Input], tally: Tally, intake: Intake) -> str:
-    causes = [f"{count:,} set aside ({reason})" for reason, count in tally.aside.items()]
-    if tally.missing:
-        causes.append(f"{tally.missing:,} values missing")
+def _why_empty(inputs: list[Input], stats: ReadStats, intake: Intake) -> str:
+    causes = [f"{count:,} set aside ({reason})" for reason, count in stats.aside.items()]
+    if stats.missing:
+        causes.append(f"{stats.missing:,} values missing")
     if intake.expired:
         causes.append(f"{intake.expired:,} older than the store's retention")
     names = ", ".join(source.name for source in inputs[:3]) + (", ..." if len(inputs) > 3 else "")

@@ -12,11 +12,11 @@ from statistics import NormalDist
 import numpy as np
 import pyarrow as pa
 
-from ..kernels.clouds import clear_sky_index, uniform
+from ..kernels.clouds.field import clear_sky_index, uniform
 from .errors import InputError
-from .positions import plan_m
-from .site import Site
-from .zones import ONE_DAY, SECOND_US, day_bounds, parse_zone, to_us
+from .site.positions import east_north_m
+from .site.site import Site
+from .site.zones import ONE_DAY, SECOND_US, day_bounds, parse_zone, to_us
 
 MAX_SENSORS = 10_000
 
@@ -99,7 +99,7 @@ class Simulation:
     def site(self) -> Site:
         """The site file of this network: zone, location, roles and positions."""
         origin = (self.latitude, self.longitude)
-        metres_per_degree = plan_m([(self.latitude + 1, self.longitude + 1)], origin)
+        metres_per_degree = east_north_m([(self.latitude + 1, self.longitude + 1)], origin)
         sensors: dict[str, dict[str, object]] = {
             name: {
                 "role": "irradiance",

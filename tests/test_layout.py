@@ -14,27 +14,33 @@ from support.programs import HELIOSTREAM
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
-# A part imports itself and parts of a lower level. The rest of `stream` is one part, at level 1.
+# A package imports itself and packages of a lower level. `stream` is the loose files at its top.
 LEVELS = {
     "kernels": 0,
     "stream": 1,
-    "stream.engine": 2,
-    "stream.store": 2,
-    "stream.sources": 2,
-    "stream.daily": 3,
-    "stream.summary": 4,
-    "stream.daemon": 5,
-    "stream.replay": 5,
-    "stream.report": 5,
-    "stream.demo": 6,
-    "stream.cli": 7,
-    "benches": 8,
+    "stream.site": 2,
+    "stream.tabular": 3,
+    "stream.simulate": 3,
+    "stream.sources": 4,
+    "stream.engine": 4,
+    "stream.store": 5,
+    "stream.daily": 6,
+    "stream.checks": 7,
+    "stream.models": 7,
+    "stream.compute": 8,
+    "stream.analysis": 9,
+    "stream.report": 10,
+    "stream.replay": 10,
+    "stream.daemon": 11,
+    "stream.demo": 11,
+    "stream.cli": 12,
+    "benches": 13,
 }
 PEERS = {"arch", "bottleneck", "numbagg", "solarspatialtools", "statsmodels"}
 
 
-def part_of(module):
-    return max((part for part in LEVELS if f"{module}.".startswith(f"{part}.")), key=len)
+def package_of(module):
+    return max((name for name in LEVELS if f"{module}.".startswith(f"{name}.")), key=len)
 
 
 def imports():
@@ -60,7 +66,8 @@ def test_imports_run_one_way():
     assert not [
         (module, target)
         for module, target in inside
-        if part_of(module) != part_of(target) and LEVELS[part_of(target)] >= LEVELS[part_of(module)]
+        if package_of(module) != package_of(target)
+        and LEVELS[package_of(target)] >= LEVELS[package_of(module)]
     ]
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ...stream.cli.options import Json
-from ...stream.plain import to_json
+from ...stream.serialization import to_json
 
 _HISTORY_S = 11_400  # three hours and ten minutes, which the longest band reads
 

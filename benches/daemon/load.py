@@ -14,13 +14,13 @@ import numpy as np
 import psutil
 import pyarrow as pa
 
-from ...stream.columns import instants, numbers
+from ...stream.compute.refresh import refresh_rows
 from ...stream.daemon.defaults import ALLOWANCE_S
-from ...stream.daily.refresh import refresh_rows
-from ...stream.samples import Samples
 from ...stream.simulate import Simulation
+from ...stream.site.zones import SECOND_US
 from ...stream.store.writer import StoreWriter
-from ...stream.zones import SECOND_US
+from ...stream.tabular.arrow import instants, numbers
+from ...stream.tabular.samples import Samples
 from .served import Served
 
 CLIENTS = 10

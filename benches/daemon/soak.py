@@ -6,8 +6,8 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from ...stream.simulate import Simulation
+from ...stream.site.zones import SECOND_US, day_bounds, parse_zone
 from ...stream.store.writer import StoreWriter
-from ...stream.zones import SECOND_US, day_bounds, parse_zone
 from .served import Served
 
 _FIRST_DAY = date(2024, 3, 5)

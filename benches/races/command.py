@@ -9,7 +9,7 @@ import typer
 
 from ...stream.cli.options import HoldS, Json, SiteFile, Timezone
 from ...stream.errors import InputError
-from ...stream.plain import to_json
+from ...stream.serialization import to_json
 
 if TYPE_CHECKING:
     from .judging import Outcome
@@ -55,7 +55,7 @@ def kernels(
     as_json: Json = False,
 ) -> None:
     """Race each kernel against every installed peer, after checking that the answers agree."""
-    from ...stream.site import Site
+    from ...stream.site.site import Site
     from .. import timing
     from . import entries, inputs, judging
 

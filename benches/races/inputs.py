@@ -8,12 +8,12 @@ import numpy as np
 
 from ...kernels.arguments import Floats
 from ...stream.engine.grid import build_grid
+from ...stream.engine.plan import Plan
 from ...stream.errors import InputError
-from ...stream.ordering import cadence, ordered
-from ...stream.plan import Plan
-from ...stream.samples import Samples, Tally, joined
 from ...stream.simulate import Simulation
-from ...stream.site import Site
+from ...stream.site.site import Site
+from ...stream.tabular.ordering import cadence, ordered
+from ...stream.tabular.samples import ReadStats, Samples, joined
 from .entries import STEP, WINDOW
 
 SENSORS, SLOTS = 50, 86_400
@@ -55,8 +55,8 @@ def ending_flat() -> Floats:
 
 def from_file(path: Path, site: Site, sensors: int, slots: int) -> Floats:
     """The first slots of a file's first pyranometers, on the grid that ``replay`` would use."""
-    tally = Tally()
-    samples = ordered(_read(path, site, tally))[0]
+    stats = ReadStats()
+    samples = ordered(_read(path, site, stats))[0]
     site = site.having_found(samples.described)
     names = [name for name in samples.names if site.sensor(name).role == "irradiance"]
     plan = Plan.of(site.analysis, cadence(samples, site)[1])
@@ -72,11 +72,11 @@ def from_file(path: Path, site: Site, sensors: int, slots: int) -> Floats:
     return x
 
 
-def _read(path: Path, site: Site, tally: Tally) -> Samples:
+def _read(path: Path, site: Site, stats: ReadStats) -> Samples:
     from ...stream.sources.inputs import open_inputs
 
     batches, count = [], 0
-    for batch in (batch for one in open_inputs([path], site, tally) for batch in one.batches()):
+    for batch in (batch for one in open_inputs([path], site, stats) for batch in one.batches()):
         batches.append(batch)
         count += len(batch)
         if count >= _MOST_READ:

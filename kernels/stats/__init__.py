@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .cointegration import engle_granger, engle_granger_batch
-    from .correction import error_correction
     from .correlograms import correlogram
     from .distribution import weibull
+    from .ecm import error_correction
+    from .heteroscedasticity import goldfeld_quandt
     from .likelihood import NotTestable
     from .regression import ols
-    from .serial import cochrane_orcutt, durbin_watson
+    from .serial_correlation import cochrane_orcutt, durbin_watson
     from .stationarity import integration_order, kpss
     from .unit_root import adf, adf_batch
-    from .variance import goldfeld_quandt
 
 __all__ = [
     "NotTestable",
@@ -42,13 +42,13 @@ _HOMES = {
     "NotTestable": ".likelihood",
     "adf": ".unit_root",
     "adf_batch": ".unit_root",
-    "cochrane_orcutt": ".serial",
+    "cochrane_orcutt": ".serial_correlation",
     "correlogram": ".correlograms",
-    "durbin_watson": ".serial",
+    "durbin_watson": ".serial_correlation",
     "engle_granger": ".cointegration",
     "engle_granger_batch": ".cointegration",
-    "error_correction": ".correction",
-    "goldfeld_quandt": ".variance",
+    "error_correction": ".ecm",
+    "goldfeld_quandt": ".heteroscedasticity",
     "integration_order": ".stationarity",
     "kpss": ".stationarity",
     "ols": ".regression",

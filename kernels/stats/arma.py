@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..jit import compiled
+from ..simd.jit import compiled
 from .ar1 import Gaps, checked_gaps
 from .likelihood import Floats, GlsFit, NotTestable, Profile
 

@@ -6,22 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats, real_array
-from ..threads import spread
+from ..threads import parallel_for
 from . import long_run, mackinnon
 from .lag_search import FIGURES
 from .likelihood import NotTestable
 from .long_run import engle_granger_rows
 from .series import for_loops, one_series, regressors
-from .unit_root import (
-    OBSTACLES,
-    Lags,
-    Trend,
-    UnitRoot,
-    UnitRoots,
-    batch_of,
-    search_for,
-    unit_roots,
-)
+from .unit_root import OBSTACLES, Lags, Trend, UnitRoot, UnitRoots, batch_of, search_for, unit_roots
 
 MOST_REGRESSORS = mackinnon.MOST_SERIES - 1
 
@@ -141,7 +132,7 @@ def engle_granger_batch(
         part = slice(start, stop)
         engle_granger_rows(responses[part], others[part], *search, coef[part], found[part])
 
-    spread(work, count, cost_ns=12.0 * length)
+    parallel_for(work, count, cost_ns=12.0 * length)
     intercept, drift = np.full((2, count), np.nan)
     return EngleGrangers(
         **vars(unit_roots(found, trend, width + 1, _REASONS)),

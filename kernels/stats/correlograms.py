@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats, whole_number
+from .formatting import columns
 from .likelihood import NotTestable
 from .series import one_series, varying
-from .wording import columns
 
 _USUAL_LAGS = 36
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats
+from .formatting import LEVEL, paragraph
 from .likelihood import NotTestable
 from .series import one_series, varying
-from .wording import LEVEL, paragraph
 
 # M. A. Stephens (1977), "Goodness of fit for the extreme value distribution", Biometrika 64,
 # 583-588, with both parameters estimated. The logarithm of a Weibull variable has that law.

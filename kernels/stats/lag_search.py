@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..arguments import Floats, Integers
-from ..jit import compiled
+from ..simd.jit import compiled
 
 FIXED, AIC, SIC, T_TEST = range(4)
 TESTED, TOO_SHORT, CONSTANT, RAMP, EXACT = range(5)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arguments import Floats
-from ..jit import compiled
+from ..simd.jit import compiled
 from .lag_search import dickey_fuller, dot
 
 # States that follow those of the Dickey-Fuller loop.

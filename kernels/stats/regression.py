@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .formatting import columns
 from .likelihood import Floats, fit_independent
 from .series import check_size, one_series, regressor_names, regressors
-from .wording import columns
 
 INTERCEPT = "intercept"
 

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..arguments import Floats, whole_number
 from .correlograms import lag_products
+from .formatting import LEVEL, critical_text, decision, p_text, paragraph
 from .likelihood import NotTestable
 from .series import differenced, one_series, varying
 from .unit_root import TRENDS, Lags, Trend, UnitRoot, adf
-from .wording import LEVEL, critical_text, decision, p_text, paragraph
 
 # Kwiatkowski, Phillips, Schmidt and Shin (1992), Journal of Econometrics 54, table 1.
 _LEVELS = {"10%": 0.1, "5%": 0.05, "2.5%": 0.025, "1%": 0.01}

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats, Integers, real_array, whole_number
-from ..threads import spread
+from ..threads import parallel_for
 from . import lag_search, mackinnon
+from .formatting import LEVEL, critical_text, decision, p_text, paragraph
 from .lag_search import FIGURES, dickey_fuller_rows
 from .likelihood import NotTestable
 from .series import for_loops, one_series
-from .wording import LEVEL, critical_text, decision, p_text, paragraph
 
 Trend = Literal["n", "c", "ct"]
 Lags = int | Literal["aic", "sic", "t"]
@@ -162,7 +162,7 @@ def adf_batch(
     """``adf`` of each row of ``(series, time)``. One that is not testable stops no other."""
     search, series = search_for(trend, lags, max_lag), batch_of("x", x)
     found = np.empty((len(series), FIGURES))
-    spread(
+    parallel_for(
         lambda start, stop: dickey_fuller_rows(series[start:stop], *search, found[start:stop]),
         len(series),
         cost_ns=10.0 * series.shape[1],

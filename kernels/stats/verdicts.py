@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..arguments import Floats, Integers
 from .cointegration import engle_granger_batch, relations
+from .formatting import LEVEL
 from .long_run import regress_rows
 from .mackinnon import critical_values
 from .series import differenced, for_loops, lagged, regressor_names
 from .unit_root import Lags, Trend, adf_batch
-from .wording import LEVEL
 
 COINTEGRATED = "cointegrated"
 NOT_COINTEGRATED = "not cointegrated"

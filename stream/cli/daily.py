@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..plain import to_json
+from ..serialization import to_json
 from .options import Json, StoreDir
 from .progress import progress_bar
 
@@ -23,7 +23,7 @@ def daily(
 ) -> None:
     """Bring a store's daily tables up to date, and print what they say."""
     day = day_from(date, "--date")
-    from ..daily.overview import overview
+    from ..analysis.overview import overview
     from ..store.store import Store
 
     _refresh(Store(store).path)
@@ -40,7 +40,7 @@ def day_from(text: str | None, flag: str) -> datetime.date | None:
 
 
 def _refresh(path: Path) -> None:
-    from ..daily.refresh import refresh
+    from ..compute.refresh import refresh
     from ..store.writer import StoreWriter
 
     try:

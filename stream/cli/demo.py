@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from ..plain import to_json
+from ..serialization import to_json
+from ..system import tune_for_batch_job
 from .options import Json, Out
 from .progress import progress_bar
-from .thrift import run_flat_out
 
 
 def demo(
@@ -18,8 +18,8 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Simulate a network under moving clouds, replay it, and write the report."""
-    run_flat_out()
-    from ..daily.overview import overview
+    tune_for_batch_job()
+    from ..analysis.overview import overview
     from ..demo import demo_simulation, replay_simulation, truth
     from ..report.writing import write_report
     from ..store.store import Store

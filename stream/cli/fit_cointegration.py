@@ -41,7 +41,7 @@ def cointegration(
     html: Html = None,
 ) -> None:
     """Unit roots, the long-run relation of power to light, and a one-step equation."""
-    from ..daily.models.cointegration import fit_cointegration
+    from ..models.cointegration.fit import fit_cointegration
 
     settings: dict[str, Any] = {
         "trend": trend.lower(),

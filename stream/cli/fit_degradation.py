@@ -36,7 +36,7 @@ def degradation(
     html: Html = None,
 ) -> None:
     """The yearly loss of output, its half-life, and a year's forecast."""
-    from ..daily.models.degradation import fit_degradation
+    from ..models.degradation.fit import fit_degradation
 
     if not (harmonics.isdecimal() and len(harmonics) < 9) and harmonics.lower() != "aic":
         raise InputError(f"--harmonics takes a whole number or 'aic', not {harmonics!r}")

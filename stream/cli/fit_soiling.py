@@ -38,7 +38,7 @@ def soiling(
     html: Html = None,
 ) -> None:
     """The effect of dust on power, from a ladder of models."""
-    from ..daily.models.soiling import fit_soiling
+    from ..models.soiling.fit import fit_soiling
 
     site = site_for(source, site_file, positions, timezone, hold_s)
     result = fit_soiling(

@@ -55,9 +55,9 @@ def weather(
     html: Html = None,
 ) -> None:
     """Irradiance from the weather, by backward elimination."""
-    from ..daily.models.weather import fit_weather
-    from ..daily.models.weather_model import WeatherModel
-    from ..plain import to_json
+    from ..models.weather.fit import fit_weather
+    from ..models.weather.model import WeatherModel
+    from ..serialization import to_json
 
     site = site_for(source, site_file, positions, timezone, hold_s)
     if predict:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Protocol
 
 import typer
 
-from ..plain import to_json
+from ..serialization import to_json
 
 Source = Annotated[
     Path, typer.Argument(metavar="INPUT", help="A store, or a table with a column of times.")
@@ -35,7 +35,7 @@ class Result(Protocol):
 
 def show(result: Result, as_json: bool, html: Path | None, source: Path) -> None:
     """Print a result, and write its page if one is wanted."""
-    from ..daily.layout import printable
+    from ..formatting import printable
 
     if html:
         from ..report.models.sections import write_model_page

@@ -25,15 +25,15 @@ def init(
     hold_s: HoldS = None,
 ) -> None:
     """Draft a commented site file from what some logs show."""
-    from ..samples import Tally
-    from ..site import Site
+    from ..site.site import Site
     from ..sources.site_draft import draft_site
+    from ..tabular.samples import ReadStats
 
     if out is not None and out.exists():
         raise InputError(f"{out}: exists already, and is left as it is; choose another name")
     site = Site.load(site_file, positions=positions, timezone=timezone, hold_s=hold_s)
-    tally = Tally()
-    draft = draft_site(inputs, site, tally).encode()
+    stats = ReadStats()
+    draft = draft_site(inputs, site, stats).encode()
     if out is None:
         sys.stdout.buffer.write(draft)
         sys.stdout.buffer.flush()
@@ -41,5 +41,5 @@ def init(
         with out.open("xb") as file:
             file.write(draft)
         print(f"wrote {out}: check it, then give it with --site", file=sys.stderr)
-    for warning in tally.warnings:
+    for warning in stats.warnings:
         print(f"warning: {warning}", file=sys.stderr)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from ..site import Site
+    from ..site.site import Site
 
 SiteFile = Annotated[
     Path | None, typer.Option("--site", metavar="FILE", help="The site file, in TOML.")
@@ -44,7 +44,7 @@ def site_for(
     hold_s: int | None,
 ) -> "Site":
     """The site for a command on a store: the site file or else the store's own, under the flags."""
-    from ..site import Site
+    from ..site.site import Site
     from ..store.store import Store
 
     given = Site.load(site_file, positions=positions, timezone=timezone, hold_s=hold_s)

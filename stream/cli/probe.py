@@ -40,8 +40,8 @@ def probe(
     as_json: Json = False,
 ) -> None:
     """Read a Modbus sensor once, or with --site all of the site file's."""
-    from ..plain import to_json
-    from ..site import Site
+    from ..serialization import to_json
+    from ..site.site import Site
     from ..sources.live import probing
 
     if (target is None) == (site_file is None):

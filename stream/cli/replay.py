@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from ..plain import to_json
+from ..serialization import to_json
+from ..system import tune_for_batch_job
 from .options import HoldS, Json, Out, Positions, SiteFile, Timezone, site_for
 from .progress import progress_bar
-from .thrift import run_flat_out
 
 
 def replay(
@@ -29,7 +29,7 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Add logs to a store and compute all that they touch."""
-    run_flat_out()
+    tune_for_batch_job()
     site = site_for(out, site_file, positions, timezone, hold_s)
     from ..replay import replay as run
 

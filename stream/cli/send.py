@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..daemon import defaults, environment
-from ..plain import to_json
+from ..serialization import to_json
 from .options import HoldS, Json, Positions, SiteFile, Timezone
 from .progress import progress_bar
 from .serve import TokenFile
@@ -47,7 +47,7 @@ def send(
     environment.silence_grpc()
     from ..daemon.access import read_token
     from ..daemon.sender import send as run
-    from ..site import Site
+    from ..site.site import Site
 
     site = Site.load(site_file, positions=positions, timezone=timezone, hold_s=hold_s)
     logging.basicConfig(format="warning: %(message)s")

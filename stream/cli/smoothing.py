@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..plain import to_json
+from ..serialization import to_json
 from .daily import day_from
 from .options import Json, StoreDir
 
@@ -23,7 +23,7 @@ def smoothing(
 ) -> None:
     """Say how much steadier the sum of some sensors is than each alone, scale by scale."""
     first, stop = day_from(start, "--start"), day_from(end, "--end")
-    from ..daily.smoothing import smoothing as measure
+    from ..analysis.smoothing import smoothing as measure
     from ..store.store import Store
 
     opened = Store(store)

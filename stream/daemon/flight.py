@@ -13,11 +13,11 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import flight as _flight
 
-from ..batches import BatchReader
 from ..errors import InputError
-from ..samples import Tally
-from ..site import Site
+from ..site.site import Site
 from ..tables import TABLES
+from ..tabular.batches import BatchReader
+from ..tabular.samples import ReadStats
 from .access import Address, Tls, refusal
 from .inbox import Receipt, UnavailableError
 from .pipeline import Pipeline
@@ -66,9 +66,9 @@ class FlightServer(flight.FlightServerBase):
             answers = _Answers(writer)
             try:
                 for batch in _batches(reader):
-                    tally = Tally()
-                    samples = batches.read(batch, tally)
-                    receipt = self._pipeline.inbox.offer(samples, tally, context.is_cancelled)
+                    stats = ReadStats()
+                    samples = batches.read(batch, stats)
+                    receipt = self._pipeline.inbox.offer(samples, stats, context.is_cancelled)
                     answers.expect(batch.num_rows, receipt)
             finally:
                 answers.finish(reader)
@@ -105,7 +105,7 @@ class FlightServer(flight.FlightServerBase):
         try:
             yield
         except Exception as error:
-            self._pipeline.vitals.count(refused_calls=1)
+            self._pipeline.monitor.count(refused_calls=1)
             facts = {"peer": context.peer(), "cause": str(error)}
             expected = isinstance(error, InputError | OSError)
             _log.warning("refused a call", extra=facts, exc_info=not expected)
@@ -119,11 +119,11 @@ class FlightServer(flight.FlightServerBase):
 class _Gate(flight.ServerMiddlewareFactory):
     def __init__(self, token: str, pipeline: Pipeline) -> None:
         super().__init__()
-        self._token, self._vitals = token, pipeline.vitals
+        self._token, self._monitor = token, pipeline.monitor
 
     def start_call(self, info: Any, headers: dict[str, list[str]]) -> None:
         if cause := refusal(next(iter(headers.get("authorization", ())), None), self._token):
-            self._vitals.count(unauthorised=1)
+            self._monitor.count(unauthorised=1)
             raise flight.FlightUnauthenticatedError(cause)
 
 

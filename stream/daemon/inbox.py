@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..errors import InputError
-from ..samples import Aside, Samples, Tally
+from ..site.zones import to_datetime
 from ..store.store import Store
-from ..zones import to_datetime
+from ..tabular.samples import ReadStats, RejectedRow, Samples
+from .health import HealthMonitor
 from .journal import Journal
 from .rejects import Rejects
 from .view import LiveView
-from .vitals import Vitals
 
 QUEUE_SAMPLES = 2_000_000
 EXPIRED = "older than the store's retention"
@@ -52,17 +52,19 @@ class Entry:
     position: int
     synced_at: float = 0.0
     record: bytes = b""
-    tally: Tally = field(default_factory=Tally)
+    stats: ReadStats = field(default_factory=ReadStats)
     receipt: Future[Receipt] = field(default_factory=Future)
 
 
 class Inbox:
     """A bounded queue that is kept in the journal. Its order is the journal's."""
 
-    def __init__(self, store: Store, view: LiveView, vitals: Vitals, max_sensors: int) -> None:
+    def __init__(
+        self, store: Store, view: LiveView, monitor: HealthMonitor, max_sensors: int
+    ) -> None:
         self.journal = Journal(store.path)
         self.weight = 0
-        self._store, self._view, self._vitals = store, view, vitals
+        self._store, self._view, self._monitor = store, view, monitor
         self._rejects = Rejects(store.path)
         self._names, self._max_sensors = set(store.names), max_sensors
         self._warned: set[str] = set()
@@ -102,19 +104,19 @@ class Inbox:
             self._thread.join()
 
     def offer(
-        self, samples: Samples, tally: Tally, gone: Callable[[], bool] = lambda: False
+        self, samples: Samples, stats: ReadStats, gone: Callable[[], bool] = lambda: False
     ) -> Future[Receipt]:
         """Write a batch to the journal, once there is room. The receipt comes when it is synced.
 
         Raises `InputError` if it can never be taken, and `UnavailableError` if it cannot now or
         if `gone` says that its sender has left.
         """
-        samples, tally = self._without_expired(samples, tally)
+        samples, stats = self._without_expired(samples, stats)
         record = self.journal.encode(samples) if len(samples) else b""
         with self._writing():
-            self._rejects.keep(tally.kept)
-        self._warn(tally)
-        entry = Entry(samples, 0, record=record, tally=tally)
+            self._rejects.keep(stats.kept)
+        self._warn(stats)
+        entry = Entry(samples, 0, record=record, stats=stats)
         with self._room:
             self._wait_for_room(_weight(samples), gone)
             if not record:
@@ -156,7 +158,7 @@ class Inbox:
 
     def _wait_for_room(self, weight: int, gone: Callable[[], bool]) -> None:
         while True:
-            problems = self._vitals.problems
+            problems = self._monitor.problems
             if self._closed or gone():
                 raise UnavailableError("the daemon is stopping" if self._closed else "sender left")
             if self._unsound:
@@ -172,7 +174,7 @@ class Inbox:
         try:
             yield
         except OSError as error:
-            self._vitals.fail("journal", error)
+            self._monitor.fail("journal", error)
             raise UnavailableError(f"cannot write the journal: {error.strerror}") from None
 
     def _new_names(self, samples: Samples) -> set[str]:
@@ -186,21 +188,21 @@ class Inbox:
             )
         return new
 
-    def _without_expired(self, samples: Samples, tally: Tally) -> tuple[Samples, Tally]:
+    def _without_expired(self, samples: Samples, stats: ReadStats) -> tuple[Samples, ReadStats]:
         if not self._store.manifest.expired_before:
-            return samples, tally
+            return samples, stats
         kept_from_us = self._store.kept_from_us
         if not (count := int(np.count_nonzero(samples.time_us < kept_from_us))):
-            return samples, tally
+            return samples, stats
         # The caller may offer its own tally again after a failure.
-        tally = Tally(tally.missing, tally.aside.copy(), list(tally.kept), tally.warnings)
+        stats = ReadStats(stats.missing, stats.aside.copy(), list(stats.kept), stats.warnings)
         oldest = to_datetime(samples.time_us.min()).isoformat()
-        tally.set_aside(Aside("", None, EXPIRED, f"{count:,} samples from {oldest} on"))
-        tally.aside[EXPIRED] += count - 1
-        return samples.take(samples.time_us >= kept_from_us), tally
+        stats.set_aside(RejectedRow("", None, EXPIRED, f"{count:,} samples from {oldest} on"))
+        stats.aside[EXPIRED] += count - 1
+        return samples.take(samples.time_us >= kept_from_us), stats
 
-    def _warn(self, tally: Tally) -> None:
-        for warning in (*tally.warnings, *(f"set aside: {reason}" for reason in tally.aside)):
+    def _warn(self, stats: ReadStats) -> None:
+        for warning in (*stats.warnings, *(f"set aside: {reason}" for reason in stats.aside)):
             if warning not in self._warned and len(self._warned) < _MOST_WARNINGS:
                 self._warned.add(warning)
                 _log.warning("%s", warning)
@@ -214,13 +216,13 @@ class Inbox:
                 group, self._written = self._written, []
             if not group:
                 # Senders that wait for /healthz would never bring the batch that ends a failure.
-                if "journal" in self._vitals.problems and self.journal.has_room():
-                    self._vitals.mend("journal")
+                if "journal" in self._monitor.problems and self.journal.has_room():
+                    self._monitor.mend("journal")
                 continue
             if not self._synced(group):
                 return
-            self._vitals.count(syncs=1)
-            self._vitals.mend("journal")
+            self._monitor.count(syncs=1)
+            self._monitor.mend("journal")
             for entry in group:
                 self._acknowledge(entry, late=self._show(entry))
 
@@ -232,7 +234,7 @@ class Inbox:
                     entry.position = self.journal.append(entry.record)
                 self.journal.sync()
             except OSError as error:
-                self._vitals.fail("journal", error)
+                self._monitor.fail("journal", error)
                 with self._room:
                     self._unsound = True
                     group += self._written
@@ -255,17 +257,17 @@ class Inbox:
             try:
                 late = self._view.observe(entry.samples)
             except Exception as error:  # the batch is safe, and must still reach the store
-                self._vitals.fail("view", error)
+                self._monitor.fail("view", error)
                 return 0
-        self._vitals.mend("view")
+        self._monitor.mend("view")
         return late
 
     def _acknowledge(self, entry: Entry, late: int) -> None:
-        tally, count = entry.tally, len(entry.samples)
-        self._vitals.count(
-            batches=1, taken=count, late=late, missing=tally.missing, refused=tally.aside.total()
+        stats, count = entry.stats, len(entry.samples)
+        self._monitor.count(
+            batches=1, taken=count, late=late, missing=stats.missing, refused=stats.aside.total()
         )
-        entry.receipt.set_result(Receipt(count, late, tally.missing, dict(tally.aside)))
+        entry.receipt.set_result(Receipt(count, late, stats.missing, dict(stats.aside)))
 
 
 def _weight(samples: Samples) -> int:

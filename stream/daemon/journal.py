@@ -19,10 +19,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..ordering import arrays
-from ..samples import Samples
-from ..sensor import Sensor
+from ..site.sensor import Sensor
 from ..store.disk import sync_folder
+from ..tabular.ordering import arrays
+from ..tabular.samples import Samples
 
 FOLDER = ".journal"
 

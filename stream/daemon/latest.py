@@ -11,9 +11,9 @@ import polars as pl
 from ...kernels.moving import rolling_cv
 from ..engine.forecast import HISTORY_S, HORIZONS_S, Forecaster
 from ..engine.pairs import groups, positions_m
-from ..site import Site
-from ..zones import SECOND_US, to_datetime
-from .ring import UNSET
+from ..site.site import Site
+from ..site.zones import SECOND_US, to_datetime
+from .ring_buffer import UNSET
 from .view import Snapshot
 
 _LEAST_PATIENCE_S = 10.0
@@ -22,7 +22,7 @@ _AHEAD_S = 60.0
 _STATES = pl.Series(["impossible", "ahead", "silent", "late", "ok"])
 
 
-class _Roster:
+class _SensorList:
     """What changes only with the sensors. `groups` hold the ring's rows, in order of name."""
 
     def __init__(self, site: Site, names: tuple[str, ...], period_s: int) -> None:
@@ -60,7 +60,7 @@ class Latest:
     def __init__(self, allowance_s: float) -> None:
         self._allowance_s = allowance_s
         self._lock = threading.RLock()
-        self._roster: _Roster | None = None
+        self._roster: _SensorList | None = None
 
     def sensors(
         self,
@@ -127,7 +127,7 @@ class Latest:
             ],
         }
 
-    def _roster_of(self, view: Snapshot) -> _Roster:
+    def _roster_of(self, view: Snapshot) -> _SensorList:
         with self._lock:
             known, period_s = self._roster, view.ring.plan.period_s
             if not (
@@ -136,7 +136,7 @@ class Latest:
                 and known.names is view.names
                 and known.period_s == period_s
             ):
-                known = self._roster = _Roster(view.site, view.names, period_s)
+                known = self._roster = _SensorList(view.site, view.names, period_s)
             return known
 
     def _ages(self, view: Snapshot, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -157,7 +157,7 @@ class Latest:
         return age_s, np.select(conditions, range(len(conditions)), len(conditions))
 
     def _forecasts(
-        self, view: Snapshot, roster: _Roster, motion: Mapping[str, Any] | None
+        self, view: Snapshot, roster: _SensorList, motion: Mapping[str, Any] | None
     ) -> np.ndarray:
         forecasts = np.full((len(view.names), len(HORIZONS_S)), np.nan)
         if not motion or not motion["speed_ms"] or view.now_us is None:
@@ -174,7 +174,7 @@ class Latest:
         return forecasts
 
 
-def _rows(roster: _Roster, names: Sequence[str]) -> np.ndarray:
+def _rows(roster: _SensorList, names: Sequence[str]) -> np.ndarray:
     return np.array([roster.rows[name] for name in names if name in roster.rows], np.int64)
 
 

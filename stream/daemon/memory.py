@@ -7,7 +7,7 @@ import pyarrow as pa
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None)  # glibc only
 
 
-def give_back() -> None:
+def release_memory() -> None:
     """Call after work that needed much memory for a moment."""
     pa.default_memory_pool().release_unused()
     if _trim is not None:

@@ -9,9 +9,9 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from ..daily.health import FAULTS
+from ..checks.health import FAULTS
+from ..site.zones import SECOND_US, day_bounds
 from ..sources.live.source import SourceStatus
-from ..zones import SECOND_US, day_bounds
 from .pipeline import Pipeline
 
 _COUNTERS = {
@@ -44,7 +44,7 @@ class _Figures(Collector):
         self._pipeline, self._sources = pipeline, sources
 
     def collect(self) -> Iterator[Metric]:
-        counts = self._pipeline.vitals.counts
+        counts = self._pipeline.monitor.counts
         for key, (name, meaning) in _COUNTERS.items():
             yield CounterMetricFamily(f"heliostream_{name}", meaning, counts[key])
         yield from self._progress()
@@ -71,7 +71,7 @@ class _Figures(Collector):
         }
         for name, (meaning, value) in figures.items():
             yield _gauge(name, meaning, (), [(value,)])
-        problems = pipeline.vitals.problems
+        problems = pipeline.monitor.problems
         parts = [(part, part in problems) for part in ("journal", "store", "rows", "daily", "view")]
         yield _gauge("failing", "1 while a part fails; the log says why.", ["part"], parts)
 

@@ -6,15 +6,15 @@ import time
 from collections.abc import Callable
 
 from ..store.writer import StoreWriter
-from .closing import Closing
-from .finishing import Finishing
+from .daily_worker import DailyWorker
+from .flush_worker import FlushWorker
+from .health import HealthMonitor, Worker
 from .inbox import Inbox
 from .latest import Latest
-from .memory import give_back
-from .storing import Storing
+from .memory import release_memory
+from .step_worker import StepWorker
 from .view import LiveView
-from .vitals import Vitals, Worker
-from .warming import warm_up
+from .warmup import warm_up
 
 _log = logging.getLogger(__name__)
 
@@ -23,18 +23,18 @@ class Pipeline:
     """It has no state but the store and the journal, so a start is the same after any end."""
 
     def __init__(self, store: StoreWriter, allowance_s: float, max_sensors: int) -> None:
-        self.store, self.vitals = store, Vitals()
+        self.store, self.monitor = store, HealthMonitor()
         self.recovered, self.ready, self.stopping = (threading.Event() for _ in range(3))
         self.view, self.latest = LiveView(store, allowance_s), Latest(allowance_s)
-        self.inbox = Inbox(store, self.view, self.vitals, max_sensors)
-        self.storing = Storing(store, self.inbox, self.view, self.vitals)
-        self.finishing = Finishing(store, self.storing, self.stopping.is_set)
-        self.closing = Closing(store, self.storing, self.finishing)
+        self.inbox = Inbox(store, self.view, self.monitor, max_sensors)
+        self.storing = FlushWorker(store, self.inbox, self.view, self.monitor)
+        self.finishing = StepWorker(store, self.storing, self.stopping.is_set)
+        self.closing = DailyWorker(store, self.storing, self.finishing)
         self.storing.held_back = self._is_behind
         self._workers = {
-            "store": Worker("store", self.storing.step, self.vitals),
-            "rows": Worker("rows", self.finishing.step, self.vitals),
-            "daily": Worker("daily", self.closing.step, self.vitals),
+            "store": Worker("store", self.storing.step, self.monitor),
+            "rows": Worker("rows", self.finishing.step, self.monitor),
+            "daily": Worker("daily", self.closing.step, self.monitor),
         }
         self._starting = threading.Thread(target=self._start, name="start", daemon=True)
         self._lock = threading.Lock()
@@ -44,7 +44,7 @@ class Pipeline:
         """``starting``, ``ok``, ``failing`` (samples cannot be kept) or ``stopping``."""
         if self.stopping.is_set():
             return "stopping"
-        if self.vitals.problems.keys() & {"journal", "store"}:
+        if self.monitor.problems.keys() & {"journal", "store"}:
             return "failing"
         return "ok" if self.ready.is_set() else "starting"
 
@@ -84,7 +84,7 @@ class Pipeline:
     def _is_behind(self) -> bool:
         """Waiting for a part that fails would hold up ingestion for good."""
         parts = {"rows": self.finishing, "daily": self.closing}
-        failing = self.vitals.problems.keys() & parts.keys()
+        failing = self.monitor.problems.keys() & parts.keys()
         return not failing and any(part.behind for part in parts.values())
 
     def _start(self) -> None:
@@ -93,7 +93,7 @@ class Pipeline:
         try:
             recovered = self.inbox.open()
         except Exception as error:
-            self.vitals.fail("journal", error)
+            self.monitor.fail("journal", error)
             self.inbox.close()
             return
         self._attempt("store", self.storing.flush)
@@ -104,7 +104,7 @@ class Pipeline:
             warm_up(self.store, self.stopping.is_set)
         except Exception as error:  # on a full disk, say
             _log.warning("no warm-up: kernels compile when called", extra={"cause": str(error)})
-        give_back()
+        release_memory()
         self._run("rows", "daily")
         if self.stopping.is_set():
             return
@@ -121,4 +121,4 @@ class Pipeline:
         try:
             action()
         except Exception as error:
-            self.vitals.fail(part, error)
+            self.monitor.fail(part, error)

@@ -12,8 +12,8 @@ from contextlib import suppress
 from typing import NoReturn
 
 from ..errors import InputError
-from ..samples import Tally, joined
 from ..sources.inputs import open_inputs
+from ..tabular.samples import ReadStats, joined
 from .service import Daemon
 
 _STOP_S = 8.5  # of the ten seconds that are promised
@@ -49,7 +49,7 @@ def run(daemon: Daemon, *, stdin: bool = False) -> NoReturn:
         _log.info("stopped")
     else:
         pipeline = daemon.pipeline
-        status = status or int("stop" in pipeline.vitals.problems)
+        status = status or int("stop" in pipeline.monitor.problems)
         facts = {
             "journal_bytes": pipeline.inbox.journal.size_bytes,
             "stale_days": len(pipeline.store.stale.outstanding().days),
@@ -71,15 +71,15 @@ def _allow_open_files() -> None:
 
 def _read_stdin(daemon: Daemon) -> int:
     """Submit what standard input brings, and return the exit status that this earns."""
-    tally = Tally()
+    stats = ReadStats()
 
-    def so_far() -> Tally:
-        taken = Tally(tally.missing, tally.aside, tally.kept, tally.warnings)
-        vars(tally).update(vars(Tally()))
+    def so_far() -> ReadStats:
+        taken = ReadStats(stats.missing, stats.aside, stats.kept, stats.warnings)
+        vars(stats).update(vars(ReadStats()))
         return taken
 
     try:
-        for source in open_inputs(["-"], daemon.site, tally):
+        for source in open_inputs(["-"], daemon.site, stats):
             for samples in source.batches():
                 daemon.pipeline.inbox.offer(samples, so_far())
         daemon.submit(joined([]), so_far())

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ..samples import Aside
+from ..tabular.samples import RejectedRow
 
 FILE_BYTES = 16 * 2**20
 
@@ -20,7 +20,7 @@ class Rejects:
         self._path = store / "aside" / "daemon.jsonl"
         self._lock = threading.Lock()
 
-    def keep(self, items: Sequence[Aside]) -> None:
+    def keep(self, items: Sequence[RejectedRow]) -> None:
         """Write them down durably, as many as a file holds."""
         if not items:
             return

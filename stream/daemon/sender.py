@@ -16,15 +16,15 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import flight as _flight
 
-from ..batches import to_batch
 from ..errors import InputError
-from ..samples import Samples, Tally
-from ..sensor import Sensor
-from ..site import Site
+from ..site.sensor import Sensor
+from ..site.site import Site
 from ..sources.inputs import open_inputs
+from ..tabular.batches import to_batch
+from ..tabular.samples import ReadStats, Samples
 from .access import Address, is_loopback
 from .defaults import RETRY_S
-from .playing import play
+from .playback import play
 
 flight: Any = _flight  # it has no type stubs
 Location = str | PathLike[str]
@@ -91,8 +91,8 @@ def send(
     if speed is not None and not (math.isfinite(speed) and speed > 0):
         raise InputError("the speed must be above 0; leave it out to send flat out")
     site = site if isinstance(site, Site) else Site.load(site)
-    link, tally = Link(to, token, Path(tls_ca) if tls_ca else None, retry_s), Tally()
-    opened = open_inputs([inputs] if isinstance(inputs, str | PathLike) else inputs, site, tally)
+    link, stats = Link(to, token, Path(tls_ca) if tls_ca else None, retry_s), ReadStats()
+    opened = open_inputs([inputs] if isinstance(inputs, str | PathLike) else inputs, site, stats)
     sizes = [max(source.size_bytes, 1) for source in opened]
     try:
         for samples in play(opened, site, speed, now=now):
@@ -106,7 +106,7 @@ def send(
     if not link.sent.batches:
         raise InputError("the input has no sample to send")
     return replace(
-        link.sent, missing=tally.missing, unreadable=tally.aside, warnings=tally.warnings
+        link.sent, missing=stats.missing, unreadable=stats.aside, warnings=stats.warnings
     )
 
 

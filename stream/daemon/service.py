@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Self
 
 from ..errors import InputError
-from ..samples import MAX_SENSORS, Samples, Tally
-from ..site import Site
+from ..site.site import Site
 from ..sources.live.supervisor import Supervisor
 from ..store.writer import StoreWriter
+from ..tabular.samples import MAX_SENSORS, ReadStats, Samples
 from .access import Address, Tls, check_exposure, is_loopback
 from .defaults import ALLOWANCE_S, FLIGHT_ADDRESS, HTTP_ADDRESS, SENSORS
 from .flight import FlightServer
@@ -106,12 +106,12 @@ class Daemon:
         while wait and pipeline.status == "starting":
             pipeline.ready.wait(0.05)
 
-    def submit(self, samples: Samples, tally: Tally) -> Receipt:
+    def submit(self, samples: Samples, stats: ReadStats) -> Receipt:
         """Return once a batch is durable, waiting for room. Safe across threads.
 
         Raises `InputError` if it can never be taken, and `OSError` if it cannot be now.
         """
-        return self.pipeline.inbox.offer(samples, tally).result()
+        return self.pipeline.inbox.offer(samples, stats).result()
 
     def stop(self, within_s: float | None = None) -> bool:
         """Take no more and finish every table; return whether that was done, and in time.
@@ -134,7 +134,7 @@ class Daemon:
             pipeline.finish()
             self._complete = not (pipeline.inbox.weight or pipeline.store.stale.outstanding())
         except Exception as error:
-            pipeline.vitals.fail("stop", error)
+            pipeline.monitor.fail("stop", error)
         finally:
             self._web.stop()
             closing.join(_LAST_ANSWERS_S)

@@ -8,8 +8,8 @@ from itertools import chain
 import polars as pl
 import pyarrow as pa
 
+from ..engine.schemas import SCHEMAS
 from ..errors import InputError
-from ..schemas import SCHEMAS
 from ..store.reading import read_parts
 from ..store.store import Store
 

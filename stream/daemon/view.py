@@ -11,13 +11,13 @@ import numpy as np
 
 from ..engine.clock import EventClock
 from ..engine.grid import reading_rule
-from ..plan import Plan
-from ..samples import Samples
-from ..sensor import Sensor
-from ..site import Site
+from ..engine.plan import Plan
+from ..site.sensor import Sensor
+from ..site.site import Site
+from ..site.zones import SECOND_US
 from ..store.store import Store
-from ..zones import SECOND_US
-from .ring import Ring
+from ..tabular.samples import Samples
+from .ring_buffer import RingBuffer
 
 _DAY_S = 86_400
 _HOLD_S = 5.0
@@ -56,7 +56,7 @@ class Snapshot:
     """The view at one moment. `names` and `sensors` (of `ring.SENSOR`) follow the ring's rows."""
 
     site: Site
-    ring: Ring
+    ring: RingBuffer
     names: tuple[str, ...]
     sensors: np.ndarray
     now_us: int | None
@@ -132,7 +132,7 @@ class LiveView:
         return Plan.of(self._site.analysis, cadence_s if cadence_s < _DAY_S else 1)
 
     def _clear(self) -> None:
-        self._ring = Ring(self._plan())
+        self._ring = RingBuffer(self._plan())
         self._names: tuple[str, ...] = ()
         self._rows: dict[str, int] = {}
         self._rules = np.empty((0, 5))

@@ -15,14 +15,14 @@ from prometheus_client import generate_latest
 
 from ..engine.forecast import HORIZONS_S
 from ..errors import InputError
-from ..plain import to_json
+from ..serialization import to_json
+from ..site.zones import SECOND_US, parse_zone, to_datetime
 from ..sources.live.source import SourceStatus
-from ..zones import SECOND_US, parse_zone, to_datetime
 from .access import Address, Tls, is_loopback, refusal
 from .metrics import registry_of
 from .page.routes import add_page, is_page
 from .pipeline import Pipeline
-from .ring import RECENT_S
+from .ring_buffer import RECENT_S
 
 MAX_RECENT_SENSORS = 32
 
@@ -93,7 +93,7 @@ class WebServer:
                 return _error(403, "without a token this daemon answers only to localhost")
         elif request.path != "/healthz" and not is_page(request.path):  # noqa: SIM102
             if cause := refusal(request.headers.get("Authorization"), self._token):
-                self._pipeline.vitals.count(unauthorised=1)
+                self._pipeline.monitor.count(unauthorised=1)
                 response = _error(401, cause)
                 response.headers["WWW-Authenticate"] = "Bearer"
                 return response
@@ -130,7 +130,7 @@ class WebServer:
         local = to_datetime(now_us or time.time_ns() // 1000, parse_zone(zone))
         head = {
             "status": pipeline.status,
-            "problems": [f"{part}: {cause}" for part, cause in pipeline.vitals.problems.items()],
+            "problems": [f"{part}: {cause}" for part, cause in pipeline.monitor.problems.items()],
             "time": now_us and to_datetime(now_us),
             "lag_s": now_us and round(time.time() - now_us / SECOND_US, 3),
             "zone": zone,

@@ -1,1 +1,1 @@
-"""The daily stage: measures, tests and models on the aggregates."""
+"""The daily tables: a file for each, named after it."""

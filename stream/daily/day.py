@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from ..engine.grid import Grid
-from ..plan import Plan
-from ..site import Site
+from ..engine.plan import Plan
+from ..site.site import Site
 
 
 @dataclass(frozen=True)

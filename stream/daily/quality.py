@@ -7,7 +7,7 @@ import polars as pl
 
 from ...kernels.summaries import block_summary, constant_runs, median, quantiles, runs_of
 from .daylight import spans
-from .survey import Survey
+from .prepared import PreparedDay
 
 # A slot takes the first reason that applies to it.
 LEVELS = {
@@ -39,24 +39,26 @@ _SHORTEST_DISAGREEMENT_S = 3600
 _LEAST_SHARE, _LEAST_DIFFERENCE, _SPREADS = 0.2, 30.0, 6.0
 
 
-def quality_table(survey: Survey) -> tuple[pl.DataFrame, dict[str, np.ndarray]]:
+def quality_table(prepared: PreparedDay) -> tuple[pl.DataFrame, dict[str, np.ndarray]]:
     """Runs of slots that have a reason, and for each reason every sensor's count of slots."""
-    disagreeing = np.zeros(survey.mean.shape, bool)
-    for group in survey.groups:
-        disagreeing[group] = _disagreeing(survey, group)
-    impossible = survey.day.grid.impossible - [0, survey.day.columns.start]
-    impossible = impossible[(impossible[:, 1] >= 0) & (impossible[:, 1] < survey.slots)]
-    limits = {plane: _limits(survey, plane) for plane in {each.plane for each in survey.sensors}}
+    disagreeing = np.zeros(prepared.mean.shape, bool)
+    for group in prepared.groups:
+        disagreeing[group] = _disagreeing(prepared, group)
+    impossible = prepared.day.grid.impossible - [0, prepared.day.columns.start]
+    impossible = impossible[(impossible[:, 1] >= 0) & (impossible[:, 1] < prepared.slots)]
+    limits = {
+        plane: _limits(prepared, plane) for plane in {each.plane for each in prepared.sensors}
+    }
 
     found: list[np.ndarray] = [np.empty((4, 0), np.int64)]
-    for rows in survey.chunks(np.arange(len(survey.names))):
-        codes = np.zeros((len(rows), survey.slots), np.uint8)
+    for rows in prepared.chunks(np.arange(len(prepared.names))):
+        codes = np.zeros((len(rows), prepared.slots), np.uint8)
         for own, row in zip(codes, rows, strict=True):
-            values, sensor = survey.values[row], survey.sensors[row]
+            values, sensor = prepared.values[row], prepared.sensors[row]
             if sensor.role == "irradiance":
                 if disagreeing[row].any():
-                    own[survey.on_slots(disagreeing[row])] = _CODES["disagrees"]
-                for start, stop in _stuck(survey, row):
+                    own[prepared.on_slots(disagreeing[row])] = _CODES["disagrees"]
+                for start, stop in _stuck(prepared, row):
                     own[start:stop] = _CODES["stuck"]
                 lower, upper = limits[sensor.plane]
                 own[values < lower] = _CODES["below_limit"]
@@ -68,47 +70,47 @@ def quality_table(survey: Survey) -> tuple[pl.DataFrame, dict[str, np.ndarray]]:
         found.append(np.stack([rows[row], start, stop, codes[row, start]]))
     row, start, stop, code = np.concatenate(found, axis=1)
 
-    counts = np.zeros((len(LEVELS), len(survey.names)), np.int32)
+    counts = np.zeros((len(LEVELS), len(prepared.names)), np.int32)
     np.add.at(counts, (code - 1, row), (stop - start).astype(np.int32))
     columns = {
-        "time": survey.instants(start),
-        "end": survey.instants(stop),
-        "sensor": survey.named(row),
+        "time": prepared.instants(start),
+        "end": prepared.instants(stop),
+        "sensor": prepared.named(row),
         "reason": pl.Series(list(LEVELS)).gather(code - 1),
         "level": pl.Series(list(LEVELS.values())).gather(code - 1),
     }
     return pl.DataFrame(columns), dict(zip(LEVELS, counts, strict=True))
 
 
-def _limits(survey: Survey, plane: str | None) -> tuple[np.ndarray, np.ndarray]:
+def _limits(prepared: PreparedDay, plane: str | None) -> tuple[np.ndarray, np.ndarray]:
     """The lower and upper limit of each slot. Without a location the sun might be anywhere."""
     factor, power, margin = _UPPER.get(plane or "", _UPPER_GLOBAL)
-    if survey.sky is None or not survey.groups:
+    if prepared.sky is None or not prepared.groups:
         return np.array(_LOWER_IN_THE_DARK), np.array(factor * _MOST_OUTSIDE + margin)
-    columns, starts = survey.day.columns, survey.edges[:-1]
-    highest = survey.sky.highest[columns][starts]
+    columns, starts = prepared.day.columns, prepared.edges[:-1]
+    highest = prepared.sky.highest[columns][starts]
     # A tilted plane may face a low sun squarely.
     facing = (highest > -0.02) * 1.0 if plane == "tilted" else np.maximum(highest, 0.0)
-    upper = factor * survey.sky.outside * facing**power + margin
-    lit = (survey.sky.height[columns][starts] > _SUN_WELL_UP) & (plane != "direct")
-    return survey.on_slots(np.where(lit, _LOWER, _LOWER_IN_THE_DARK)), survey.on_slots(upper)
+    upper = factor * prepared.sky.outside * facing**power + margin
+    lit = (prepared.sky.height[columns][starts] > _SUN_WELL_UP) & (plane != "direct")
+    return prepared.on_slots(np.where(lit, _LOWER, _LOWER_IN_THE_DARK)), prepared.on_slots(upper)
 
 
-def _stuck(survey: Survey, row: int) -> list[tuple[int, int]]:
+def _stuck(prepared: PreparedDay, row: int) -> list[tuple[int, int]]:
     """Runs of one value that outlast a clear noon, or during which the peers moved far."""
-    values, period_s = survey.values[row], survey.period_s
+    values, period_s = prepared.values[row], prepared.period_s
     shortest = max(_SHORTEST_STUCK_S // period_s, _FEWEST_STUCK_SLOTS)
     runs, step = constant_runs(values, shortest, _SHORTEST_STUCK_S // period_s)
     step = step if step <= _COARSEST_STEP else 1.0
     stuck = []
     for start, stop, count in runs.tolist():
         value = values[start]
-        first = int(np.searchsorted(survey.edges, start))
-        peers = survey.peers[row, first : np.searchsorted(survey.edges, stop, side="right") - 1]
-        if value > max(survey.day.plan.min_mean, 0.0):
+        first = int(np.searchsorted(prepared.edges, start))
+        peers = prepared.peers[row, first : np.searchsorted(prepared.edges, stop, side="right") - 1]
+        if value > max(prepared.day.plan.min_mean, 0.0):
             # The top of a cosine of this height stays within one step for so long.
             noon_s = 2 * math.sqrt(2 * step / value) / _EARTH_TURN
-            noon_s *= 3 if survey.sensors[row].plane == "direct" else 1
+            noon_s *= 3 if prepared.sensors[row].plane == "direct" else 1
             moved = np.fmax.reduce(peers, initial=np.nan) - np.fmin.reduce(peers, initial=np.nan)
             left_behind = moved > max(_PEERS_MOVED, 20 * step)
             if count * period_s >= noon_s * (0.75 if left_behind else 2.5):
@@ -116,32 +118,32 @@ def _stuck(survey: Survey, row: int) -> list[tuple[int, int]]:
         else:
             # A constant night is in order: only the part with the peers in good light is not.
             stuck += [
-                (int(survey.edges[first + begin]), int(survey.edges[first + end]))
+                (int(prepared.edges[first + begin]), int(prepared.edges[first + end]))
                 for begin, end in spans(peers > value + _PEERS_MOVED)
-                if (end - begin) * survey.step_s >= 3 * _SHORTEST_STUCK_S
+                if (end - begin) * prepared.step_s >= 3 * _SHORTEST_STUCK_S
             ]
     return stuck
 
 
-def _disagreeing(survey: Survey, group: np.ndarray) -> np.ndarray:
+def _disagreeing(prepared: PreparedDay, group: np.ndarray) -> np.ndarray:
     """By minute: an hour or more on one side of the network, far beyond its own spread."""
-    minutes = survey.mean.shape[1]
+    minutes = prepared.mean.shape[1]
     flags = np.zeros((len(group), minutes), bool)
     if len(group) < 3 or not minutes:
         return flags
-    size = max(_BLOCK_S // survey.step_s, 1)
+    size = max(_BLOCK_S // prepared.step_s, 1)
     edges = np.append(np.arange(0, minutes, size), minutes)
-    means = block_summary(survey.mean[group], edges)[0]
+    means = block_summary(prepared.mean[group], edges)[0]
     middle = np.where((means == means).sum(axis=0) >= 3, median(means.T), np.nan)
     difference = means - middle
     spread = median(np.abs(difference).T)
     # Few sensors show their spread poorly in one block, so the day's usual spread counts too.
-    lit = middle > max(survey.day.plan.min_mean, 0.0)
+    lit = middle > max(prepared.day.plan.min_mean, 0.0)
     usual = quantiles((spread[lit] / middle[lit])[None], (0.75,))[0, 0]
     allowed = np.fmax(_SPREADS * spread, np.fmax(_LEAST_SHARE, _SPREADS * usual) * middle)
     allowed = np.maximum(allowed, _LEAST_DIFFERENCE)
     side = (difference > allowed).astype(np.int8) - (difference < -allowed)
     for row, start, stop in zip(*runs_of(side), strict=True):
-        if (edges[stop] - edges[start]) * survey.step_s >= _SHORTEST_DISAGREEMENT_S:
+        if (edges[stop] - edges[start]) * prepared.step_s >= _SHORTEST_DISAGREEMENT_S:
             flags[row, edges[start] : edges[stop]] = True
     return flags

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from ...kernels.band_correlation import band_correlation
-from ...kernels.ramps import valid_sum
+from ...kernels.bands.correlation import band_correlation
 from ...kernels.summaries import block_summary
+from ...kernels.variability import valid_sum
 from ..engine.pairs import ALL_PAIRS_UP_TO, positions_m
-from .survey import Survey
+from .prepared import PreparedDay
 
 SIGNALS = ("irradiance", "clear_sky_index")
 SCHEMA = pl.Schema(
@@ -23,27 +23,27 @@ SCHEMA = pl.Schema(
 )
 
 
-def scales_table(survey: Survey, pairs: np.ndarray) -> pl.DataFrame:
+def scales_table(prepared: PreparedDay, pairs: np.ndarray) -> pl.DataFrame:
     """A row for each signal, pair and band that the day's daylight is long enough to show."""
-    day = survey.day
+    day = prepared.day
     use = np.zeros(day.grid.values.shape[1], bool)
-    use[day.columns] = survey.on_slots(survey.lit)
+    use[day.columns] = prepared.on_slots(prepared.lit)
     frames = [SCHEMA.to_frame()]
     if not day.plan.scales or not use.any():
         return frames[0]
     # Only the slots that the daylight's means can reach are copied.
     reach = day.plan.scales[-1] // 2 + 1
     columns = slice(max(use.argmax() - reach, 0), len(use) - use[::-1].argmax() + reach)
-    xy_m = positions_m(survey.names, day.site)
+    xy_m = positions_m(prepared.names, day.site)
     for batch in _batches(pairs):
         rows = np.unique(batch)
         values = day.grid.values[rows, columns]
-        frames.append(_rows(survey, SIGNALS[0], values, use[columns], rows, batch, xy_m))
-        skies = [survey.clear_sky(row) for row in rows]
+        frames.append(_rows(prepared, SIGNALS[0], values, use[columns], rows, batch, xy_m))
+        skies = [prepared.clear_sky(row) for row in rows]
         if any(clear is not None for clear in skies):
             for own, clear in zip(values, skies, strict=True):
                 own /= np.nan if clear is None else clear[columns]
-            frames.append(_rows(survey, SIGNALS[1], values, use[columns], rows, batch, xy_m))
+            frames.append(_rows(prepared, SIGNALS[1], values, use[columns], rows, batch, xy_m))
     return pl.concat(frames)
 
 
@@ -75,7 +75,7 @@ def _by_neighbourhood(pairs: np.ndarray) -> np.ndarray:
 
 
 def _rows(
-    survey: Survey,
+    prepared: PreparedDay,
     signal: str,
     values: np.ndarray,
     use: np.ndarray,
@@ -83,7 +83,7 @@ def _rows(
     pairs: np.ndarray,
     xy_m: np.ndarray,
 ) -> pl.DataFrame:
-    plan = survey.day.plan
+    plan = prepared.day.plan
     local = np.searchsorted(rows, pairs)
     found = band_correlation(values, plan.scales, local, max_lag=plan.max_lag, use=use)
     keep = np.isfinite(found.std_a)
@@ -93,8 +93,8 @@ def _rows(
     means, _, _, slots = (part[:, ::2] for part in block_summary(values, edges))
     mean = valid_sum(means * slots) / np.maximum(slots.sum(axis=1), 1)
     columns = {
-        "sensor_a": survey.named(pairs[pair, 0]),
-        "sensor_b": survey.named(pairs[pair, 1]),
+        "sensor_a": prepared.named(pairs[pair, 0]),
+        "sensor_b": prepared.named(pairs[pair, 1]),
         "signal": pl.repeat(signal, len(pair), eager=True),
         "scale_s": np.array(plan.scales)[band] * plan.period_s,
         "r0": found.r0[keep],

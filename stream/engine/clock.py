@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...kernels.jit import compiled
-from ..ordering import arrays
-from ..samples import Samples
-from ..zones import SECOND_US
+from ...kernels.simd.jit import compiled
+from ..site.zones import SECOND_US
+from ..tabular.ordering import arrays
+from ..tabular.samples import Samples
 
 _JUMP_US = 60 * SECOND_US
 _CONFIRMATIONS = 3

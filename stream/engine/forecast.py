@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.upwind import Taps, apply_taps, upwind_taps
+from ...kernels.clouds.kriging import Taps, apply_taps, upwind_taps
 
 HORIZONS_S = (10, 30, 60)
 HISTORY_S = 300

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...kernels.jit import compiled
-from ..ordering import arrays, run_starts
-from ..plan import Plan
-from ..roles import Role
-from ..samples import Samples
-from ..site import Site
+from ...kernels.simd.jit import compiled
+from ..site.roles import Role
+from ..site.site import Site
+from ..tabular.ordering import arrays, run_starts
+from ..tabular.samples import Samples
+from .plan import Plan
 
 # What no working sensor reads, wherever the sun stands. A limit that followed the sun would throw
 # good data away after a mistake in the time zone; such limits only mark a slot as suspect.

@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from ...kernels.motion import STATUSES, cloud_motion
-from ..columns import instants, labels, numbers
-from ..plan import Plan
+from ...kernels.clouds.motion import STATUSES, cloud_motion
+from ..tabular.arrow import instants, labels, numbers
+from .plan import Plan
 
 
 def motion_rows(

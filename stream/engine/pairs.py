@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..positions import plan_m
-from ..site import Site
+from ..site.positions import east_north_m
+from ..site.site import Site
 
 ALL_PAIRS_UP_TO = 64
 NEAREST = 8
@@ -27,7 +27,7 @@ def groups(names: Sequence[str], site: Site) -> list[np.ndarray]:
 
 def positions_m(names: Sequence[str], site: Site) -> np.ndarray:
     """Metres east and north of the site's location, (sensors, 2); NaN without a position."""
-    return plan_m([site.sensor(name).position for name in names], site.location or (0.0, 0.0))
+    return east_north_m([site.sensor(name).position for name in names], site.location or (0.0, 0.0))
 
 
 def choose_pairs(names: Sequence[str], site: Site) -> np.ndarray:

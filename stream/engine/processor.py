@@ -3,20 +3,20 @@
 import numpy as np
 import pyarrow as pa
 
-from ..batches import BatchReader
-from ..columns import as_text
 from ..errors import InputError
-from ..ordering import cadence, ordered, run_starts
-from ..plan import FOREVER, Plan, touched
-from ..samples import Samples, Tally, joined
-from ..schemas import SCHEMAS
-from ..site import Site
+from ..site.site import Site
+from ..site.zones import SECOND_US
 from ..tables import STEP_TABLES
-from ..zones import SECOND_US
+from ..tabular.arrow import as_text
+from ..tabular.batches import BatchReader
+from ..tabular.ordering import cadence, ordered, run_starts
+from ..tabular.samples import ReadStats, Samples, joined
 from .clock import EventClock
 from .grid import build_grid
 from .pairs import pyranometers
+from .plan import FOREVER, Plan, touched
 from .rows import compute
+from .schemas import SCHEMAS
 
 _CADENCE_SAMPLES = 64
 
@@ -43,7 +43,7 @@ class Processor:
         self._site = site or Site()
         self._allowance_us = round(allowance_s * SECOND_US)
         self._reader = BatchReader(self._site, "the batch")
-        self._tally = Tally()
+        self._stats = ReadStats()
         self._clock = EventClock()
         self._held: list[Samples] = []
         self._plan: Plan | None = None
@@ -52,18 +52,18 @@ class Processor:
     @property
     def missing(self) -> int:
         """How many values were empty or a missing-value code."""
-        return self._tally.missing
+        return self._stats.missing
 
     @property
     def set_aside(self) -> dict[str, int]:
         """How many rows could not be used, by reason."""
-        return dict(self._tally.aside)
+        return dict(self._stats.aside)
 
     def push(self, batch: pa.RecordBatch | pa.Table) -> dict[str, pa.Table]:
         """Take a batch, and return for each table the rows that it finished, often none."""
         if self._finished == FOREVER:
             raise InputError("this Processor has finished: make a new one for more samples")
-        samples = self._reader.read(batch, self._tally)
+        samples = self._reader.read(batch, self._stats)
         self._site = self._site.having_found(samples.described)
         if self._plan and self._finished > -FOREVER:
             self.late += int((samples.time_us < self._finished * self._plan.period_us).sum())

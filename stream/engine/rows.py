@@ -8,12 +8,12 @@ import pyarrow as pa
 from ...kernels.correlation import stepped_correlation
 from ...kernels.network import sum_moments
 from ...kernels.stepped import centred_means, window_moments
-from ..columns import instants, labels, numbers
-from ..plan import Plan, Selection
-from ..site import Site
+from ..site.site import Site
+from ..tabular.arrow import instants, labels, numbers
 from .grid import Grid
 from .motion import motion_rows
 from .pairs import ALL_PAIRS_UP_TO, NEAREST, groups, positions_m, pyranometers, window_pairs
+from .plan import Plan, Selection
 
 _TILE_ROWS = 3_000_000
 

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from ..engine.grid import build_grid
-from ..plan import Plan
+from ..engine.plan import Plan
+from ..site.zones import day_bounds, to_datetime
 from ..store.reading import read
 from ..store.store import Store
-from ..zones import day_bounds, to_datetime
 from .blocks import Spec
-from .packing import packed, thinned
+from .downsampling import packed, thinned
 from .plots import axis
 from .scope import Scope, utc_label
 

@@ -8,15 +8,15 @@ import polars as pl
 
 from ...kernels import cross_correlation
 from ...kernels.summaries import quantiles
-from ..daily.layout import duration
 from ..engine.pairs import choose_pairs, positions_m
+from ..formatting import duration
 from .blocks import Block, Chart, Choice, Choices, Needs, Section, Spec, Tile, Variant
 from .closeup import Closeup
-from .packing import packed
-from .plan import plan_chart
+from .downsampling import packed
+from .forecast import warning_blocks
 from .plots import BLUE, ORANGE, axes, axis, band, dots, line
 from .scope import Scope, counted, evenly
-from .warning import warning_blocks
+from .site_map import site_map_chart
 
 _MOST_PAIRS = 200
 _MOST_CURVES = 1500
@@ -151,7 +151,7 @@ class CloudCharts:
             days = range(len(scope.shown))
             headings = {number: motion.from_deg for number, motion in self._motions.items()}
             remarks = [self._remark(number) if placed > 2 else "" for number in days]
-            blocks.append(plan_chart(scope, headings, remarks, self._pairs))
+            blocks.append(site_map_chart(scope, headings, remarks, self._pairs))
         if self._variants["lag"]:
             menus.append(Choice("pair", "Pair", self._pair_names(), self._opening_pair))
             blocks.append(self._lag_chart())

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ..daily.layout import duration
-from ..daily.thresholds import CORRELATED, ScaleSummary
+from ..analysis.thresholds import CORRELATED, ScaleSummary
+from ..formatting import duration
 from .blocks import Block, Chart, Needs, Section, Spec, Tile
 from .plots import (
     BLUE,

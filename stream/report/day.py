@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from ...kernels import decompose
-from ..daily.layout import duration
+from ..formatting import duration
 from .blocks import Chart, Choice, Choices, Needs, Section, Text, Variant
 from .closeup import Closeup
-from .packing import largest, packed
+from .downsampling import largest, packed
 from .plots import BLUE, GREEN, INK, ORANGE, axis, colour_bar, colour_scale, line, scale_axis
 from .scope import Scope
 

@@ -13,9 +13,9 @@ from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
-from ..daily.layout import printable
 from ..errors import InputError
-from ..plain import plain
+from ..formatting import printable
+from ..serialization import jsonable
 from .blocks import Badge, Block, Chart, Choice, Choices, Listing, Needs, Section, Table, Text, Tile
 
 _MOST_ROWS = 1000
@@ -65,7 +65,9 @@ def _page(title: str, subtitle: str, sections: Sequence[Section], about: Sequenc
     charts = {
         block.name: block for each in sections for block in each.blocks if isinstance(block, Chart)
     }
-    data = json.dumps(plain(charts), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    data = json.dumps(jsonable(charts), separators=(",", ":"), allow_nan=False).replace(
+        "<", "\\u003c"
+    )
     links = "".join(f'<a href="#{each.name}">{_text(each.title)}</a>' for each in sections)
     return f"""<!doctype html>
 <html lang="en">

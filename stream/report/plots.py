@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..daily.layout import printable
+from ..formatting import printable
 from .blocks import Spec
 
 BLUE, ORANGE, GREEN, PINK = LINES = ("--line-0", "--line-1", "--line-2", "--line-3")

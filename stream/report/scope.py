@@ -10,9 +10,9 @@ import polars as pl
 
 from ..engine.pairs import groups
 from ..errors import InputError
+from ..site.zones import offset_name
 from ..store.reading import read
 from ..store.store import Store
-from ..zones import offset_name
 from .blocks import Choice
 
 MOST_DAYS = 40

@@ -5,13 +5,13 @@ from itertools import cycle
 import numpy as np
 import polars as pl
 
-from ..daily.health import FAULTS, FEWEST_DAYS
-from ..daily.layout import listed, number
-from ..daily.overview import latest
+from ..analysis.overview import latest
+from ..checks.health import FAULTS, FEWEST_DAYS
+from ..daily.prepared import COMPLETE_COVERAGE
 from ..daily.quality import LEVELS
-from ..daily.survey import COMPLETE_COVERAGE
+from ..formatting import listed, number
 from .blocks import Badge, Block, Chart, Needs, Section, Table
-from .packing import packed
+from .downsampling import packed
 from .plots import LINES, axes, axis, colour_bar, colour_scale, date_axis, label, line
 from .scope import MOST_SENSORS, Scope, counted
 

@@ -8,12 +8,12 @@ from typing import Any
 import polars as pl
 
 from ...kernels.stats.verdicts import COINTEGRATED, NOT_COINTEGRATED, STATIONARY
-from ..daily.fits import NOT_FITTED
-from ..daily.layout import number
-from ..daily.models.estimates import p_text
-from ..daily.relations import PEERS
-from ..daily.repertoire import FEWEST_DAYS, lacking, repertoire
+from ..daily.tests import PEERS
 from ..errors import InputError
+from ..formatting import number
+from ..models.estimates import p_text
+from ..models.registry import FEWEST_DAYS, applicable_models, lacking
+from ..models.table import NOT_FITTED
 from ..store.reading import read
 from ..store.store import Store
 from .blocks import Badge, Block, Needs, Section, Table, Text
@@ -39,7 +39,7 @@ def verdict_sections(store: Store) -> list[Section]:
     for model, roles in lacking(store).items():
         needs = " and ".join(_SENSORS.get(need.split()[0], need) for need in roles.split("; "))
         unmet[model] = f"needs {needs}."
-    for job in repertoire(store):
+    for job in applicable_models(store):
         try:
             if job.model in failed:
                 raise InputError(failed[job.model])

@@ -5,7 +5,7 @@ import re
 from os import PathLike
 from pathlib import Path
 
-from ..daily.thresholds import scale_summary
+from ..analysis.thresholds import scale_summary
 from ..errors import InputError
 from ..sources.text.lines import find_encoding
 from ..store import stale
@@ -15,10 +15,10 @@ from .clouds import CloudCharts
 from .correlation import correlation_section
 from .day import DayCharts
 from .page import destination, write_page
+from .period import sunlight_section
 from .scope import Scope, counted, scope_of, span_text
 from .sensors import sensors_section
-from .spreading import smoothing_section
-from .sunlight import sunlight_section
+from .smoothing import smoothing_section
 from .verdicts import verdict_sections
 
 FILE = "report.html"

@@ -27,7 +27,7 @@ _NOT_THE_UNIT = re.compile(
 )
 
 
-def unit_name(path: str) -> str:
+def logger_name(path: str) -> str:
     """A file's name without dates, counters and endings: ``20150226_VAR01.csv.gz`` is ``VAR01``.
 
     Where nothing is left, it is the nearest folder's that has something left.

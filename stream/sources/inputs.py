@@ -10,16 +10,16 @@ from pathlib import Path, PurePath
 import polars as pl
 
 from ..errors import InputError
-from ..samples import Tally
-from ..site import Site
-from ..site_reading import DateOrder
+from ..site.reading import DateOrder
+from ..site.site import Site
 from ..tabular.headings import NoTableError
+from ..tabular.samples import ReadStats
 from ..tabular.spellings import AmbiguousDatesError
 from .files.bsrn import BsrnInput, is_bsrn
 from .files.columnar import ArrowInput, ParquetInput
 from .files.delimited import DelimitedInput
-from .files.input import Input, move_tally, named
-from .files.naming import name_units
+from .files.input import Input, move_stats, named
+from .files.naming import name_loggers
 from .files.origins import ARROW_STREAM, STDIN_NAME, Origin, origin_of, unpacked, zip_members
 from .files.wide_table import wide_table
 from .files.workbook import OLD_EXCEL, is_workbook, sheets_of
@@ -40,20 +40,20 @@ _UNSUPPORTED = {
 _MAX_NOTES = 10
 
 
-def open_inputs(paths: Iterable[str | PathLike[str]], site: Site, tally: Tally) -> list[Input]:
+def open_inputs(paths: Iterable[str | PathLike[str]], site: Site, stats: ReadStats) -> list[Input]:
     """The tables in files, folders, archives and ``-`` (standard input), in the order given.
 
     Each one's head is read now, so that a file that cannot be used raises `InputError` before
     anything is stored. In a folder or an archive, what is no table of measurements is passed over
     with a warning. No file is held open.
     """
-    inputs = _Search(site, tally).through(paths)
+    inputs = _Search(site, stats).through(paths)
     if site.reading.sensor_names is None:
-        name_units(inputs, tally)
+        name_loggers(inputs, stats)
     return inputs
 
 
-def read_table(path: str | PathLike[str], site: Site, tally: Tally) -> pl.DataFrame:
+def read_table(path: str | PathLike[str], site: Site, stats: ReadStats) -> pl.DataFrame:
     """A file as a wide frame: `time`, and every numeric column under its name less its unit.
 
     `time` is a date for daily rows, else a datetime on the local clock; stamps without a zone need
@@ -61,24 +61,24 @@ def read_table(path: str | PathLike[str], site: Site, tally: Tally) -> pl.DataFr
     gets a column for each sensor.
     """
     keys = {key: value for key, value in site.keys_set().items() if key != "timezone"}
-    own = Tally()
+    own = ReadStats()
     inputs = _Search(Site(**keys), own, every_number=True).through([path])
     table = wide_table(inputs, None)
     if table["time"].dtype != pl.Date and site.timezone:
         # Read without the zone first, as a date has no hour for daylight saving to skip.
-        own = Tally()
+        own = ReadStats()
         for item in inputs:
-            item.site, item.tally = site, own
+            item.site, item.stats = site, own
         table = wide_table(inputs, site.timezone)
-    move_tally(own, tally)
+    move_stats(own, stats)
     return table
 
 
 class _Search:
     """Gathers the inputs under some paths."""
 
-    def __init__(self, site: Site, tally: Tally, *, every_number: bool = False) -> None:
-        self._site, self._tally, self._every_number = site, tally, every_number
+    def __init__(self, site: Site, stats: ReadStats, *, every_number: bool = False) -> None:
+        self._site, self._stats, self._every_number = site, stats, every_number
         self._found: list[Input] = []
         self._undated: list[DelimitedInput] = []
         self._notes: list[str] = []
@@ -95,9 +95,9 @@ class _Search:
             raise InputError("no input: give files, folders or - for standard input")
         self._settle_dates()
         for note in self._notes[:_MAX_NOTES]:
-            self._tally.warn(f"passed over {note}")
+            self._stats.warn(f"passed over {note}")
         if len(self._notes) > _MAX_NOTES:
-            self._tally.warn(f"passed over {len(self._notes) - _MAX_NOTES:,} more files")
+            self._stats.warn(f"passed over {len(self._notes) - _MAX_NOTES:,} more files")
         return self._found
 
     def _folder(self, folder: Path) -> None:
@@ -185,7 +185,7 @@ class _Search:
                     parts = [part for part in members.values() if self._may_be_data(part.name)]
                 self._add_some(origin.name, parts)
                 return
-            item = _kind(start)(origin, self._site, self._tally, every_number=self._every_number)
+            item = _kind(start)(origin, self._site, self._stats, every_number=self._every_number)
             try:
                 item.probe()
             except AmbiguousDatesError:

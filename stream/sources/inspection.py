@@ -7,12 +7,12 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from ..roles import Plane, Role
-from ..samples import Aside, Samples, Tally
-from ..site import Site
+from ..site.roles import Plane, Role
+from ..site.site import Site
+from ..site.units import STORED_UNITS
+from ..site.zones import SECOND_US, parse_zone, to_datetime
 from ..tabular.channels import Channel
-from ..units import STORED_UNITS
-from ..zones import SECOND_US, parse_zone, to_datetime
+from ..tabular.samples import ReadStats, RejectedRow, Samples
 from .files.input import Input
 
 _SHOWN_ASIDE = 10
@@ -86,7 +86,7 @@ class Inspection:
 
     inputs: list[InputReport]
     set_aside: dict[str, int]
-    examples: list[Aside]
+    examples: list[RejectedRow]
     warnings: list[str]
 
     def summary(self) -> str:
@@ -95,13 +95,13 @@ class Inspection:
         return "\n\n".join(filter(None, [*parts, aside_summary(self.set_aside, self.examples)]))
 
 
-def inspect_inputs(inputs: Sequence[Input], site: Site, tally: Tally) -> Inspection:
-    """Read inputs that were opened with `tally` to their ends, storing nothing."""
-    reports = [_report(item, site, tally) for item in inputs]
-    return Inspection(reports, dict(tally.aside), tally.kept[:100], tally.warnings)
+def inspect_inputs(inputs: Sequence[Input], site: Site, stats: ReadStats) -> Inspection:
+    """Read inputs that were opened with `stats` to their ends, storing nothing."""
+    reports = [_report(item, site, stats) for item in inputs]
+    return Inspection(reports, dict(stats.aside), stats.kept[:100], stats.warnings)
 
 
-def aside_summary(counts: dict[str, int], kept: Sequence[Aside]) -> str:
+def aside_summary(counts: dict[str, int], kept: Sequence[RejectedRow]) -> str:
     """What was set aside, with the first few lines; empty if nothing was."""
     lines = [f"set aside: {count:,} for {reason}" for reason, count in counts.items()]
     for item in kept[:_SHOWN_ASIDE]:
@@ -132,8 +132,8 @@ def as_csv(batches: Iterable[Samples]) -> Iterator[bytes]:
     yield header
 
 
-def _report(item: Input, site: Site, tally: Tally) -> InputReport:
-    missing_before, zone, step_s = tally.missing, None, None
+def _report(item: Input, site: Site, stats: ReadStats) -> InputReport:
+    missing_before, zone, step_s = stats.missing, None, None
     spans: list[int] = []
     seen: dict[str, tuple[int, float, float]] = {}
     channels: dict[str, Channel] = {}
@@ -165,7 +165,7 @@ def _report(item: Input, site: Site, tally: Tally) -> InputReport:
         step_s=step_s,
         rows=item.memory.rows,
         samples=sum(count for count, _, _ in seen.values()),
-        missing=tally.missing - missing_before,
+        missing=stats.missing - missing_before,
         columns=[_column(channel, seen.get(channel.sensor)) for channel in channels.values()],
     )
 

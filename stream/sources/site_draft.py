@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from ..samples import Tally
-from ..site import Analysis, Site
+from ..site.site import Analysis, Site
 from ..tabular.channels import Channel
-from .file_names import unit_name
+from ..tabular.samples import ReadStats
+from .file_names import logger_name
 from .files.input import Input
 from .inputs import open_inputs
 
@@ -32,11 +32,11 @@ _SENSOR_KEYS = """\
 #   column     the file's name for the sensor, to rename it"""
 
 
-def draft_site(paths: Iterable[str | PathLike[str]], site: Site, tally: Tally) -> str:
+def draft_site(paths: Iterable[str | PathLike[str]], site: Site, stats: ReadStats) -> str:
     """A site file that keeps all that `site` sets, and comments out what is unknown."""
     # Any zone will do for finding the sensors; whether one is needed shows in the reading.
     reading = site if site.timezone else site.under(Site(timezone="UTC"))
-    found = Tally()
+    found = ReadStats()
     inputs = open_inputs(paths, reading, found)
     channels: dict[str, Channel] = {}
     zone = None
@@ -49,9 +49,9 @@ def draft_site(paths: Iterable[str | PathLike[str]], site: Site, tally: Tally) -
     needs_zone = not site.timezone and any(item.memory.had_naive for item in inputs)
     for warning in found.warnings:
         if not (needs_zone and "solar noon" in warning) and "--hold-s" not in warning:
-            tally.warn(warning)
+            stats.warn(warning)
     if needs_zone:
-        tally.warn("the stamps have no time zone: set timezone in the draft, or give --timezone")
+        stats.warn("the stamps have no time zone: set timezone in the draft, or give --timezone")
     keys = site.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     sections = [
         _place(keys, None if needs_zone else zone, needs_zone),
@@ -109,7 +109,7 @@ def _reading(keys: Mapping[str, Any], inputs: Sequence[Input]) -> str:
         settled["date_order"] = orders.pop()
     if all(item.prefix and item.prefix == item.station for item in inputs):
         settled["sensor_names"] = "station"
-    elif all(item.prefix and item.prefix == unit_name(item.name) for item in inputs):
+    elif all(item.prefix and item.prefix == logger_name(item.name) for item in inputs):
         settled["sensor_names"] = "file"
     return _section("[reading]", {**settled, **keys}) if settled or keys else ""
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from ..errors import InputError
-from ..ordering import Change, ordered
-from ..samples import MAX_SENSORS, Samples, joined
-from ..sensor import Sensor
-from ..zones import day_bounds, day_of, parse_zone
+from ..site.sensor import Sensor
+from ..site.zones import day_bounds, day_of, parse_zone
+from ..tabular.ordering import Change, ordered
+from ..tabular.samples import MAX_SENSORS, Samples, joined
 from .merging import Run, merge
 from .parts import PART_ROWS
 

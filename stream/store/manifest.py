@@ -6,10 +6,10 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from ..engine.plan import Plan
 from ..errors import InputError
-from ..plan import Plan
-from ..sensor import Sensor
-from ..site import Site
+from ..site.sensor import Sensor
+from ..site.site import Site
 
 FORMAT = 1
 FILE = "store.json"

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..ordering import Change, ordered
-from ..samples import Samples, joined
+from ..tabular.ordering import Change, ordered
+from ..tabular.samples import Samples, joined
 from .parts import PART_ROWS, OpenPart, Part, write_samples
 
 

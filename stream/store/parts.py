@@ -14,10 +14,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..columns import instants, labels, numbers, values_of
 from ..errors import InputError
-from ..ordering import run_starts
-from ..samples import Samples
+from ..tabular.arrow import instants, labels, numbers, values_of
+from ..tabular.ordering import run_starts
+from ..tabular.samples import Samples
 
 PART_ROWS = 3_000_000
 

@@ -7,10 +7,10 @@ from os import PathLike
 import polars as pl
 import pyarrow as pa
 
+from ..engine.schemas import SCHEMAS
 from ..errors import InputError
-from ..schemas import SCHEMAS
+from ..site.zones import day_bounds, to_us
 from ..tables import TABLES
-from ..zones import day_bounds, to_us
 from .store import ALL_TIME, Store
 
 Moment = datetime | date | str | int

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from ..plan import united
+from ..engine.plan import united
 from .disk import write_json
 
 FILE = "stale.json"

@@ -8,11 +8,11 @@ from datetime import UTC, date, tzinfo
 from os import PathLike
 from pathlib import Path
 
+from ..engine.plan import Plan
 from ..errors import InputError
-from ..plan import Plan
-from ..samples import Samples
-from ..site import Site
-from ..zones import day_bounds, days_between, parse_zone
+from ..site.site import Site
+from ..site.zones import day_bounds, days_between, parse_zone
+from ..tabular.samples import Samples
 from . import manifest
 from .parts import OpenPart, Part
 

@@ -16,15 +16,15 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from ..columns import numbers, values_of
+from ..engine.plan import Selection
 from ..errors import InputError
-from ..ordering import Change, cadence, ordered
-from ..plan import Selection
-from ..samples import Aside, Samples, joined
-from ..sensor import Sensor
-from ..site import Site
+from ..site.sensor import Sensor
+from ..site.site import Site
+from ..site.zones import day_bounds, days_between, parse_zone
 from ..tables import DAY_TABLES, STEP_TABLES, TABLES
-from ..zones import day_bounds, days_between, parse_zone
+from ..tabular.arrow import numbers, values_of
+from ..tabular.ordering import Change, cadence, ordered
+from ..tabular.samples import RejectedRow, Samples, joined
 from . import manifest
 from .disk import change_partition, recover, sync_folder, write_json
 from .intake import Intake
@@ -161,16 +161,16 @@ class StoreWriter(Store):
             for part in add:
                 part.draft(self.work).unlink(missing_ok=True)
 
-    def replace_day(self, table: str, day: date, drafts: Collection[Part]) -> None:
+    def replace_day(self, table: str, day: date, staged: Collection[Part]) -> None:
         """Make some drafts, or none, the whole of a table's day."""
         with self.changing(table, day):
-            self.change(table, day, drafts, self.parts(table, day))
+            self.change(table, day, staged, self.parts(table, day))
 
-    def replace_rows(self, table: str, day: date, selection: Selection, drafts: list[Part]) -> None:
+    def replace_rows(self, table: str, day: date, selection: Selection, staged: list[Part]) -> None:
         """Put drafts in the place of a day's selected rows. Doing it twice changes nothing."""
         period_us = selection.plan.period_us
         start_us, end_us = (slot * period_us for slot in selection.rows_span())
-        add, drop = list(drafts), []
+        add, drop = list(staged), []
         with self.changing(table, day):
             for part in self.parts(table, day):
                 if part.overlaps(start_us, end_us) and part.due_us > selection.due_from * period_us:
@@ -184,7 +184,7 @@ class StoreWriter(Store):
                             )
             self.change(table, day, add, drop)
 
-    def keep_aside(self, items: Sequence[Aside]) -> Path | None:
+    def keep_aside(self, items: Sequence[RejectedRow]) -> Path | None:
         """Keep what could not be used in ``aside/``, under a name that follows from the content."""
         if not items:
             return None

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from ..sensor import Sensor
-from ..zones import parse_zone
+from ..site.sensor import Sensor
+from ..site.zones import parse_zone
 from .arrays import floats, is_number, is_text, plain_array, texts
 from .cells import decimal_mark, kind_of, parse_numbers
 from .headings import Conventions, Heading, Kind
 from .layout import Layout
-from .screening import Rows
+from .screening import TableRows
 
 METADATA_KEY = b"heliostream"
 _EXAMPLES = 200
@@ -57,7 +57,7 @@ def conventions_of(schema: pa.Schema, conventions: Conventions) -> Conventions:
     return replace(conventions, described=described, zone=zone or None)
 
 
-def rows_of(batch: pa.RecordBatch, layout: Layout, first_row: int, more: bool) -> Rows:
+def rows_of(batch: pa.RecordBatch, layout: Layout, first_row: int, more: bool) -> TableRows:
     """A batch's rows."""
     keys = {index: batch.column(index) for index in layout.key_columns}
     values, unreadable = _values(batch.select(layout.value_columns))
@@ -66,7 +66,7 @@ def rows_of(batch: pa.RecordBatch, layout: Layout, first_row: int, more: bool) -
         cells = [_cell(array.slice(row, 1)) for array in keys.values()]
         return ",".join([*cells, *map(str, values[:20, row].tolist())])
 
-    return Rows(keys, values, text, first_row, more, unreadable)
+    return TableRows(keys, values, text, first_row, more, unreadable)
 
 
 def _written(number: float | None) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
-from ..units import STORED_UNITS, parse_unit
+from ..site.units import STORED_UNITS, parse_unit
 from .headings import Kind
 from .spellings import looks_like_date
 

@@ -4,12 +4,12 @@ import unicodedata
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..roles import QUANTITIES, SAYS_NOTHING, Meaning, Plane, Role, infer, judge
-from ..samples import MAX_NAME_LENGTH
-from ..sensor import Sensor
-from ..site import Site
-from ..units import STORED_UNITS, Unit, parse_unit
+from ..site.roles import QUANTITIES, SAYS_NOTHING, Meaning, Plane, Role, infer, judge
+from ..site.sensor import Sensor
+from ..site.site import Site
+from ..site.units import STORED_UNITS, Unit, parse_unit
 from .headings import Conventions
+from .samples import MAX_NAME_LENGTH
 
 _AS_IS = Unit("")
 

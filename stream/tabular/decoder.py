@@ -7,18 +7,18 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from ..roles import SAYS_NOTHING
-from ..samples import MAX_NAME_LENGTH, MAX_SENSORS, Samples, Tally
-from ..sensor import Sensor
-from ..site import Site
-from ..units import split_unit
-from ..zones import parse_zone
+from ..site.roles import SAYS_NOTHING
+from ..site.sensor import Sensor
+from ..site.site import Site
+from ..site.units import split_unit
+from ..site.zones import parse_zone
 from . import screening
 from .arrays import filled, is_text, texts
 from .channels import Channel, Channels
 from .doubts import DOUBTED, OTHER, warning
 from .layout import Layout, is_value
-from .screening import Rows
+from .samples import MAX_NAME_LENGTH, MAX_SENSORS, ReadStats, Samples
+from .screening import TableRows
 from .spellings import Calendar
 from .stamps import NO_STAMP, Stamps
 from .wall_clock import WallClock
@@ -76,18 +76,18 @@ class Decoder:
             return [channel for decided in self._decided.values() for channel in decided]
         return [self.layout.channels[index] for index in sorted(self.layout.channels)]
 
-    def stamps(self, rows: Rows, memory: Memory) -> Stamps:
+    def stamps(self, rows: TableRows, memory: Memory) -> Stamps:
         """The rows' stamps as written."""
         layout, calendar = self.layout, memory.calendar
         stated = layout.conventions.date_order or layout.timing.date_order
         calendar.order = calendar.order or stated or self._site.reading.date_order
         return layout.timing.read(rows.keys, calendar)
 
-    def samples(self, rows: Rows, memory: Memory, tally: Tally, source: str) -> Samples:
-        """The rows' samples, with what cannot be used counted in `tally`."""
+    def samples(self, rows: TableRows, memory: Memory, stats: ReadStats, source: str) -> Samples:
+        """The rows' samples, with what cannot be used counted in `stats`."""
         stamps = self.stamps(rows, memory)
         if self._doubted:
-            tally.warn(warning(self._doubted))
+            stats.warn(warning(self._doubted))
         labels, label = self._labels(rows) if self.layout.sensor_columns else ([""], None)
         roster = self._wide if label is None else self._roster(labels)
         time_us, refused = self._instants(stamps, label, tuple(labels), memory, rows.more)
@@ -98,7 +98,7 @@ class Decoder:
         if refused or rows.unreadable is not None:
             usable = np.ones(len(rows), bool)
             for reason, mask in refused.items():
-                rows.set_aside(mask & usable, reason, source, tally)
+                rows.set_aside(mask & usable, reason, source, stats)
                 usable &= ~mask
             if rows.unreadable is not None:
                 # Such a cell is set aside, not missing; the row's other cells are kept.
@@ -106,9 +106,9 @@ class Decoder:
                 if label is not None and len(roster.sensor):
                     unreadable &= (roster.sensor.reshape(-1, len(values)) >= 0)[label].T
                 spoiled = np.logical_or.reduce(unreadable)
-                rows.set_aside(spoiled, screening.NOT_A_NUMBER, source, tally)
+                rows.set_aside(spoiled, screening.NOT_A_NUMBER, source, stats)
                 memory.unreadable_cells += int(unreadable.sum())
-                tally.missing -= int(unreadable.sum())
+                stats.missing -= int(unreadable.sum())
             time_us, values = time_us[usable], values[:, usable]
             label = None if label is None else label[usable]
         width = len(values)
@@ -129,10 +129,10 @@ class Decoder:
             )
         if roster.sensor.min(initial=0) < 0 and not self.layout.conventions.every_number:
             ignored = sensor < 0
-            tally.missing += 0 if dropped is None else int((dropped & ~ignored).sum())
+            stats.missing += 0 if dropped is None else int((dropped & ~ignored).sum())
             dropped = ignored if dropped is None else dropped | ignored
         elif dropped is not None:
-            tally.missing += int(np.count_nonzero(dropped))
+            stats.missing += int(np.count_nonzero(dropped))
         zone = self.layout.zone or stamps.zone
         samples = Samples(roster.names, sensor, time_us, value, roster.described, zone)
         if dropped is not None and self.layout.conventions.every_number:
@@ -190,7 +190,7 @@ class Decoder:
         zone = zone or "UTC"
         return memory.clocks.setdefault(zone, WallClock(parse_zone(zone)))
 
-    def _labels(self, rows: Rows) -> tuple[list[str], np.ndarray]:
+    def _labels(self, rows: TableRows) -> tuple[list[str], np.ndarray]:
         """A long table's distinct sensor cells, and each row's index into them, or -1."""
         layout = self.layout
         array = rows.keys[layout.sensor_columns[0]]

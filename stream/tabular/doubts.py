@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from ..roles import SAYS_NOTHING, words
-from ..sensor import Sensor
+from ..site.roles import SAYS_NOTHING, words
+from ..site.sensor import Sensor
 from .channels import Channel
 
 DOUBTED = "an unknown name among known ones"

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..errors import InputError
-from ..roles import SAYS_NOTHING, judge, words
-from ..samples import MAX_SENSORS
-from ..site import Site
-from ..units import parse_unit, split_unit
+from ..site.roles import SAYS_NOTHING, judge, words
+from ..site.site import Site
+from ..site.units import parse_unit, split_unit
 from .cells import cell_kind, unit_in
 from .channels import Channel, Channels
 from .doubts import DOUBTED, OTHER, doubted
 from .headings import Conventions, Heading, NoTableError
+from .samples import MAX_SENSORS
 from .timing import Timing, find_timing, is_clock_name
 
 _SENSOR = re.compile(r"sensor( ?(id|name))?")

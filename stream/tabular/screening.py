@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from ..samples import MAX_KEPT_ASIDE, Aside, Tally
+from .samples import MAX_KEPT_ASIDE, ReadStats, RejectedRow
 from .stamps import DAY_US
 
 MISSING_CODES = (
@@ -29,7 +29,7 @@ WRONG_WIDTH = "wrong number of fields"
 
 
 @dataclass(frozen=True)
-class Rows:
+class TableRows:
     """Rows of a table, split as its layout asks.
 
     `keys` holds the layout's key columns, and `values` is ``(value columns, rows)`` with NaN for
@@ -52,14 +52,14 @@ class Rows:
         """A row's number in its source."""
         return self.lines + row if isinstance(self.lines, int) else int(self.lines[row])
 
-    def set_aside(self, picked: np.ndarray, reason: str, source: str, tally: Tally) -> None:
+    def set_aside(self, picked: np.ndarray, reason: str, source: str, stats: ReadStats) -> None:
         """Count the rows that a mask picks, and keep them while there is room."""
         rows = np.flatnonzero(picked)
-        kept = rows[: max(MAX_KEPT_ASIDE - len(tally.kept), 0)]
+        kept = rows[: max(MAX_KEPT_ASIDE - len(stats.kept), 0)]
         for row in kept.tolist():
-            tally.set_aside(Aside(source, self.line(row), reason, self.text(row)[:1000]))
+            stats.set_aside(RejectedRow(source, self.line(row), reason, self.text(row)[:1000]))
         if len(rows) > len(kept):
-            tally.aside[reason] += len(rows) - len(kept)
+            stats.aside[reason] += len(rows) - len(kept)
 
 
 def missing(values: np.ndarray, extra_codes: Sequence[float] = ()) -> np.ndarray | None:

@@ -8,8 +8,8 @@ import polars as pl
 import pyarrow as pa
 
 from ..errors import InputError
-from ..site_reading import DateOrder
-from ..zones import SECOND_US, offset_name
+from ..site.reading import DateOrder
+from ..site.zones import SECOND_US, offset_name
 from .arrays import filled, texts
 from .stamps import DAY_US, NO_STAMP, Stamps, added, clock_us, date_us, from_numbers, full_year
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from ..zones import SECOND_US, parse_zone
+from ..site.zones import SECOND_US, parse_zone
 from .arrays import filled, floats, present
 
 DAY_US = 86_400 * SECOND_US

@@ -11,9 +11,9 @@ import polars as pl
 import pyarrow as pa
 
 from ..errors import InputError
-from ..roles import words
-from ..site_reading import DateOrder
-from ..zones import SECOND_US, offset_name
+from ..site.reading import DateOrder
+from ..site.roles import words
+from ..site.zones import SECOND_US, offset_name
 from .arrays import floats, is_number, is_text, plain_array, texts
 from .headings import Heading, NoTableError
 from .spellings import ZONE_HOURS, Calendar, from_text

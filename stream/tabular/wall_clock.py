@@ -4,7 +4,7 @@ from datetime import datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from ..zones import SECOND_US
+from ..site.zones import SECOND_US
 from .stamps import DAY_US
 
 _QUARTER_US = 900 * SECOND_US

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from heliostream.kernels import cross_correlation, rolling_cv, threads
-from heliostream.kernels.threads import one_thread, spread
+from heliostream.kernels.threads import one_thread, parallel_for
 from support.awkward_signals import assert_same_bits, cloudy
 
 SLOW_NS = 10_000_000
@@ -19,21 +19,21 @@ def three_cores(monkeypatch):
 
 def threads_used(cost_ns):
     used = set()
-    spread(lambda *_: used.add(threading.current_thread()), 100, cost_ns=cost_ns)
+    parallel_for(lambda *_: used.add(threading.current_thread()), 100, cost_ns=cost_ns)
     return used
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 13, 1000])
 def test_each_item_is_done_once(count):
     done = []
-    spread(lambda start, stop: done.extend(range(start, stop)), count, cost_ns=SLOW_NS)
+    parallel_for(lambda start, stop: done.extend(range(start, stop)), count, cost_ns=SLOW_NS)
     assert sorted(done) == list(range(count))
 
 
 def test_a_big_job_runs_on_every_core_at_once():
     meeting = threading.Barrier(3, timeout=60)
     arrivals = []
-    spread(lambda *_: arrivals.append(meeting.wait()), 3, cost_ns=SLOW_NS)
+    parallel_for(lambda *_: arrivals.append(meeting.wait()), 3, cost_ns=SLOW_NS)
     assert sorted(arrivals) == [0, 1, 2]
 
 
@@ -61,7 +61,7 @@ def test_a_failure_reaches_the_caller_and_leaves_no_thread(failure):
             raise failure
 
     with pytest.raises(failure):
-        spread(work, 100, cost_ns=SLOW_NS)
+        parallel_for(work, 100, cost_ns=SLOW_NS)
     assert "heliostream-kernel" not in [thread.name for thread in threading.enumerate()]
 
 

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from heliostream.kernels.clouds import clear_sky_index
+from heliostream.kernels.clouds.field import clear_sky_index
 from heliostream.stream.errors import InputError
-from heliostream.stream.positions import plan_m
 from heliostream.stream.simulate import Fault, Simulation
-from heliostream.stream.zones import to_us
+from heliostream.stream.site.positions import east_north_m
+from heliostream.stream.site.zones import to_us
 
 NOON = datetime(2024, 6, 1, 11, tzinfo=UTC)
 HOUR = timedelta(hours=1)
@@ -51,7 +51,7 @@ def test_the_site_places_each_pyranometer_where_it_is_simulated(options):
     simulation = Simulation(**options)
     site = simulation.site
     positions = [site.sensors[name].position for name in simulation.pyranometers]
-    np.testing.assert_allclose(plan_m(positions, site.location), simulation.xy_m, atol=0.01)
+    np.testing.assert_allclose(east_north_m(positions, site.location), simulation.xy_m, atol=0.01)
     assert list(simulation.pyranometers) == sorted(simulation.pyranometers)
 
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from heliostream.stream.daily.day import Day
 from heliostream.stream.engine.grid import Grid
-from heliostream.stream.plan import Plan
-from heliostream.stream.site import Site
-from heliostream.stream.zones import day_bounds, parse_zone
+from heliostream.stream.engine.plan import Plan
+from heliostream.stream.site.site import Site
+from heliostream.stream.site.zones import day_bounds, parse_zone
 
 EQUINOX = datetime.date(2024, 3, 20)
 GULF_OF_GUINEA = {"latitude": 0.0, "longitude": 0.0}

@@ -5,7 +5,7 @@ Run it to print the table in docs/daily.md.
 
 import numpy as np
 
-from heliostream.kernels.changes import find_changes
+from heliostream.kernels.stats.changepoints import find_changes
 
 FEWEST_DAYS, WINDOW_DAYS = 30, 365
 FAULTS = {"drifting": ({"per_day": -0.001}, 45), "stepped": ({"step": -0.03}, 10)}

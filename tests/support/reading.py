@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from heliostream.stream.samples import Tally, joined
-from heliostream.stream.site import Site
+from heliostream.stream.site.site import Site
 from heliostream.stream.sources.inputs import open_inputs
+from heliostream.stream.tabular.samples import ReadStats, joined
 
 FIXTURES = Path(__file__).resolve().parents[2] / "fixtures"
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -21,7 +21,7 @@ def at(text):
 @dataclass
 class Reading:
     samples: object
-    tally: Tally
+    stats: ReadStats
     site: Site
     inputs: tuple = ()
 
@@ -51,14 +51,14 @@ class Reading:
 
     @property
     def aside(self):
-        return sorted((item.line, item.reason) for item in self.tally.kept)
+        return sorted((item.line, item.reason) for item in self.stats.kept)
 
 
 def read(*paths, **site_keys):
-    site, tally = Site(**site_keys), Tally()
-    inputs = open_inputs(paths, site, tally)
+    site, stats = Site(**site_keys), ReadStats()
+    inputs = open_inputs(paths, site, stats)
     samples = joined([batch for item in inputs for batch in item.batches()])
-    return Reading(samples, tally, site, tuple(inputs))
+    return Reading(samples, stats, site, tuple(inputs))
 
 
 def write(folder, content, name="log.csv"):

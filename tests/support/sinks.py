@@ -5,7 +5,7 @@ import threading
 import time
 from contextlib import contextmanager
 
-from heliostream.stream.site import Site
+from heliostream.stream.site.site import Site
 from heliostream.stream.sources.live.supervisor import Supervisor
 
 TOA5_HEAD = (
@@ -43,14 +43,14 @@ class Sink:
         self.failure = None
         self._lock = threading.Lock()
 
-    def __call__(self, samples, tally):
+    def __call__(self, samples, stats):
         with self._lock:
             if failure := self.failure:
                 self.failures += 1
                 raise failure
-            self.missing += tally.missing
+            self.missing += stats.missing
             self.described.update(samples.described)
-            self.aside = self.aside + tally.kept
+            self.aside = self.aside + stats.kept
             self.rows = self.rows + rows_of(samples)
 
     def values(self, sensor):

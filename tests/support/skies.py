@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from scipy import ndimage
 
-from heliostream.stream.columns import as_text
+from heliostream.stream.engine.plan import Selection
 from heliostream.stream.engine.rows import compute
-from heliostream.stream.plan import Selection
+from heliostream.stream.tabular.arrow import as_text
 
 
 def square_grid(side, spacing_m):

@@ -7,8 +7,8 @@ import polars as pl
 from polars.testing import assert_frame_equal
 
 from heliostream.stream import read
-from heliostream.stream.samples import Samples
 from heliostream.stream.tables import TABLES
+from heliostream.stream.tabular.samples import Samples
 
 NOON = int(datetime(2024, 6, 1, 12, tzinfo=UTC).timestamp())
 MIDNIGHT = NOON + 43_200

@@ -7,9 +7,9 @@ import polars as pl
 
 from ....kernels.stats.regression import Regression
 from ....kernels.stats.unit_root import TRENDS
-from ...daily.models.cointegration_result import Cointegration, CointegrationSeries
-from ...daily.models.cointegration_steps import Checked
-from ...daily.models.estimates import p_text
+from ...models.cointegration.result import Cointegration, CointegrationSeries
+from ...models.cointegration.steps import Checked
+from ...models.estimates import p_text
 from ..blocks import Block, Chart, Choice, Choices, Needs, Table, Variant
 from ..plots import GREEN, line, short
 from .diagnostics import (

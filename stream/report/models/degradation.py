@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from ...daily.models.degradation import Degradation
-from ...daily.models.degradation_trend import Trend
-from ...daily.models.degradation_validation import Validation
-from ...daily.models.estimates import Estimate, rows_text
+from ...models.degradation.fit import Degradation
+from ...models.degradation.trend import Trend
+from ...models.degradation.validation import Validation
+from ...models.estimates import Estimate, rows_text
 from ..blocks import Block, Chart, Table
 from ..plots import BLUE, GREEN, INK, ORANGE, axes, band, dots, line
 from .diagnostics import (

@@ -9,9 +9,9 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from ...daily.models.estimates import Coefficient, p_text
+from ...models.estimates import Coefficient, p_text
 from ..blocks import Chart, Spec, Table
-from ..packing import peak_rows
+from ..downsampling import peak_rows
 from ..plots import (
     BLUE,
     ORANGE,

@@ -4,13 +4,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ...daily.models.cointegration_result import Cointegration
-from ...daily.models.degradation import Degradation
-from ...daily.models.soiling import Soiling
-from ...daily.models.weather import WeatherRegression
 from ...errors import InputError
+from ...models.cointegration.result import Cointegration
+from ...models.degradation.fit import Degradation
+from ...models.soiling.fit import Soiling
+from ...models.weather.fit import WeatherRegression
+from ...site.units import STORED_UNITS
 from ...store.store import Store
-from ...units import STORED_UNITS
 from ..blocks import Listing, Section, Text
 from ..page import destination, write_page
 from ..scope import zone_label

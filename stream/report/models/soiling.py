@@ -1,8 +1,8 @@
 """The soiling model: dust's effect on power, the fit, and the ladder of models."""
 
-from ...daily.layout import duration, number
-from ...daily.models.estimates import rows_text
-from ...daily.models.soiling import Soiling
+from ...formatting import duration, number
+from ...models.estimates import rows_text
+from ...models.soiling.fit import Soiling
 from ..blocks import Badge, Block, Chart, Table
 from ..plots import BLUE, axes, axis, dots, short
 from .diagnostics import (

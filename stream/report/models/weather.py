@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from ...daily.layout import number
-from ...daily.models.estimates import p_text, rows_text
-from ...daily.models.weather import WeatherRegression
+from ...formatting import number
+from ...models.estimates import p_text, rows_text
+from ...models.weather.fit import WeatherRegression
 from ..blocks import Block, Table
-from ..packing import peak_rows
+from ..downsampling import peak_rows
 from ..plots import axis, short
 from .diagnostics import (
     MOST_POINTS,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...samples import Samples, Tally
-from ...site import Site
+from ...site.site import Site
+from ...site.zones import SECOND_US
+from ...tabular.samples import ReadStats, Samples
 from ...tabular.stamps import DAY_US
-from ...zones import SECOND_US
 
 _ON_CHANGE = "the data looks recorded on change"
 _OFF_NOON = "from solar noon"
@@ -18,8 +18,8 @@ _ENOUGH = 50_000
 class Advice:
     """Watches one input's samples."""
 
-    def __init__(self, site: Site, tally: Tally) -> None:
-        self._site, self._tally = site, tally
+    def __init__(self, site: Site, stats: ReadStats) -> None:
+        self._site, self._stats = site, stats
         self._batches = 0
         self.hold_s: int | None = None
         self._peak = np.full(_BINS, -np.inf)
@@ -41,7 +41,7 @@ class Advice:
             hold_s = fitting_hold_s(samples.time_us[rows[:_ENOUGH]])
             if hold_s and hold_s > (self._site.analysis.period_s or 0):
                 self.hold_s = hold_s
-                self._tally.warn(
+                self._stats.warn(
                     f"{_ON_CHANGE}, with uneven gaps of up to {hold_s} s that would count as "
                     f"missing: set --hold-s {hold_s} (hold_s under [analysis] in the site file)"
                 )
@@ -62,14 +62,14 @@ class Advice:
         # Some loggers sleep at night: then the light must last about as long as the day.
         spread = np.ptp(np.flatnonzero(seen)) > 80 or lit.sum() > 0.85 * _BINS * self._daylight
         if self._lit_at_night > 0.03 * self._lit or (whole_day and spread and abs(hours) > 0.8):
-            self._tally.warn(
+            self._stats.warn(
                 f"{name}: the day's peak is {abs(hours):.1f} h {'late' if hours > 0 else 'early'} "
                 f"{_OFF_NOON}: check --timezone (loggers often keep standard time or UTC all "
                 "year) and the longitude's sign"
             )
 
     def _said(self, words: str) -> bool:
-        return any(words in warning for warning in self._tally.warnings)
+        return any(words in warning for warning in self._stats.warnings)
 
     def _first_pyranometer(self, samples: Samples) -> int | None:
         found = []

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from ...samples import Tally
 from ...tabular.arrays import to_arrow
 from ...tabular.headings import Conventions
+from ...tabular.samples import ReadStats
 from .columnar import ColumnarInput
 
 _MAX_BYTES = 256 * 2**20  # a month of minutes with every record is about 20 MiB
@@ -31,7 +31,7 @@ class BsrnInput(ColumnarInput):
         prefix = "" if by_column else self._station.prefix
         return replace(self._station, prefix=prefix, every_number=self.every_number)
 
-    def _batches(self, tally: Tally, head_only: bool) -> Generator[pa.RecordBatch, None, None]:
+    def _batches(self, stats: ReadStats, head_only: bool) -> Generator[pa.RecordBatch, None, None]:
         from pvlib.iotools import read_bsrn
 
         self.format = "BSRN station-to-archive"

@@ -13,14 +13,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...batches import BatchReader
-from ...columns import labels
 from ...errors import InputError
-from ...samples import Aside, Samples, Tally
 from ...tabular.arrays import is_text
+from ...tabular.arrow import labels
+from ...tabular.batches import BatchReader
 from ...tabular.headings import Conventions, NoTableError
+from ...tabular.samples import ReadStats, RejectedRow, Samples
 from ...tabular.timing import is_time_name
-from ..file_names import unit_name
+from ..file_names import logger_name
 from .input import Input, with_more
 from .origins import Stream
 
@@ -37,7 +37,7 @@ class ColumnarInput(Input):
 
     @abstractmethod
     def _batches(
-        self, tally: Tally, head_only: bool
+        self, stats: ReadStats, head_only: bool
     ) -> Generator[pa.RecordBatch | pa.Table, None, None]:
         """The batches, keeping `progress` up to date."""
 
@@ -45,18 +45,18 @@ class ColumnarInput(Input):
         parts = Path(self.name).absolute().parts
         stored = parts[-3:-2] == ("samples",) and parts[-2].startswith("date=")
         by_file = self.site.reading.sensor_names == "file" and not self.every_number
-        prefix = self.prefix or (unit_name(self.name) if by_file else "")
+        prefix = self.prefix or (logger_name(self.name) if by_file else "")
         return Conventions(prefix=prefix, stored=stored, every_number=self.every_number)
 
-    def _read(self, tally: Tally, *, head_only: bool) -> Generator[Samples, None, None]:
+    def _read(self, stats: ReadStats, *, head_only: bool) -> Generator[Samples, None, None]:
         reader = None
         try:
-            with closing(self._batches(tally, head_only)) as batches:
+            with closing(self._batches(stats, head_only)) as batches:
                 filled = (batch for batch in batches if batch.num_rows)
                 at_once = self.origin.pipe or head_only
                 for batch, more in ((b, False) for b in filled) if at_once else with_more(filled):
                     reader = reader or BatchReader(self.site, self.name, self._conventions())
-                    samples = reader.read(batch, tally, more=more)
+                    samples = reader.read(batch, stats, more=more)
                     self.decoder, self.memory = reader.decoder, reader.memory
                     self.progress = min(self.progress, 0.999) if more or at_once else 1.0
                     yield samples
@@ -73,7 +73,7 @@ class ColumnarInput(Input):
 class ParquetInput(ColumnarInput):
     """A Parquet file, read a page at a time however large its row groups are."""
 
-    def _batches(self, tally: Tally, head_only: bool) -> Generator[pa.RecordBatch, None, None]:
+    def _batches(self, stats: ReadStats, head_only: bool) -> Generator[pa.RecordBatch, None, None]:
         self.format = "Parquet"
         with self.origin.on_disk() as path, pa.OSFile(os.fsencode(path)) as source:
             metadata = pq.read_metadata(source)
@@ -101,7 +101,7 @@ class ArrowInput(ColumnarInput):
     """Arrow IPC, as a file (Feather) or a stream. One that is cut short keeps its whole batches."""
 
     def _batches(
-        self, tally: Tally, head_only: bool
+        self, stats: ReadStats, head_only: bool
     ) -> Generator[pa.RecordBatch | pa.Table, None, None]:
         is_file = self.origin.start(6) == b"ARROW1"
         self.format = "Arrow IPC file" if is_file else "Arrow IPC stream"
@@ -112,7 +112,7 @@ class ArrowInput(ColumnarInput):
                     return
         with self.origin.open() as stream:
             stream.read(8 if is_file else 0)  # a file without its footer is a stream after this
-            batches = self._from_stream(stream, tally)
+            batches = self._from_stream(stream, stats)
             yield from _resized(batches, head_only, at_once=self.origin.pipe)
 
     def _from_file(
@@ -134,7 +134,7 @@ class ArrowInput(ColumnarInput):
             if mapped is not None and hasattr(mmap, "MADV_DONTNEED"):
                 mapped.madvise(mmap.MADV_DONTNEED)
 
-    def _from_stream(self, stream: Stream, tally: Tally) -> Iterator[pa.RecordBatch]:
+    def _from_stream(self, stream: Stream, stats: ReadStats) -> Iterator[pa.RecordBatch]:
         reader, count = pa.ipc.open_stream(stream), 0
         try:
             for batch in reader:
@@ -147,11 +147,11 @@ class ArrowInput(ColumnarInput):
         else:
             if stream.tail == _END_OF_STREAM:
                 return
-        tally.warn(
+        stats.warn(
             f"{self.name}: the Arrow stream is cut short; the {count:,} whole "
             f"{'batch before the cut was' if count == 1 else 'batches before the cut were'} kept"
         )
-        tally.set_aside(Aside(self.name, None, "cut short", f"after batch {count}"))
+        stats.set_aside(RejectedRow(self.name, None, "cut short", f"after batch {count}"))
 
 
 def _batch_rows(schema: pa.Schema) -> int:

@@ -4,8 +4,8 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-from ...samples import Aside, Samples, Tally
-from ...site_reading import DateOrder
+from ...site.reading import DateOrder
+from ...tabular.samples import ReadStats, RejectedRow, Samples
 from ...tabular.spellings import AmbiguousDatesError
 from ..text.head import PLAIN
 from ..text.lines import count_byte, ends_within_a_number, find_encoding, whole_lines
@@ -26,29 +26,29 @@ class DelimitedInput(Input):
     header = 0
     """Equal for files with the same column names."""
 
-    def _read(self, tally: Tally, *, head_only: bool) -> Generator[Samples, None, None]:
+    def _read(self, stats: ReadStats, *, head_only: bool) -> Generator[Samples, None, None]:
         with self.origin.open() as stream:
             reader, encoding, head = self._begin(stream)
             self.memory = reader.memory
             chunks = self._chunks(stream, encoding)
             with closing(chunks):
                 for chunk, line, more in [(head, 1, True)] if head_only else chunks:
-                    samples = self._samples(reader, chunk, line, tally, more)
+                    samples = self._samples(reader, chunk, line, stats, more)
                     self._describe(reader, encoding)
                     self.progress = min(stream.progress(), 0.999) if more else 1.0
                     yield samples
             if stream.cut and not head_only:
-                tally.warn(f"{self.name}: the file is cut short; its whole lines were read")
-                tally.set_aside(Aside(self.name, None, "cut short", ""))
+                stats.warn(f"{self.name}: the file is cut short; its whole lines were read")
+                stats.set_aside(RejectedRow(self.name, None, "cut short", ""))
 
     def _samples(
-        self, reader: TextReader, chunk: bytes, line: int, tally: Tally, more: bool
+        self, reader: TextReader, chunk: bytes, line: int, stats: ReadStats, more: bool
     ) -> Samples:
         try:
-            return reader.read(chunk, line, tally, more=more)
+            return reader.read(chunk, line, stats, more=more)
         except AmbiguousDatesError as error:
             reader.memory.calendar.order = self.date_order = self._settled_later(error)
-            return reader.read(chunk, line, tally, more=more)
+            return reader.read(chunk, line, stats, more=more)
 
     def _settled_later(self, error: AmbiguousDatesError) -> DateOrder:
         """Look through the whole file for dates that read only one way."""
@@ -56,7 +56,7 @@ class DelimitedInput(Input):
             reader, encoding, _ = self._begin(stream)
             with closing(self._chunks(stream, encoding)) as chunks:
                 for chunk, line, _ in chunks:
-                    for rows in reader.rows(chunk, line, Tally()):
+                    for rows in reader.rows(chunk, line, ReadStats()):
                         try:
                             reader.decoder.stamps(rows, reader.memory)
                         except AmbiguousDatesError:

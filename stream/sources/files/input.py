@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ...errors import InputError
-from ...samples import MAX_KEPT_ASIDE, Samples, Tally
-from ...sensor import Sensor
-from ...site import Site
+from ...site.sensor import Sensor
+from ...site.site import Site
 from ...tabular import screening
 from ...tabular.decoder import Decoder, Memory
+from ...tabular.samples import MAX_KEPT_ASIDE, ReadStats, Samples
 from .advice import Advice
 from .origins import Origin
 from .plausibility import Plausibility
@@ -36,9 +36,9 @@ class Input(ABC):
     """
 
     def __init__(
-        self, origin: Origin, site: Site, tally: Tally, *, every_number: bool = False
+        self, origin: Origin, site: Site, stats: ReadStats, *, every_number: bool = False
     ) -> None:
-        self.origin, self.site, self.tally, self.every_number = origin, site, tally, every_number
+        self.origin, self.site, self.stats, self.every_number = origin, site, stats, every_number
         self.name, self.size_bytes = origin.name, origin.size_bytes
         self.progress = 0.0
         self.prefix = self.station = self.format = ""
@@ -52,7 +52,7 @@ class Input(ABC):
         self.memory = Memory()
 
     @abstractmethod
-    def _read(self, tally: Tally, *, head_only: bool) -> Generator[Samples, None, None]:
+    def _read(self, stats: ReadStats, *, head_only: bool) -> Generator[Samples, None, None]:
         """The samples, keeping `decoder`, `memory` and `progress` up to date."""
 
     def probe(self) -> None:
@@ -60,7 +60,7 @@ class Input(ABC):
         if self.origin.pipe:
             return
         with named(self.name):
-            for samples in self._read(Tally(), head_only=True):
+            for samples in self._read(ReadStats(), head_only=True):
                 if len(samples):
                     self.first_us = int(samples.time_us.min())
         if self.decoder and not (
@@ -73,12 +73,12 @@ class Input(ABC):
     def peek(self) -> Generator[Samples, None, None]:
         """The samples, with nothing counted or checked."""
         with named(self.name):
-            yield from self._read(Tally(), head_only=False)
+            yield from self._read(ReadStats(), head_only=False)
 
     def batches(self) -> Iterator[Samples]:
         """The samples, a few megabytes at a time. A table that is mostly bad is refused."""
-        advice, own, found = Advice(self.site, self.tally), Tally(), 0
-        plausibility = Plausibility(self.site, self.tally)
+        advice, own, found = Advice(self.site, self.stats), ReadStats(), 0
+        plausibility = Plausibility(self.site, self.stats)
         first_bad: dict[str, str] = {}
         aside: dict[str, int] = {}
         with named(self.name):
@@ -91,7 +91,7 @@ class Input(ABC):
                     aside[reason] = aside.get(reason, 0) + count
                 if self.progress >= 1 or self.memory.rows + sum(aside.values()) > 20_000:
                     self._check(aside, first_bad, found)
-                move_tally(own, self.tally)
+                move_stats(own, self.stats)
                 if len(samples):
                     if not self.every_number:
                         advice.observe(samples, naive=self.memory.had_naive)
@@ -100,7 +100,7 @@ class Input(ABC):
                     yield self._placed(samples)
             self.progress = 1.0
             self._check(aside, first_bad, found)
-        move_tally(own, self.tally)
+        move_stats(own, self.stats)
         advice.conclude(self.name)
         plausibility.conclude(self.name, self.decoder.channels if self.decoder else [])
 
@@ -155,12 +155,12 @@ def with_more(items: Iterable[_Item]) -> Iterator[tuple[_Item, bool]]:
         yield held.pop(), False
 
 
-def move_tally(own: Tally, tally: Tally) -> None:
+def move_stats(own: ReadStats, stats: ReadStats) -> None:
     """Empty a tally into another."""
-    tally.missing += own.missing
-    tally.aside.update(own.aside)
-    tally.kept.extend(own.kept[: max(MAX_KEPT_ASIDE - len(tally.kept), 0)])
+    stats.missing += own.missing
+    stats.aside.update(own.aside)
+    stats.kept.extend(own.kept[: max(MAX_KEPT_ASIDE - len(stats.kept), 0)])
     for warning in own.warnings:
-        tally.warn(warning)
+        stats.warn(warning)
     own.missing, own.kept, own.warnings = 0, [], []
     own.aside.clear()

@@ -9,17 +9,17 @@ from pathlib import PurePath
 
 import numpy as np
 
-from ...roles import SAYS_NOTHING, judge, words
-from ...samples import Samples, Tally, joined
+from ...site.roles import SAYS_NOTHING, judge, words
+from ...tabular.samples import ReadStats, Samples, joined
 from ...tabular.stamps import DAY_US
-from ..file_names import bare_name, unit_name
+from ..file_names import bare_name, logger_name
 from .input import Input
 
 _MAX_COMPARISONS = 6
 _GENERIC = re.compile(r"(value|val|reading|sensor|signal|ch|channel|g|e|ai|analog)( \d+)?")
 
 
-def name_units(inputs: Sequence[Input], tally: Tally) -> None:
+def name_loggers(inputs: Sequence[Input], stats: ReadStats) -> None:
     """Give a `prefix` to the inputs that share column names but come from different units.
 
     They do if the loggers name themselves differently, or if files whose names differ by more
@@ -39,7 +39,7 @@ def name_units(inputs: Sequence[Input], tally: Tally) -> None:
                 if _are_units(group, units):
                     _give(group, _told_apart(group, units))
                 else:
-                    tally.warn(
+                    stats.warn(
                         f"{pair[0].name} and {pair[1].name} give different values for the same "
                         "sensors and times, and the later file wins. If they are different units, "
                         'set sensor_names = "file" under [reading] in the site file'
@@ -62,7 +62,7 @@ def _sharing_columns(inputs: Sequence[Input]) -> list[list[Input]]:
 
 
 def _by_file(name: str) -> str:
-    return unit_name(name)
+    return logger_name(name)
 
 
 def _by_number(name: str) -> str:

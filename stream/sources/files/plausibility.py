@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...roles import SAYS_NOTHING
-from ...samples import Samples, Tally
-from ...site import Site
+from ...site.roles import SAYS_NOTHING
+from ...site.site import Site
+from ...site.zones import SECOND_US, parse_zone, to_datetime
 from ...tabular.channels import Channel
+from ...tabular.samples import ReadStats, Samples
 from ...tabular.stamps import DAY_US
-from ...zones import SECOND_US, parse_zone, to_datetime
 
 _LOOKED_AT = 200  # samples of each sensor in each batch
 _MAX_SENSORS = 256
@@ -25,8 +25,8 @@ _CHECK = (
 class Plausibility:
     """Watches a spread of one input's samples. It only warns: a value never changes a role."""
 
-    def __init__(self, site: Site, tally: Tally) -> None:
-        self._site, self._tally = site, tally
+    def __init__(self, site: Site, stats: ReadStats) -> None:
+        self._site, self._stats = site, stats
         self._ranges: dict[tuple[str, ...], np.ndarray] = {}
         self._hours = np.zeros(24, bool)
         self._begun = False
@@ -87,9 +87,9 @@ class Plausibility:
 
     def _say(self, name: str, sensors: list[str], message: str) -> None:
         """Once for all inputs, as a folder's files are alike."""
-        if sensors and not any(warning.endswith(message) for warning in self._tally.warnings):
+        if sensors and not any(warning.endswith(message) for warning in self._stats.warnings):
             more = f" and {len(sensors) - _SHOWN:,} more" if len(sensors) > _SHOWN else ""
-            self._tally.warn(f"{name}: {', '.join(map(repr, sensors[:_SHOWN]))}{more}: {message}")
+            self._stats.warn(f"{name}: {', '.join(map(repr, sensors[:_SHOWN]))}{more}: {message}")
 
     def _hours_east(self, samples: Samples) -> float | None:
         if location := self._site.location:

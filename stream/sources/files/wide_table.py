@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from ...errors import InputError
-from ...samples import Samples
+from ...site.zones import parse_zone
+from ...tabular.samples import Samples
 from ...tabular.stamps import DAY_US
-from ...zones import parse_zone
 from .input import Input
 
 # polars knows fixed offsets only in whole hours. These zones keep the others all year.

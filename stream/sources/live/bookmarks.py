@@ -5,7 +5,7 @@ import zlib
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from ...site_reading import DateOrder
+from ...site.reading import DateOrder
 
 _TAIL_BYTES = 4096
 _BLOCK_BYTES = 2**20

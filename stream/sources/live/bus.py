@@ -9,7 +9,7 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from ...site_sources import Device, ModbusSettings
+from ...site.sources import Device, ModbusSettings
 from .registers import DeviceError, Point, Words, requests_for
 from .source import require
 

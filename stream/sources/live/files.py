@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ...errors import InputError
-from ...samples import Samples, Tally, joined
-from ...site import Site
-from ...site_sources import FileSettings
+from ...site.site import Site
+from ...site.sources import FileSettings
+from ...tabular.samples import ReadStats, Samples, joined
 from .bookmarks import Bookmark, signature
-from .file_units import FileUnits
+from .file_loggers import FileLoggers
 from .growing import GrowingFile
-from .source import LONGEST_PAUSE_S, Outlet, save_state
+from .source import LONGEST_PAUSE_S, SourceContext, save_state
 
 _BATCH_SAMPLES = 100_000
 _FORGET_S = 600
@@ -37,25 +37,25 @@ class FileSource:
         key = hashlib.sha256(repr(sorted(settings.paths)).encode()).hexdigest()[:16]
         self._state = state_dir / f"files-{key}.json"
         self._files: list[GrowingFile] = []
-        self._units = FileUnits(site, {})
+        self._units = FileLoggers(site, {})
         self._saved = ""
         self._missed_at: dict[GrowingFile, float] = {}
         self._retry_at: dict[GrowingFile, float] = {}
 
-    def run(self, outlet: Outlet) -> None:
+    def run(self, context: SourceContext) -> None:
         """Deliver each complete line, and only then save how far the files have been read."""
         self._load()
-        while not outlet.stopping.is_set():
+        while not context.stopping.is_set():
             matched = self._matches()
-            more = self._read(self._changed(matched), outlet)
+            more = self._read(self._changed(matched), context)
             troubles = [f"{file.mark.path}: {file.trouble}" for file in self._files if file.trouble]
             if not matched:
                 troubles.append(f"no file matches {', '.join(self._settings.paths)}")
-            outlet.working(*troubles)
-            outlet.stopping.wait(0 if more else self._settings.poll_s)
+            context.working(*troubles)
+            context.stopping.wait(0 if more else self._settings.poll_s)
 
     def _load(self) -> None:
-        self._files, self._units = [], FileUnits(self._site, {})
+        self._files, self._units = [], FileLoggers(self._site, {})
         self._missed_at, self._retry_at = {}, {}
         try:
             state = json.loads(self._state.read_bytes())
@@ -120,29 +120,29 @@ class FileSource:
             self._files.remove(file)
             self._retry_at.pop(file, None)
 
-    def _read(self, changed: list[GrowingFile], outlet: Outlet) -> bool:
+    def _read(self, changed: list[GrowingFile], context: SourceContext) -> bool:
         """Deliver a chunk of each file. True if one has more."""
-        tally, parts, more = Tally(), list[Samples](), False
+        stats, parts, more = ReadStats(), list[Samples](), False
         due = [file for file in changed if time.monotonic() >= self._retry_at.get(file, 0)]
         for file in due:
-            if not file.mark.offset and not outlet.stopping.is_set():
+            if not file.mark.offset and not context.stopping.is_set():
                 with self._trying(file), open(file.mark.path, "rb") as opened:
                     file.look(opened, self._units.prefix(file))
-        self._units.judge(due, self._files, tally)
+        self._units.judge(due, self._files, stats)
         for file in due:
-            if outlet.stopping.is_set():
+            if context.stopping.is_set():
                 break
             with self._trying(file), open(file.mark.path, "rb") as opened:
                 if self._is_ready(file, opened):
-                    found = Tally()  # so that nothing is counted of a chunk that fails
+                    found = ReadStats()  # so that nothing is counted of a chunk that fails
                     parts.append(file.read(opened, found))
-                    _add(found, tally)
+                    _add(found, stats)
                     more |= not file.mark.seen
             if sum(map(len, parts)) >= _BATCH_SAMPLES or len(parts) >= 1000:
-                outlet.deliver(joined(parts), tally)
+                context.deliver(joined(parts), stats)
                 self._save()
-                tally, parts = Tally(), []
-        outlet.deliver(joined(parts), tally)
+                stats, parts = ReadStats(), []
+        context.deliver(joined(parts), stats)
         if due or self._missed_at:
             self._save()
         return more
@@ -173,11 +173,11 @@ class FileSource:
             self._retry_at[file] = began + min(pause_s, LONGEST_PAUSE_S)
 
 
-def _add(found: Tally, tally: Tally) -> None:
-    tally.missing += found.missing
-    tally.aside += found.aside
-    tally.kept += found.kept
-    tally.warnings += found.warnings
+def _add(found: ReadStats, stats: ReadStats) -> None:
+    stats.missing += found.missing
+    stats.aside += found.aside
+    stats.kept += found.kept
+    stats.warnings += found.warnings
 
 
 def _within(pattern: str) -> str:

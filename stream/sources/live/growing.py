@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import BinaryIO
 
 from ...errors import InputError
-from ...samples import Aside, Samples, Tally, joined
-from ...site import Site
+from ...site.site import Site
+from ...tabular.samples import ReadStats, RejectedRow, Samples, joined
 from ..text.head import NoRowsError
 from ..text.lines import MAX_LINE_BYTES, count_byte, find_encoding, with_line_feeds
 from ..text.reader import TextReader
@@ -65,7 +65,7 @@ class GrowingFile:
         self._reader = reader
         return True
 
-    def read(self, file: BinaryIO, tally: Tally) -> Samples:
+    def read(self, file: BinaryIO, stats: ReadStats) -> Samples:
         """The next chunk's samples, after `look`. `mark.seen` is set if no more is waiting."""
         mark, reader = self.mark, self._reader
         assert reader
@@ -74,11 +74,11 @@ class GrowingFile:
         taken = self._whole_lines(file)
         more = bool(taken) and file.tell() < status.st_size
         if not taken and file.tell() - mark.offset > MAX_LINE_BYTES:
-            self._skip_long_line(file, tally)
+            self._skip_long_line(file, stats)
             return joined([])
         text = self._text(taken)
         self._reader = None  # if it fails midway, it cannot be given these lines again
-        samples = reader.read(text, mark.line, tally, more=more) if text else joined([])
+        samples = reader.read(text, mark.line, stats, more=more) if text else joined([])
         self._reader = reader
         mark.advance(before, taken, count_byte(text, "\n"))
         if reader.header_text != self._first_header:
@@ -103,7 +103,7 @@ class GrowingFile:
         reader.memory.calendar.order = mark.date_order
         if text:
             with suppress(InputError):
-                reader.read(text, mark.line - count_byte(text, "\n"), Tally(), more=True)
+                reader.read(text, mark.line - count_byte(text, "\n"), ReadStats(), more=True)
 
     def _whole_lines(self, file: BinaryIO) -> bytes:
         """About a chunk of complete lines, or nothing if none ends within the limit."""
@@ -125,7 +125,7 @@ class GrowingFile:
                 limit = place + width - 1
         return 0
 
-    def _skip_long_line(self, file: BinaryIO, tally: Tally) -> None:
+    def _skip_long_line(self, file: BinaryIO, stats: ReadStats) -> None:
         """Set aside a line that is over the limit, once it has ended."""
         mark, feed = self.mark, "\n".encode(self._encoding)
         status = os.fstat(file.fileno())
@@ -137,7 +137,7 @@ class GrowingFile:
             return
         end = file.tell() - len(block) + block.find(feed) + len(feed)
         reason = f"line over the limit of {MAX_LINE_BYTES // 2**20} MiB"
-        tally.set_aside(Aside(mark.name, mark.line, reason, ""))
+        stats.set_aside(RejectedRow(mark.name, mark.line, reason, ""))
         for start in range(mark.offset, end, CHUNK_BYTES):
             before = mark.tail(file)
             mark.advance(before, file.read(min(CHUNK_BYTES, end - start)), 0)

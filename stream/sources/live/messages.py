@@ -11,25 +11,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...batches import BatchReader
 from ...errors import InputError
-from ...roles import SAYS_NOTHING, judge
-from ...samples import MAX_SENSORS, Aside, Samples, Tally, joined
-from ...sensor import Sensor
-from ...site import Site
-from ...site_sources import MqttSettings
+from ...site.roles import SAYS_NOTHING, judge
+from ...site.sensor import Sensor
+from ...site.site import Site
+from ...site.sources import MqttSettings
+from ...site.units import split_unit
+from ...site.zones import offset_name, to_us
 from ...tabular.arrays import text_array, to_arrow
+from ...tabular.batches import BatchReader
 from ...tabular.channels import Channel, Channels
 from ...tabular.headings import Conventions
-from ...tabular.screening import (
-    EARLIEST_US,
-    NOT_A_NUMBER,
-    UNREADABLE_STAMP,
-    WRONG_CLOCK,
-    latest_us,
-)
-from ...units import split_unit
-from ...zones import offset_name, to_us
+from ...tabular.samples import MAX_SENSORS, ReadStats, RejectedRow, Samples, joined
+from ...tabular.screening import EARLIEST_US, NOT_A_NUMBER, UNREADABLE_STAMP, WRONG_CLOCK, latest_us
 from .payloads import VALUE, PayloadError, Record, Reject, as_number, records_of
 
 NO_STAMP = "no stamp in the message (stamp_on_arrival = true takes it as of now)"
@@ -63,8 +57,8 @@ class MessageReader:
         self._channel = lru_cache(2 * MAX_SENSORS)(self._decide)
         self._zone: str | None = None
 
-    def read(self, messages: Sequence[Message], tally: Tally) -> Samples:
-        """The messages' samples. What cannot be used goes to `tally`; nothing is raised."""
+    def read(self, messages: Sequence[Message], stats: ReadStats) -> Samples:
+        """The messages' samples. What cannot be used goes to `stats`; nothing is raised."""
         rows: dict[bool, list[_Row]] = {False: [], True: []}
         for message in messages:
             source = f"{self._source} {message.topic[:200]}"
@@ -80,8 +74,8 @@ class MessageReader:
                     text = whole if len(records) == 1 else json.dumps(vars(record))
                 else:
                     continue
-                tally.set_aside(Aside(source, number, reason, text[:_KEPT_BYTES]))
-        parts = [self._screened(part, naive, tally) for naive, part in rows.items() if part]
+                stats.set_aside(RejectedRow(source, number, reason, text[:_KEPT_BYTES]))
+        parts = [self._screened(part, naive, stats) for naive, part in rows.items() if part]
         return replace(joined(parts), zone=self._zone)
 
     def _take(self, record: Record, message: Message, rows: dict[bool, list[_Row]]) -> str | None:
@@ -156,7 +150,7 @@ class MessageReader:
             self._described[channel.sensor] = Sensor.model_validate(keys)
         return channel
 
-    def _screened(self, rows: list[_Row], naive: bool, tally: Tally) -> Samples:
+    def _screened(self, rows: list[_Row], naive: bool, stats: ReadStats) -> Samples:
         stamps, channels, values = zip(*rows, strict=True)
         columns = {
             "time": to_arrow(
@@ -169,9 +163,9 @@ class MessageReader:
             columns["unit"] = text_array([channel.unit for channel in channels])
         batch = pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
         try:
-            return self._reader.read(batch, tally)
+            return self._reader.read(batch, stats)
         except InputError as error:
-            tally.set_aside(Aside(self._source, None, "over a limit", str(error)))
+            stats.set_aside(RejectedRow(self._source, None, "over a limit", str(error)))
             return joined([])
 
 

@@ -6,15 +6,15 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...batches import screen
-from ...roles import infer
-from ...samples import Aside, Tally
-from ...sensor import Sensor
-from ...site import Site
-from ...site_sources import Device, ModbusSettings
+from ...site.roles import infer
+from ...site.sensor import Sensor
+from ...site.site import Site
+from ...site.sources import Device, ModbusSettings
+from ...tabular.batches import screen
+from ...tabular.samples import ReadStats, RejectedRow
 from .bus import Bus, Reading
 from .registers import DeviceError, Point, points_of
-from .source import Outlet
+from .source import SourceContext
 
 OVERFLOW = "read while the store took nothing"
 _MOST_ROUNDS_HELD = 3600
@@ -48,63 +48,63 @@ class ModbusSource:
         self._rounds: queue.Queue[list[Reading]] = queue.Queue(_MOST_ROUNDS_HELD)
         self._lost = 0
 
-    def run(self, outlet: Outlet) -> None:
+    def run(self, context: SourceContext) -> None:
         """Deliver what the polling thread reads."""
         ended = threading.Event()
         failures: list[Exception] = []
 
         def poll() -> None:
             try:
-                self._poll(outlet, ended)
+                self._poll(context, ended)
             except Exception as error:
                 failures.append(error)
 
         polling = threading.Thread(target=poll, name=self.name, daemon=True)
         polling.start()
         try:
-            while polling.is_alive() and not outlet.stopping.is_set():
-                self._deliver(outlet)
+            while polling.is_alive() and not context.stopping.is_set():
+                self._deliver(context)
             ended.set()
-            self._deliver(outlet)  # now, in case the round under way is slow to end
+            self._deliver(context)  # now, in case the round under way is slow to end
         finally:
             ended.set()
             polling.join()
-        self._deliver(outlet)
+        self._deliver(context)
         if failures:
             raise failures[0]
 
-    def _deliver(self, outlet: Outlet) -> None:
+    def _deliver(self, context: SourceContext) -> None:
         try:
             readings = self._rounds.get(timeout=0.1)
         except queue.Empty:
             return
         while not self._rounds.empty():
             readings += self._rounds.get()
-        tally = Tally()
+        stats = ReadStats()
         if lost := self._lost:
             self._lost -= lost
-            tally.set_aside(Aside(self.name, None, OVERFLOW, f"{lost} readings were dropped"))
+            stats.set_aside(RejectedRow(self.name, None, OVERFLOW, f"{lost} readings were dropped"))
         samples = screen(
             [reading.sensor for reading in readings],
             [reading.time_us for reading in readings],
             [reading.value for reading in readings],
             self._site,
-            tally,
+            stats,
             source=self.name,
             described=self._described,
         )
-        outlet.deliver(samples, tally)
+        context.deliver(samples, stats)
 
-    def _poll(self, outlet: Outlet, ended: threading.Event) -> None:
+    def _poll(self, context: SourceContext, ended: threading.Event) -> None:
         poll_s = self._settings.poll_s
         try:
             while not ended.wait(poll_s - time.time() % poll_s):
                 readings: list[Reading] = []
                 try:
                     self._round(readings, ended)
-                    self._report(outlet)
+                    self._report(context)
                 except OSError as error:
-                    outlet.report("retrying", str(error))
+                    context.report("retrying", str(error))
                 try:
                     if readings:
                         self._rounds.put_nowait(readings)
@@ -144,8 +144,8 @@ class ModbusSource:
         polled.error = None
         return readings
 
-    def _report(self, outlet: Outlet) -> None:
-        outlet.working(
+    def _report(self, context: SourceContext) -> None:
+        context.working(
             *(
                 f"device {polled.device.id} ({polled.points[0].sensor}): {polled.error}"
                 for polled in self._polled

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...samples import Tally
-from ...site import Site
-from ...site_sources import MqttSettings
+from ...site.site import Site
+from ...site.sources import MqttSettings
+from ...tabular.samples import ReadStats
 from .messages import Message, MessageReader
-from .source import Outlet, require, save_state
+from .source import SourceContext, require, save_state
 
 _KEEPALIVE_S = 30
 _WAIT_S = 0.1
@@ -36,7 +36,7 @@ class MqttSource:
         self._refusal: str | None = None
         self._denied: list[str] | None = None
 
-    def run(self, outlet: Outlet) -> None:
+    def run(self, context: SourceContext) -> None:
         """Connect, subscribe, and deliver until the connection ends."""
         client = self._client()
         try:
@@ -45,14 +45,14 @@ class MqttSource:
             cause = getattr(error, "verify_message", None) or getattr(error, "strerror", None)
             raise OSError(f"cannot connect: {cause or error}") from None
         try:
-            while not outlet.stopping.is_set():
+            while not context.stopping.is_set():
                 connected = self._receive(client)
                 if self._inbox:
-                    self._store(client, outlet)
+                    self._store(client, context)
                 if not connected:
                     raise OSError(self._refusal or self._why_closed())
                 if self._denied is not None:
-                    outlet.working(*self._denied)
+                    context.working(*self._denied)
         finally:
             client.disconnect()
             if connection := client.socket():
@@ -101,11 +101,11 @@ class MqttSource:
             wait_s, size = 0, size + len(self._inbox[-1][0].payload)
         return True
 
-    def _store(self, client: Any, outlet: Outlet) -> None:
+    def _store(self, client: Any, context: SourceContext) -> None:
         """Deliver the inbox, then acknowledge it."""
         inbox, self._inbox = self._inbox, []
-        tally = Tally()
-        outlet.deliver(self._reader.read([message for message, _, _ in inbox], tally), tally)
+        stats = ReadStats()
+        context.deliver(self._reader.read([message for message, _, _ in inbox], stats), stats)
         for _, number, qos in inbox:
             client.ack(number, qos)
 
@@ -156,12 +156,12 @@ def _password(settings: MqttSettings) -> str | None:
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
     key = f"ca_file: {settings.ca_file}"
     try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
+        tls = ssl.create_default_context(cafile=settings.ca_file)
         key = f"cert_file and key_file: {settings.cert_file}"
         if settings.cert_file:
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+            tls.load_cert_chain(settings.cert_file, settings.key_file, password="")
     except ssl.SSLError:
         raise InputError(f"{key}: not in PEM form, or its key is encrypted or another's") from None
     except OSError as error:
         raise InputError(f"{key}: {error.strerror}") from None
-    return context
+    return tls

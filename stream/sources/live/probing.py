@@ -5,8 +5,8 @@ import time
 from dataclasses import dataclass
 from datetime import datetime
 
-from ...site_sources import ModbusSettings
-from ...zones import to_datetime
+from ...site.sources import ModbusSettings
+from ...site.zones import to_datetime
 from .bus import Bus
 from .registers import DeviceError, points_of
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...site_sources import Device, NumberType, Preset, Register
+from ...site.sources import Device, NumberType, Preset, Register
 from ...tabular.screening import MISSING_CODES
 
 Words = Mapping[int, int]

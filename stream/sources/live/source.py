@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Literal, Protocol
 
 from ...errors import InputError
-from ...samples import Aside, Samples, Tally, joined
-from ...zones import to_datetime
+from ...site.zones import to_datetime
+from ...tabular.samples import ReadStats, RejectedRow, Samples, joined
 
-Submit = Callable[[Samples, Tally], object]
+Submit = Callable[[Samples, ReadStats], object]
 State = Literal["starting", "running", "degraded", "retrying", "stopped"]
 
 FIRST_PAUSE_S = 0.25
@@ -47,7 +47,7 @@ class StoppedError(Exception):
     """The stop came before a batch was stored."""
 
 
-class Outlet:
+class SourceContext:
     """A running source's link to the daemon: where samples go, and where it says how it is."""
 
     def __init__(self, name: str, kind: str, submit: Submit) -> None:
@@ -85,19 +85,19 @@ class Outlet:
         more = f"; and {len(troubles) - 3} more" if len(troubles) > 3 else ""
         self.report("degraded" if troubles else "running", "; ".join(troubles[:3]) + more or None)
 
-    def deliver(self, samples: Samples, tally: Tally) -> None:
+    def deliver(self, samples: Samples, stats: ReadStats) -> None:
         """Return once a batch is durable, trying for as long as it takes, or raise at a stop."""
-        if not (len(samples) or tally.missing or tally.aside or tally.warnings):
+        if not (len(samples) or stats.missing or stats.aside or stats.warnings):
             return
         pause_s = FIRST_PAUSE_S
         try:
             while True:
                 try:
-                    self._submit(samples, tally)
+                    self._submit(samples, stats)
                     break
                 except Exception as error:
                     if isinstance(error, InputError) and len(samples):
-                        samples = self._set_aside(samples, tally, error)
+                        samples = self._set_aside(samples, stats, error)
                         continue
                     if self._undelivered is None and not self.stopping.is_set():
                         _log.warning("source %s cannot store: %s", self._status.name, error)
@@ -107,19 +107,19 @@ class Outlet:
                 pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
         finally:
             self._undelivered = None
-        self._set_aside_at = self._set_aside_at | dict.fromkeys(tally.aside, time.monotonic())
+        self._set_aside_at = self._set_aside_at | dict.fromkeys(stats.aside, time.monotonic())
         with self._lock:
             status = self._status
             self._status = replace(
                 status,
                 samples=status.samples + len(samples),
-                set_aside=status.set_aside + tally.aside.total(),
+                set_aside=status.set_aside + stats.aside.total(),
                 last_sample_us=int(samples.time_us.max())
                 if len(samples)
                 else status.last_sample_us,
             )
 
-    def _set_aside(self, samples: Samples, tally: Tally, error: InputError) -> Samples:
+    def _set_aside(self, samples: Samples, stats: ReadStats, error: InputError) -> Samples:
         """Keep as text the samples that the daemon will never take."""
         name = self._status.name
         _log.warning("source %s: %d samples are set aside: %s", name, len(samples), error)
@@ -129,7 +129,7 @@ class Outlet:
                 samples.time_us, samples.sensor, samples.value, strict=True
             )
         )
-        tally.set_aside(Aside(name, None, REFUSED, "\n".join([str(error), *lines])))
+        stats.set_aside(RejectedRow(name, None, REFUSED, "\n".join([str(error), *lines])))
         return joined([])
 
 
@@ -138,8 +138,8 @@ class Source(Protocol):
 
     name: str
 
-    def run(self, outlet: Outlet) -> None:
-        """Deliver until `outlet.stopping` is set. After an exception it is called again."""
+    def run(self, context: SourceContext) -> None:
+        """Deliver until `context.stopping` is set. After an exception it is called again."""
         ...
 
 

@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...site import Site
+from ...site.site import Site
 from .files import FileSource
 from .modbus import ModbusSource
 from .mqtt import MqttSource
 from .source import (
     FIRST_PAUSE_S,
     LONGEST_PAUSE_S,
-    Outlet,
     Source,
+    SourceContext,
     SourceStatus,
     StoppedError,
     Submit,
@@ -42,7 +42,7 @@ class Supervisor:
     """
 
     def __init__(self, site: Site, state_dir: Path, submit: Submit) -> None:
-        self._outlets: list[Outlet] = []
+        self._outlets: list[SourceContext] = []
         self._threads: list[threading.Thread] = []
         uses: Counter[str] = Counter()
         for index, settings in enumerate(site.sources):
@@ -53,10 +53,10 @@ class Supervisor:
             name = settings.name or source.name
             uses[name] += 1
             name += f" ({uses[name]})" if uses[name] > 1 else ""
-            outlet = Outlet(name, settings.type, submit)
-            self._outlets.append(outlet)
+            context = SourceContext(name, settings.type, submit)
+            self._outlets.append(context)
             self._threads.append(
-                threading.Thread(target=_keep, args=(source, outlet), name=name, daemon=True)
+                threading.Thread(target=_keep, args=(source, context), name=name, daemon=True)
             )
 
     def start(self) -> None:
@@ -66,8 +66,8 @@ class Supervisor:
 
     def stop(self) -> None:
         """Let each source store what it holds. One stuck in the system's calls is left behind."""
-        for outlet in self._outlets:
-            outlet.stopping.set()
+        for context in self._outlets:
+            context.stopping.set()
         deadline = time.monotonic() + _STOP_S
         for thread in self._threads:
             if thread.is_alive():
@@ -75,25 +75,25 @@ class Supervisor:
 
     def status(self) -> list[SourceStatus]:
         """Each source's state, in the order of the site file."""
-        return [outlet.status for outlet in self._outlets]
+        return [context.status for context in self._outlets]
 
 
-def _keep(source: Source, outlet: Outlet) -> None:
+def _keep(source: Source, context: SourceContext) -> None:
     pause_s = FIRST_PAUSE_S
-    while not outlet.stopping.is_set():
+    while not context.stopping.is_set():
         began = time.monotonic()
         try:
-            source.run(outlet)
+            source.run(context)
         except StoppedError:
             break
         except Exception as error:
             expected = isinstance(error, OSError | InputError)
             cause = str(error) if expected else repr(error)
-            if not expected and cause != outlet.status.error:
-                _log.exception("source %s failed", outlet.status.name)
-            outlet.report("retrying", cause, restarts=1)
+            if not expected and cause != context.status.error:
+                _log.exception("source %s failed", context.status.name)
+            context.report("retrying", cause, restarts=1)
         if time.monotonic() - began > LONGEST_PAUSE_S:
             pause_s = FIRST_PAUSE_S
-        outlet.stopping.wait(pause_s)
+        context.stopping.wait(pause_s)
         pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
-    outlet.report("stopped")
+    context.report("stopped")

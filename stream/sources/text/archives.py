@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from ...errors import InputError
-from ...site import Site
+from ...site.site import Site
+from ...site.zones import offset_name
 from ...tabular.headings import Conventions
-from ...zones import offset_name
 from .head import Head
 
 _OAHU = (

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
-from ...roles import SAYS_NOTHING, Plane, judge, words
-from ...sensor import Sensor
-from ...site import Site
+from ...site.roles import SAYS_NOTHING, Plane, judge, words
+from ...site.sensor import Sensor
+from ...site.site import Site
+from ...site.units import parse_unit, split_unit
+from ...site.zones import offset_name, parse_zone
 from ...tabular.headings import Conventions, Heading, NoTableError
 from ...tabular.spellings import ZONE_HOURS
 from ...tabular.timing import is_time_name
-from ...units import parse_unit, split_unit
-from ...zones import offset_name, parse_zone
 from .archives import ARCHIVES
 from .head import Head, NoRowsError
 

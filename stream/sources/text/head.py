@@ -5,13 +5,13 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from ...errors import InputError
-from ...roles import SAYS_NOTHING, judge
-from ...samples import MAX_SENSORS
-from ...site_reading import ReadingSettings
+from ...site.reading import ReadingSettings
+from ...site.roles import SAYS_NOTHING, judge
+from ...site.units import parse_unit
 from ...tabular.cells import cell_kind, kind_of
 from ...tabular.headings import Conventions, Heading, NoTableError
+from ...tabular.samples import MAX_SENSORS
 from ...tabular.timing import is_time_name
-from ...units import parse_unit
 from .lines import join_quoted, split_cells
 
 PLAIN = "delimited text"

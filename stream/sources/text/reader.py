@@ -10,15 +10,15 @@ import polars as pl
 
 from ...code_pages import decoded, is_western
 from ...errors import InputError
-from ...samples import Samples, Tally, joined
-from ...site import Site
+from ...site.site import Site
 from ...tabular.cells import cell_kind
 from ...tabular.decoder import Decoder, Memory
 from ...tabular.headings import NoTableError
 from ...tabular.layout import find_layout
-from ...tabular.screening import Rows
+from ...tabular.samples import ReadStats, Samples, joined
+from ...tabular.screening import TableRows
 from ...tabular.timing import find_timing, is_time_name
-from ..file_names import dates_in, unit_name
+from ..file_names import dates_in, logger_name
 from .dialects import NRCAN, in_dialect
 from .head import PLAIN, Head, NoRowsError, is_header, read_head
 from .lines import join_quoted, split_cells, with_line_feeds
@@ -63,35 +63,37 @@ class TextReader:
         self._adopt(text.split("\n", 1100)[:1100])
         self._body_line = self.head.end + 1
 
-    def read(self, chunk: bytes, first_line: int, tally: Tally, *, more: bool = False) -> Samples:
+    def read(
+        self, chunk: bytes, first_line: int, stats: ReadStats, *, more: bool = False
+    ) -> Samples:
         """The samples in whole lines, of which the first has the number `first_line`, from 1.
 
         `more` says that further lines are known to follow.
         """
         parts = [
-            self.decoder.samples(rows, self.memory, tally, self._source)
-            for rows in self.rows(chunk, first_line, tally, more=more)
+            self.decoder.samples(rows, self.memory, stats, self._source)
+            for rows in self.rows(chunk, first_line, stats, more=more)
         ]
         samples = joined(parts)
         if self.guessed_encoding:
-            self._check_names(samples.names, tally)
+            self._check_names(samples.names, stats)
         return samples
 
-    def _check_names(self, names: tuple[str, ...], tally: Tally) -> None:
+    def _check_names(self, names: tuple[str, ...], stats: ReadStats) -> None:
         for name in filter(lambda name: not name.isascii(), names):
             if not is_western(name):
                 raise InputError(
                     f"the name {name[:40]!r} is neither UTF-8 nor Western: save the file as UTF-8, "
                     'or set encoding, such as "cp1251" or "gbk", under [reading] in the site file'
                 )
-            tally.warn(
+            stats.warn(
                 f"{self._source}: not UTF-8, so read as Windows-1252. If the sensors' names look "
                 "wrong, set encoding under [reading] in the site file"
             )
 
     def rows(
-        self, chunk: bytes, first_line: int, tally: Tally, *, more: bool = False
-    ) -> Iterator[Rows]:
+        self, chunk: bytes, first_line: int, stats: ReadStats, *, more: bool = False
+    ) -> Iterator[TableRows]:
         """The lines as rows, for `decoder` as it stands when each lot is yielded."""
         chunk = with_line_feeds(chunk)
         if first_line < self._body_line:
@@ -114,19 +116,19 @@ class TextReader:
         self._waiting = []
         if '"' in text:
             join_quoted(lines, self.head.separator)
-        yield from self._sections(lines, first_line, tally, more)
+        yield from self._sections(lines, first_line, stats, more)
 
     def _sections(
-        self, lines: list[str], first_line: int, tally: Tally, more: bool
-    ) -> Iterator[Rows]:
+        self, lines: list[str], first_line: int, stats: ReadStats, more: bool
+    ) -> Iterator[TableRows]:
         series = pl.Series(lines, dtype=pl.String)
         wanted = np.ones(len(lines), bool)
         start = passed = 0
 
-        def section(end: int) -> Rows:
+        def section(end: int) -> TableRows:
             picked = np.flatnonzero(wanted[start:end]) + start
             return self.splitter.careful(
-                series.gather(picked), picked + first_line, more, self._source, tally
+                series.gather(picked), picked + first_line, more, self._source, stats
             )
 
         suspects = series.str.contains_any(self._header_words, ascii_case_insensitive=True)
@@ -189,7 +191,7 @@ class TextReader:
         if naming == "station":
             prefix = prefix or head.station
         if not prefix and (head.format == NRCAN or naming == "file"):
-            prefix = unit_name(self._source)
+            prefix = logger_name(self._source)
         if self._every_number or naming == "column":
             prefix = ""
         conventions = replace(head.conventions, prefix=prefix, every_number=self._every_number)

@@ -8,11 +8,11 @@ import polars as pl
 
 from ...code_pages import decoded
 from ...errors import InputError
-from ...samples import Tally
-from ...site_reading import ReadingSettings
+from ...site.reading import ReadingSettings
 from ...tabular.cells import MISSING_WORDS, Mark, decimal_mark, parse_numbers
 from ...tabular.layout import Layout
-from ...tabular.screening import WRONG_WIDTH, Rows
+from ...tabular.samples import ReadStats
+from ...tabular.screening import WRONG_WIDTH, TableRows
 from .head import Head
 from .lines import count_byte, split_cells
 
@@ -47,7 +47,7 @@ class Splitter:
             {str(i): pl.Float64 if i in values else pl.String for i in range(self._width)}
         )
 
-    def clean(self, chunk: bytes, first_line: int, more: bool) -> Rows | None:
+    def clean(self, chunk: bytes, first_line: int, more: bool) -> TableRows | None:
         """The rows of a chunk in which each line is a whole row of plain numbers, else None."""
         separator, layout = self._head.separator, self._layout
         if separator == " " or self._head.row_mark or self._width < self._needed:
@@ -70,7 +70,7 @@ class Splitter:
         lines = cache(lambda: decoded(chunk)[0].split("\n"))
         keys = {index: frame[str(index)].to_arrow() for index in layout.key_columns}
         values = frame[[str(index) for index in layout.value_columns]].to_numpy(order="fortran").T
-        return Rows(keys, values, lambda row: lines()[row], first_line, more)
+        return TableRows(keys, values, lambda row: lines()[row], first_line, more)
 
     def _is_whole(self, frame: pl.DataFrame, chunk: bytes) -> bool:
         """polars fills a short line with nulls, and reads a dot as it does a decimal comma."""
@@ -90,8 +90,8 @@ class Splitter:
         return dots == count_byte(chunk, ".")
 
     def careful(
-        self, lines: pl.Series, numbers: np.ndarray, more: bool, source: str, tally: Tally
-    ) -> Rows:
+        self, lines: pl.Series, numbers: np.ndarray, more: bool, source: str, stats: ReadStats
+    ) -> TableRows:
         """The rows of any lines, whose `numbers` they are. Bad lines and cells are set aside."""
         separator, layout = self._head.separator, self._layout
         trimmed = lines.str.strip_chars("\0\x1a")
@@ -105,8 +105,8 @@ class Splitter:
         if counts.max(initial=0) > self._needed:
             filled = np.cumsum(np.append(0, (cells.str.strip_chars() != "").to_numpy()))
             whole &= filled[starts + counts] == filled[starts + np.minimum(counts, self._needed)]
-        Rows({}, np.empty((0, len(lines))), lines.item, numbers).set_aside(
-            ~whole, WRONG_WIDTH, source, tally
+        TableRows({}, np.empty((0, len(lines))), lines.item, numbers).set_aside(
+            ~whole, WRONG_WIDTH, source, stats
         )
         starts, lines = starts[whole], lines.filter(pl.Series(whole))
         keys = {
@@ -124,7 +124,7 @@ class Splitter:
         values, bad = parse_numbers(written, self.mark or ".", self._words)
         shape = len(layout.value_columns), len(starts)
         unreadable = bad.reshape(shape) if bad.any() else None
-        return Rows(keys, values.reshape(shape), lines.item, numbers[whole], more, unreadable)
+        return TableRows(keys, values.reshape(shape), lines.item, numbers[whole], more, unreadable)
 
 
 def _cells(lines: pl.Series, separator: str) -> tuple[pl.Series, np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from statsmodels.tsa.stattools import coint
 
 from heliostream.kernels import stats
 from heliostream.kernels.stats import NotTestable, engle_granger, engle_granger_batch
-from heliostream.kernels.stats.correction import one_step
+from heliostream.kernels.stats.ecm import one_step
 from heliostream.kernels.stats.verdicts import judge_batch
 from support.walks import autoregressive, tied, with_gaps
 

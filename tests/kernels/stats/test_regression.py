@@ -13,7 +13,7 @@ from heliostream.kernels.stats import (
     durbin_watson,
     goldfeld_quandt,
     ols,
-    serial,
+    serial_correlation,
 )
 from heliostream.kernels.stats.regression import information_criteria
 from support.walks import autoregressive, tied, with_gaps
@@ -94,7 +94,7 @@ def test_durbin_watsons_p_value_is_the_share_of_simulated_statistics_below_it(ga
 def test_the_beta_approximation_takes_over_from_the_exact_p_value_smoothly(monkeypatch):
     x, y = autoregressive(0, 500, 1), with_gaps(autoregressive(1, 500, 0.1))
     exact = durbin_watson(y, x)
-    monkeypatch.setattr(serial, "_EXACT_ROWS", 0)
+    monkeypatch.setattr(serial_correlation, "_EXACT_ROWS", 0)
     close = durbin_watson(y, x)
     assert exact.exact and not close.exact
     assert close.p_value == pytest.approx(exact.p_value, rel=0.01)

@@ -1,12 +1,12 @@
-from heliostream.stream.samples import Tally
-from heliostream.stream.site import Site
+from heliostream.stream.site.site import Site
 from heliostream.stream.sources.site_draft import draft_site
+from heliostream.stream.tabular.samples import ReadStats
 from support.programs import heliostream
 from support.reading import FIXTURES, read, write
 
 
 def drafted(folder, *paths, **site_keys):
-    text = draft_site(paths, Site(**site_keys), Tally())
+    text = draft_site(paths, Site(**site_keys), ReadStats())
     return Site.load(write(folder, text, "site.toml"))
 
 

@@ -7,8 +7,9 @@ import pytest
 from polars.testing import assert_frame_equal
 from pyarrow import flight
 
-from heliostream.stream import batches, read
+from heliostream.stream import read
 from heliostream.stream.daemon import flight as server
+from heliostream.stream.tabular import batches
 from support.daemon import batch, inside
 from support.sinks import eventually
 from support.stores import NOON, cloudy, long

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pytest
 from playwright.sync_api import expect
 
-from heliostream.stream.batches import screen, to_samples
 from heliostream.stream.daemon.service import Daemon
-from heliostream.stream.samples import Tally
 from heliostream.stream.simulate import Fault, Simulation
-from heliostream.stream.site import Site
+from heliostream.stream.site.site import Site
+from heliostream.stream.tabular.batches import screen, to_samples
+from heliostream.stream.tabular.samples import ReadStats
 from support.browser import PHONE, browser, visit  # noqa: F401
 from support.daemon import serve
 from support.sinks import eventually, free_port
@@ -42,7 +42,9 @@ def put(served, value, second):
 
 def send(running, site, values, second=0):
     stamps = [(NOON_S + second) * SECOND] * len(values)
-    running.submit(screen(list(values), stamps, list(values.values()), site, Tally()), Tally())
+    running.submit(
+        screen(list(values), stamps, list(values.values()), site, ReadStats()), ReadStats()
+    )
 
 
 def figure(page, name):
@@ -60,7 +62,7 @@ def test_the_page_shows_a_simulated_sky_and_its_motion(visit, tmp_path):
     table: pa.Table = sky.table((NOON_S - 1320) * SECOND, (NOON_S + 11) * SECOND)
     values = np.array([table[name].to_numpy() for name in sky.pyranometers])
     with daemon(tmp_path, sky.site, allowance_s=PATIENT_S) as running:
-        running.submit(to_samples(table, sky.site, Tally()), Tally())
+        running.submit(to_samples(table, sky.site, ReadStats()), ReadStats())
         seen = visit(running.http_url, timezone_id="Asia/Tokyo")
         page = seen.page
         expect(page.locator("#link")).to_have_text("Live")
@@ -166,7 +168,7 @@ def test_the_page_names_a_stepped_sensor_and_a_failing_source(visit, tmp_path):
     site = Site(**sky.site.model_dump(exclude_unset=True), sources=[source])
     with daemon(tmp_path, site) as running:
         light = table.drop_columns(["pv_power", "air_temperature"])
-        running.submit(to_samples(light, site, Tally()), Tally())
+        running.submit(to_samples(light, site, ReadStats()), ReadStats())
         with urllib.request.urlopen(running.http_url) as response:
             assert "default-src 'none'" in response.headers["Content-Security-Policy"]
         seen = visit(running.http_url)

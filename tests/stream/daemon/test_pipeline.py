@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from heliostream.stream import Site, read, send
-from heliostream.stream.daemon import closing, finishing, storing
+from heliostream.stream.daemon import daily_worker, flush_worker, step_worker
 from heliostream.stream.store.store import Store
 from support.daemon import assert_equals_replay, batch, inside
 from support.sinks import eventually
@@ -16,9 +16,13 @@ DAY = date(2024, 6, 1)
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
-    for module, name in ((storing, "QUIET_S"), (storing, "_SHORTEST_S"), (closing, "_SETTLED_S")):
+    for module, name in (
+        (flush_worker, "QUIET_S"),
+        (flush_worker, "_SHORTEST_S"),
+        (daily_worker, "_SETTLED_S"),
+    ):
         monkeypatch.setattr(module, name, 0.02)
-    monkeypatch.setattr(closing, "_REST", 0)
+    monkeypatch.setattr(daily_worker, "_REST", 0)
 
 
 @pytest.fixture
@@ -95,7 +99,7 @@ def test_the_daily_stage_runs_as_a_day_closes_and_again_after_late_data(out):
 
 
 def test_a_day_closes_by_the_wall_clock_when_every_logger_sleeps(out, monkeypatch):
-    monkeypatch.setattr(finishing, "_SILENCE_S", 0.1)
+    monkeypatch.setattr(step_worker, "_SILENCE_S", 0.1)
     with inside(out, allowance_s=0) as client:
         client.put(batch(cloudy(600, MIDNIGHT - 600)))
         eventually(lambda: client.latest()["daily"]["date"] == "2024-06-01")
@@ -111,8 +115,8 @@ def test_ingestion_and_rows_go_on_while_the_daily_stage_is_stuck_or_fails(out, m
 
     with inside(out) as client:
         with monkeypatch.context() as patch:
-            patch.setattr(closing, "refresh_days", break_down)
-            patch.setattr(closing, "_RETRY_S", 0)
+            patch.setattr(daily_worker, "refresh_days", break_down)
+            patch.setattr(daily_worker, "_RETRY_S", 0)
             client.put(batch(frame[:600]))
             eventually(lambda: stuck)
             client.put(batch(frame[600:900]))

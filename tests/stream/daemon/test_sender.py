@@ -7,9 +7,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from heliostream.stream import InputError, Site, read, replay, send
-from heliostream.stream.daemon import playing
-from heliostream.stream.samples import Tally
+from heliostream.stream.daemon import playback
 from heliostream.stream.sources.inputs import open_inputs
+from heliostream.stream.tabular.samples import ReadStats
 from support.daemon import batch, inside
 from support.programs import heliostream
 from support.sinks import eventually, free_port
@@ -70,13 +70,13 @@ class Clock:
 
 
 def test_at_a_speed_files_are_merged_by_time_and_each_sample_goes_when_due(tmp_path, monkeypatch):
-    monkeypatch.setattr(playing, "time", clock := Clock())
+    monkeypatch.setattr(playback, "time", clock := Clock())
     files = [
         saved(cloudy(50, NOON + start, names=name, missing=0), tmp_path / f"{name}.parquet")
         for name, start in (("a", 20), ("b", 0))
     ]
     count = 0
-    for samples in playing.play(open_inputs(files, Site(), Tally()), Site(), 10, now=False):
+    for samples in playback.play(open_inputs(files, Site(), ReadStats()), Site(), 10, now=False):
         assert (samples.time_us / 1e6 - NOON) / 10 == pytest.approx(clock.now, abs=0.021)
         count += len(samples)
     assert count == 100

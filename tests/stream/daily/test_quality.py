@@ -2,9 +2,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from heliostream.stream.daily.prepared import PreparedDay
 from heliostream.stream.daily.quality import quality_table
-from heliostream.stream.daily.survey import Survey
-from heliostream.stream.site import Site
+from heliostream.stream.site.site import Site
 from support.days import GULF_OF_GUINEA, arc, day_from, melpitz_day, oahu_day, varennes_day
 
 HOUR = 3600
@@ -13,7 +13,7 @@ LOCATED = Site(**GULF_OF_GUINEA)
 
 def runs(day, level="suspect"):
     """Sensor, reason, and start and end in seconds of the day."""
-    table, _ = quality_table(Survey(day))
+    table, _ = quality_table(PreparedDay(day))
     seconds = (pl.col("time", "end").dt.epoch("us") - day.start_us) // 10**6
     return table.filter(level=level).select("sensor", "reason", seconds).rows()
 
@@ -29,7 +29,7 @@ def test_every_slot_is_valid_or_has_one_reason():
     day = day_from(columns, impossible=[("a", 160), ("b", 5), ("b", 6)])
     assert runs(day, "missing") == [("a", "missing", 100, 160)]
     assert runs(day, "impossible") == [("a", "impossible", 160, 161), ("b", "impossible", 5, 7)]
-    _, counts = quality_table(Survey(day))
+    _, counts = quality_table(PreparedDay(day))
     assert (counts["missing"].tolist(), counts["impossible"].tolist()) == (
         [60, 0, 0, 0],
         [1, 2, 0, 0],

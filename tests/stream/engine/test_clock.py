@@ -1,7 +1,7 @@
 import numpy as np
 
 from heliostream.stream.engine.clock import EventClock
-from heliostream.stream.samples import Samples
+from heliostream.stream.tabular.samples import Samples
 
 
 def say(clock, **seconds):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from heliostream.kernels.upwind import apply_taps
+from heliostream.kernels.clouds.kriging import apply_taps
 from heliostream.stream.engine.forecast import Forecaster, choose_taps
 from support.skies import fronts, square_grid
 

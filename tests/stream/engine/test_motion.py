@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from heliostream.stream import Processor
-from heliostream.stream.schemas import SCHEMAS
+from heliostream.stream.engine.schemas import SCHEMAS
 from heliostream.stream.simulate import Simulation
 from support.days import melpitz_day, oahu_day
 from support.skies import degrees_off, with_motion

@@ -15,10 +15,10 @@ import pytest
 import xlsxwriter
 
 from heliostream.stream.errors import InputError
-from heliostream.stream.samples import Tally
-from heliostream.stream.site import Site
+from heliostream.stream.site.site import Site
 from heliostream.stream.sources.files import columnar, delimited, origins
 from heliostream.stream.sources.inputs import open_inputs, read_table
+from heliostream.stream.tabular.samples import ReadStats
 from support.reading import at, read, write
 
 START = 1_710_410_400
@@ -65,7 +65,7 @@ def test_a_format_is_known_by_its_content_in_a_file_or_a_pipe(tmp_path, pipe_in,
     for path in (write(tmp_path, CONTENTS[kind], "misnamed.xlsx"), pipe_in(CONTENTS[kind])):
         reading = read(path)
         assert reading.values("a") == list(range(3000))
-        assert not reading.tally.warnings
+        assert not reading.stats.warnings
         assert reading.inputs[0].progress == 1
 
 
@@ -73,7 +73,7 @@ def test_a_format_is_known_by_its_content_in_a_file_or_a_pipe(tmp_path, pipe_in,
 def test_a_long_file_comes_in_bounded_batches(tmp_path, monkeypatch, kind):
     monkeypatch.setattr(delimited, "CHUNK_BYTES", 4000)
     monkeypatch.setattr(columnar, "BATCH_CELLS", 600)
-    [item] = open_inputs([write(tmp_path, CONTENTS[kind])], Site(), Tally())
+    [item] = open_inputs([write(tmp_path, CONTENTS[kind])], Site(), ReadStats())
     sizes = [len(samples) for samples in item.batches()]
     assert (sum(sizes), max(sizes) <= 450) == (3000, True)
 
@@ -87,7 +87,7 @@ def test_arrow_cut_short_keeps_its_whole_batches_and_reports_the_cut(
     for path in (write(tmp_path, arrow(kind)[:-cut]), pipe_in(arrow(kind)[:-cut])):
         reading = read(path)
         assert reading.values("a") == list(range(kept))
-        assert "cut short" in reading.tally.warnings[0]
+        assert "cut short" in reading.stats.warnings[0]
 
 
 def test_an_arrow_file_of_one_huge_batch_is_read_in_slices(tmp_path, monkeypatch):
@@ -96,7 +96,7 @@ def test_an_arrow_file_of_one_huge_batch_is_read_in_slices(tmp_path, monkeypatch
     table = pa.table({"time": range(START, START + 1000), "a": [float(n) for n in range(1000)]})
     with pa.ipc.new_file(tmp_path / "log.arrow", table.schema) as file:
         file.write_table(table)
-    [item] = open_inputs([tmp_path / "log.arrow"], Site(), Tally())
+    [item] = open_inputs([tmp_path / "log.arrow"], Site(), ReadStats())
     assert [batch.value.tolist() for batch in list(item.batches())] == [
         list(range(start, start + 100)) for start in range(0, 1000, 100)
     ]
@@ -112,7 +112,7 @@ def test_gzip_cut_short_keeps_its_whole_lines_and_reports_the_cut(tmp_path):
     reading = read(write(tmp_path, CONTENTS["gzip"][:-2000]))
     values = reading.values("a")
     assert len(values) > 1000 and values == list(range(len(values)))
-    assert "cut short" in reading.tally.warnings[0]
+    assert "cut short" in reading.stats.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_gzip_cut_short_keeps_its_whole_lines_and_reports_the_cut(tmp_path):
 def test_an_unreadable_file_is_refused_before_any_file_is_read(tmp_path, content, cause):
     paths = [write(tmp_path, TEXT, "good.csv"), write(tmp_path, content, "bad")]
     with pytest.raises(InputError, match=f"bad: .*{cause}"):
-        open_inputs(paths, Site(), Tally())
+        open_inputs(paths, Site(), ReadStats())
 
 
 def test_a_missing_file_and_an_empty_table_are_named(tmp_path):
@@ -168,12 +168,12 @@ def test_a_folder_or_archive_passes_over_what_is_no_measurement(tmp_path):
     for path in (tmp_path / "logs", tmp_path / "logs.zip"):
         reading = read(path)
         assert (reading.names, reading.values("a")) == (("a",), [2, 10])
-        assert len(reading.tally.warnings) == 4
+        assert len(reading.stats.warnings) == 4
         assert reading.sensor("a").position == (21.3, -158.1)
     placed = read(tmp_path / "logs", sensors={"b": {"latitude": 1, "longitude": 2}})
     assert placed.sensor("a").position is None
     write(tmp_path / "logs", files["positions.csv"], "old-positions.csv")
-    assert sum("--positions" in warning for warning in read(tmp_path / "logs").tally.warnings) == 2
+    assert sum("--positions" in warning for warning in read(tmp_path / "logs").stats.warnings) == 2
 
 
 def test_a_folder_with_no_table_is_refused_with_the_causes(tmp_path):
@@ -185,7 +185,7 @@ def test_a_folder_with_no_table_is_refused_with_the_causes(tmp_path):
 def test_opening_many_files_holds_none_open(tmp_path):
     for day in range(10, 30):
         write(tmp_path, CONTENTS["gzip" if day % 2 else "parquet"], f"202403{day}.dat")
-    inputs = open_inputs([tmp_path], Site(), Tally())
+    inputs = open_inputs([tmp_path], Site(), ReadStats())
     held = [os.path.realpath(f"/dev/fd/{number}") for number in os.listdir("/dev/fd")]
     assert len(inputs) == 20 and not [path for path in held if path.startswith(str(tmp_path))]
 
@@ -237,7 +237,7 @@ def test_a_sheet_with_a_cell_in_its_far_corner_is_refused(tmp_path):
 
 
 def table_of(folder, text, **site_keys):
-    return read_table(write(folder, text), Site(**site_keys), Tally())
+    return read_table(write(folder, text), Site(**site_keys), ReadStats())
 
 
 def test_a_daily_table_has_dates_and_every_numeric_column(tmp_path):

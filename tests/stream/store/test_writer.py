@@ -12,8 +12,8 @@ from polars.testing import assert_frame_equal
 
 from heliostream.stream import InputError, Site, read
 from heliostream.stream.store import disk, intake, merging
+from heliostream.stream.store.compaction import compact
 from heliostream.stream.store.store import Store
-from heliostream.stream.store.upkeep import merge_small
 from heliostream.stream.store.writer import StoreWriter
 from support.sinks import rows_of
 from support.stores import MIDNIGHT, NOON, cloudy, long, samples_of
@@ -92,12 +92,12 @@ def test_a_reader_sees_each_row_once_while_files_are_merged(tmp_path, monkeypatc
         reader.start()
         for first in range(2, 200, 2):
             store.add(samples_of(frame[first : first + 2]))
-            merge_small(store, "samples", DAY)
+            compact(store, "samples", DAY)
         assert reader.is_alive()
         done.set()
         reader.join()
         assert len(store.parts("samples", DAY)) < 16
-        merge_small(store, "samples", DAY, fully=True)
+        compact(store, "samples", DAY, fully=True)
         assert len(store.parts("samples", DAY)) == 1
     assert seen == sorted(seen)
     assert all(rows == distinct for rows, distinct in seen)

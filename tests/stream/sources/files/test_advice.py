@@ -13,7 +13,7 @@ VARENNES = {"latitude": 45.6, "longitude": -73.4, "analysis": {"hold_s": 60}}
 )
 def test_a_wrong_zone_is_noticed_from_a_real_days_light(shared, zone, warned):
     path = shared / "data/varennes/20150226_VAR01.csv.gz"
-    warnings = read(path, timezone=zone, **VARENNES).tally.warnings
+    warnings = read(path, timezone=zone, **VARENNES).stats.warnings
     assert [warned in w and "solar noon" in w for w in warnings] == ([True] if warned else [])
 
 
@@ -24,7 +24,7 @@ def test_a_dull_morning_or_an_afternoon_alone_is_no_wrong_zone(tmp_path, hours):
 
     rows = (f"2024-03-20 {h:02}:{m:02},{light(h + m / 60)}\n" for h in hours for m in range(60))
     reading = read_text(tmp_path, "time,a\n" + "".join(rows), latitude=10, longitude=0)
-    assert not reading.tally.warnings
+    assert not reading.stats.warnings
 
 
 def test_only_uneven_stamps_with_long_gaps_call_for_a_hold():

@@ -1,6 +1,6 @@
 import pytest
 
-from heliostream.stream.sources.file_names import unit_name
+from heliostream.stream.sources.file_names import logger_name
 from support.reading import FIXTURES, read, write
 
 
@@ -45,7 +45,7 @@ def test_sensors_with_names_of_their_own_stay_and_a_conflict_is_mentioned(tmp_pa
     write(tmp_path, log(2, column="dh3"), "second.csv")
     reading = read(tmp_path)
     assert reading.names == ("dh3",)
-    assert "sensor_names" in reading.tally.warnings[0]
+    assert "sensor_names" in reading.stats.warnings[0]
 
 
 def test_the_site_file_decides_where_names_come_from(tmp_path):
@@ -78,7 +78,7 @@ def test_toa5_loggers_are_named_by_their_stations(tmp_path):
     ],
 )
 def test_a_units_name_is_its_files_without_dates_and_counters(path):
-    assert unit_name(path) == "VAR01"
+    assert logger_name(path) == "VAR01"
 
 
 def test_varennes_has_34_sensors_named_alike_alone_or_together(shared):
@@ -86,6 +86,6 @@ def test_varennes_has_34_sensors_named_alike_alone_or_together(shared):
     reading = read(folder, timezone="-05:00")
     assert reading.names == tuple(f"VAR{unit:02}_G{n}" for unit in range(1, 18) for n in (1, 2))
     assert [reading.sensor(f"VAR05_G{n}").plane for n in (1, 2)] == ["horizontal", "tilted"]
-    assert sum("--hold-s 60" in warning for warning in reading.tally.warnings) == 1
+    assert sum("--hold-s 60" in warning for warning in reading.stats.warnings) == 1
     alone = read(folder / "20150226_VAR05.csv.gz", timezone="-05:00", analysis={"hold_s": 60})
-    assert (alone.names, alone.tally.warnings) == (("VAR05_G1", "VAR05_G2"), [])
+    assert (alone.names, alone.stats.warnings) == (("VAR05_G1", "VAR05_G2"), [])

@@ -27,7 +27,7 @@ def day(**columns):
     ],
 )
 def test_what_may_be_misread_gets_one_warning(tmp_path, text, words):
-    [warning] = read_text(tmp_path, text).tally.warnings
+    [warning] = read_text(tmp_path, text).stats.warnings
     assert words in warning
 
 
@@ -44,7 +44,7 @@ def test_what_may_be_misread_gets_one_warning(tmp_path, text, words):
 )
 def test_sound_pyranometers_get_none_whatever_their_names(tmp_path, text, sensors):
     reading = read_text(tmp_path, text, sensors=sensors)
-    assert reading.tally.warnings == []
+    assert reading.stats.warnings == []
     assert {reading.sensor(name).role for name in reading.names} == {"irradiance"}
 
 

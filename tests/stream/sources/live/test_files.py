@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import pytest
 
-from heliostream.stream.samples import Tally
-from heliostream.stream.site import Site
+from heliostream.stream.site.site import Site
 from heliostream.stream.sources.inputs import open_inputs
 from heliostream.stream.sources.live import files, growing
+from heliostream.stream.tabular.samples import ReadStats
 from heliostream.stream.tabular.screening import WRONG_CLOCK
 from support.sinks import TOA5_HEAD, Sink, eventually, rows_of, supervised
 
@@ -252,7 +252,7 @@ def test_real_logs_that_grow_in_pieces_give_what_a_replay_reads(following, sink,
             for piece in (raw[:100], raw[100:2001], raw[2001:]):
                 append(tmp_path / source.name, piece)
                 settle()
-        (whole,) = open_inputs([source], Site(timezone="UTC"), Tally())
+        (whole,) = open_inputs([source], Site(timezone="UTC"), ReadStats())
         expected = [row for batch in whole.batches() for row in rows_of(batch)]
         assert expected
         assert sorted(sink.rows[before:]) == sorted(expected)

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from heliostream.stream.samples import Tally
-from heliostream.stream.site import Site
+from heliostream.stream.site.site import Site
 from heliostream.stream.sources.live.messages import Message, MessageReader
+from heliostream.stream.tabular.samples import ReadStats
 from support.sinks import rows_of
 
 NOON = 1_718_884_800_000_000  # 2024-06-20 12:00 UTC
@@ -22,8 +22,8 @@ def reader_for(topics="plant", source=None, **site_keys):
 def read(*payloads, topic="plant", reader=None, **keys):
     texts = [one if isinstance(one, str | bytes) else json.dumps(one) for one in payloads]
     messages = [Message(topic, one.encode() if isinstance(one, str) else one) for one in texts]
-    tally = Tally()
-    return (reader or reader_for(**keys)).read(messages, tally), tally
+    stats = ReadStats()
+    return (reader or reader_for(**keys)).read(messages, stats), stats
 
 
 def campbell(*rows):
@@ -40,7 +40,7 @@ def test_campbells_json_is_read_as_its_toa5_file_would_be():
         ("2024-06-20T14:00:02", [0.8]),
         ("2024-06-20T14:00:03", [-7999, 13.1, 21.6, 7]),
     )
-    samples, tally = read(
+    samples, stats = read(
         message, topic="cs/v1/data/4711/Sec/cj", topics="cs/v1/data/+/Sec/cj", timezone="+02:00"
     )
     assert rows_of(samples) == [
@@ -49,8 +49,8 @@ def test_campbells_json_is_read_as_its_toa5_file_would_be():
         ("4711_AirTC", NOON + 3 * SECOND, 21.6),
     ]
     assert samples.described["4711_AirTC"].role == "temperature"
-    assert tally.missing == 3
-    assert [(item.line, item.reason) for item in tally.kept] == [(3, "wrong number of fields")]
+    assert stats.missing == 3
+    assert [(item.line, item.reason) for item in stats.kept] == [(3, "wrong number of fields")]
 
 
 @pytest.mark.parametrize(
@@ -70,9 +70,9 @@ def test_campbells_json_is_read_as_its_toa5_file_would_be():
     ],
 )
 def test_each_spelling_gives_the_same_sample(payload):
-    samples, tally = read(payload)
+    samples, stats = read(payload)
     assert rows_of(samples) == [("dh3", NOON, 812.5)]
-    assert not tally.kept
+    assert not stats.kept
 
 
 def test_influx_tags_name_the_sensor_and_a_bad_line_costs_only_itself():
@@ -81,14 +81,14 @@ def test_influx_tags_name_the_sensor_and_a_bad_line_costs_only_itself():
         "weather ghi=",
         f"temperature,id=t1 value=20 {NOON}",
     ]
-    samples, tally = read("\n".join(lines))
+    samples, stats = read("\n".join(lines))
     assert [row[::2] for row in rows_of(samples)] == [
         ("north mast_ghi", 800),
         ("north mast_rh", 40),
         ("t1", 20),
     ]
     assert samples.described["t1"].role == "temperature"
-    assert [(item.line, item.text) for item in tally.kept] == [(2, "weather ghi=")]
+    assert [(item.line, item.text) for item in stats.kept] == [(2, "weather ghi=")]
 
 
 @pytest.mark.parametrize(
@@ -144,9 +144,9 @@ def test_the_repeated_hour_is_told_apart_across_messages():
     ids=lambda value: str(value)[:24].encode("ascii", "replace").decode(),
 )
 def test_a_bad_message_is_set_aside_with_its_reason_and_the_next_is_read(payload, reason):
-    samples, tally = read(payload, {"time": NOON, "good": 1})
+    samples, stats = read(payload, {"time": NOON, "good": 1})
     assert rows_of(samples) == [("good", NOON, 1)]
-    (item,) = tally.kept
+    (item,) = stats.kept
     assert reason in item.reason
     assert item.source == "broker plant"
 

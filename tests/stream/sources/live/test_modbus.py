@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pymodbus.framer import FramerRTU
 
-from heliostream.stream.site_sources import Device
+from heliostream.stream.site.sources import Device
 from heliostream.stream.sources.live.registers import DeviceError, points_of, requests_for
 from support.modbus_devices import (
     EKO,

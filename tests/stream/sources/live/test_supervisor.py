@@ -2,12 +2,12 @@ import importlib.util
 
 import pytest
 
-from heliostream.stream.batches import screen
 from heliostream.stream.errors import InputError
-from heliostream.stream.samples import Tally
-from heliostream.stream.site import Site
+from heliostream.stream.site.site import Site
 from heliostream.stream.sources.live import supervisor
-from heliostream.stream.sources.live.source import Outlet
+from heliostream.stream.sources.live.source import SourceContext
+from heliostream.stream.tabular.batches import screen
+from heliostream.stream.tabular.samples import ReadStats
 from support.modbus_devices import EKO, tcp_devices
 from support.sinks import Sink, eventually, free_port, supervised
 
@@ -22,7 +22,7 @@ def test_failing_sources_are_restarted_and_never_stop_the_others(tmp_path, monke
         def __init__(self, *_):
             pass
 
-        def run(self, outlet):
+        def run(self, context):
             raise ZeroDivisionError("a bug")
 
     monkeypatch.setitem(supervisor.SOURCES, "files", Broken)
@@ -43,15 +43,15 @@ def test_failing_sources_are_restarted_and_never_stop_the_others(tmp_path, monke
 def test_samples_that_the_daemon_refuses_are_kept_as_text():
     kept = []
 
-    def submit(samples, tally):
+    def submit(samples, stats):
         if len(samples):
             raise InputError("too many sensors")
-        kept.extend(tally.kept)
+        kept.extend(stats.kept)
 
-    outlet = Outlet("bus", "modbus", submit)
-    outlet.deliver(screen(["a"], [1_718_884_800_000_000], [5.5], Site(), Tally()), Tally())
+    context = SourceContext("bus", "modbus", submit)
+    context.deliver(screen(["a"], [1_718_884_800_000_000], [5.5], Site(), ReadStats()), ReadStats())
     assert [item.text for item in kept] == ["too many sensors\n2024-06-20T12:00:00+00:00,a,5.5"]
-    assert (outlet.status.samples, outlet.status.set_aside) == (0, 1)
+    assert (context.status.samples, context.status.set_aside) == (0, 1)
 
 
 @pytest.mark.parametrize("source", [BROKER, BUS])

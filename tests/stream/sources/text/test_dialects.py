@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from heliostream.stream.zones import parse_zone
+from heliostream.stream.site.zones import parse_zone
 from support.reading import FIXTURES, at, read, read_text
 
 # File: separator, lines above the data, zone, whether the file states it, the stamp's columns and
@@ -95,8 +95,8 @@ def test_a_real_logger_file_gives_every_value_of_its_raw_text(shared, name):
     for sensor, column in columns.items():
         cells = zip(times, (row[column] for row in rows), strict=True)
         assert reading.of(sensor) == [(t, float(c)) for t, c in cells if c not in NO_VALUE]
-    assert len(reading.samples) + reading.tally.missing == len(rows) * len(reading.names)
-    assert not reading.tally.aside and not reading.tally.warnings
+    assert len(reading.samples) + reading.stats.missing == len(rows) * len(reading.names)
+    assert not reading.stats.aside and not reading.stats.warnings
     sensors = {sensor: reading.sensor(sensor) for sensor in reading.names}
     assert {n: s.plane for n, s in sensors.items() if s.role == "irradiance"} == IRRADIANCE[name]
 
@@ -131,7 +131,7 @@ def test_toa5_converts_units_and_leaves_out_what_is_no_measurement():
     assert reading.names == ("AirTF", "POA_Avg", "SlrkW(1,2)")
     assert reading.values("SlrkW(1,2)") == [895.1, 900]
     assert reading.of("AirTF") == [(noon, 20), (noon + timedelta(seconds=0.5), 10)]
-    assert (reading.values("POA_Avg"), reading.tally.missing) == ([910], 4)
+    assert (reading.values("POA_Avg"), reading.stats.missing) == ([910], 4)
 
 
 def test_toa5_follows_a_new_programs_header(tmp_path):
@@ -163,7 +163,7 @@ def test_the_oahu_grids_native_files_need_no_header_or_zone():
     reading = read(FIXTURES / "oahu-native.txt")
     assert reading.of("dh3")[-1] == (at("2010-03-24T10:00:00-10:00"), 102.5)
     assert reading.of("dh8")[0] == (at("2010-03-24T09:59:58-10:00"), 1900.5)
-    assert (reading.values("dh4"), reading.tally.missing) == ([200.5, 201.5], 1)
+    assert (reading.values("dh4"), reading.stats.missing) == ([200.5, 201.5], 1)
     assert [n for n in reading.names if reading.sensor(n).plane == "tilted"] == [
         "ap6_tilted",
         "dh1_tilted",

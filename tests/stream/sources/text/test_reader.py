@@ -3,12 +3,12 @@ import gzip
 import pytest
 
 from heliostream.stream.errors import InputError
-from heliostream.stream.samples import Tally, joined
-from heliostream.stream.site import Site
+from heliostream.stream.site.site import Site
 from heliostream.stream.sources.files import delimited
 from heliostream.stream.sources.text.head import NoRowsError
 from heliostream.stream.sources.text.lines import MAX_LINE_BYTES
 from heliostream.stream.sources.text.reader import TextReader
+from heliostream.stream.tabular.samples import ReadStats, joined
 from support.reading import FIXTURES, Reading, read_text
 
 CLEAN = (
@@ -65,13 +65,13 @@ def test_a_missing_code_is_counted_and_is_no_bad_line(tmp_path, code, quote):
     text = f"time,a (kW/m2),b\n{rows(2)}1710410402,{quote}{code}{quote},7999\n"
     reading = read_text(tmp_path, text)
     assert (reading.values("a"), reading.values("b")[-1]) == ([0, 1000], 7999)
-    assert (reading.tally.missing, reading.aside) == (1, [])
+    assert (reading.stats.missing, reading.aside) == (1, [])
 
 
 def test_the_site_file_adds_missing_codes(tmp_path):
     text = f"time,a,b\n{rows(2)}1710410402,6553.5,kaputt\n"
     reading = read_text(tmp_path, text, reading={"missing": [6553.5, "Kaputt"]})
-    assert (len(reading.rows), reading.tally.missing, reading.aside) == (4, 2, [])
+    assert (len(reading.rows), reading.stats.missing, reading.aside) == (4, 2, [])
 
 
 @pytest.mark.parametrize("chunk_bytes", [64, 2**20])
@@ -90,8 +90,8 @@ def test_a_bad_line_costs_that_line_only(tmp_path, monkeypatch, chunk_bytes, lin
     monkeypatch.setattr(delimited, "CHUNK_BYTES", chunk_bytes)
     reading = read_text(tmp_path, f"time,a,b\n\n{rows(10)}{line}\n{rows(10, 10)}")
     assert reading.values("a") == list(range(20))
-    assert (len(reading.rows), reading.tally.missing) == (40 + kept, 0)
-    [item] = reading.tally.kept
+    assert (len(reading.rows), reading.stats.missing) == (40 + kept, 0)
+    [item] = reading.stats.kept
     assert (item.source, item.line, item.reason) == (str(tmp_path / "log.csv"), 13, reason)
     assert item.text == line
 
@@ -165,14 +165,14 @@ def test_a_dot_among_decimal_commas_is_not_misread(tmp_path):
 
 def test_a_growing_file_is_read_line_by_line_and_resumed_from_its_header_text():
     lines = (FIXTURES / "toa5.dat").read_bytes().splitlines(keepends=True)
-    site, tally = Site(timezone="UTC"), Tally()
+    site, stats = Site(timezone="UTC"), ReadStats()
     reader = TextReader(site, "roof.dat")
     with pytest.raises(NoRowsError):
         reader.begin(b"".join(lines[:4]))
     reader.begin(b"".join(lines[:5]))
-    parts = [reader.read(line, number, tally) for number, line in enumerate(lines[:6], start=1)]
+    parts = [reader.read(line, number, stats) for number, line in enumerate(lines[:6], start=1)]
     resumed = TextReader(site, "roof.dat")
     resumed.begin(reader.header_text)
-    parts.append(resumed.read(lines[6], 7, tally))
-    assert Reading(joined(parts), tally, site).values("SlrkW(1,2)") == [895.1, 900]
-    assert not tally.aside
+    parts.append(resumed.read(lines[6], 7, stats))
+    assert Reading(joined(parts), stats, site).values("SlrkW(1,2)") == [895.1, 900]
+    assert not stats.aside

@@ -1,0 +1,1 @@
+"""Correlation between long series, band by band."""

@@ -1,0 +1,1 @@
+"""Cloud motion, forecasts from it, and a simulated cloud field."""

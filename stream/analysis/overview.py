@@ -1,0 +1,227 @@
+"""What the daily stage found: as plain data for the daemon, and in words for ``daily``."""
+
+from dataclasses import dataclass
+from datetime import date as Date
+from json import loads
+from typing import Any
+
+import polars as pl
+
+from ..checks.health import FAULTS
+from ..daily.quality import LEVELS
+from ..daily.tests import PEERS
+from ..errors import InputError
+from ..formatting import duration, listed, number, printable, text_table
+from ..serialization import jsonable
+from ..site.zones import ONE_DAY
+from ..store.reading import read
+from ..store.store import Store
+from .smoothing import threshold_grid
+from .thresholds import RECENT_DAYS, ScaleSummary, scale_summary, thresholds
+
+_MOST_ROWS = 70
+_PAIRS_SHOWN = 10
+_SCALES_SHOWN = 10
+_SUSPECT = [f"{reason}_slots" for reason, level in LEVELS.items() if level == "suspect"]
+_LIGHT_COLUMNS = {
+    "Wh/m2": ("insolation_wh_m2", 0),
+    "clear sky": ("clear_sky_index", 2),
+    "CV p50": ("cv_p50", 3),
+    "60 s p99": ("ramp_60s_p99_w_m2", 0),
+    "VI": ("variability_index", 1),
+    "DARR": ("darr", 1),
+}
+
+
+def latest(store: Store) -> dict[str, Any]:
+    """For JSON: the last day's `date`, `tests` and `forecast` skill, and `health` and `models`."""
+    days = store.days("days")
+    return jsonable(
+        {
+            "date": days[-1] if days else None,
+            "health": _newest(store, "health"),
+            "models": _newest(store, "models").drop("result", strict=False),
+            "tests": _of_day(store, "tests", days[-1]) if days else [],
+            "forecast": _skills(_of_day(store, "forecast", days[-1])) if days else [],
+        }
+    )
+
+
+@dataclass(frozen=True)
+class Overview:
+    """One day's tables, correlation over the days up to it, and the store's health and models."""
+
+    date: Date
+    days: pl.DataFrame
+    thresholds: pl.DataFrame
+    tests: pl.DataFrame
+    forecast: pl.DataFrame
+    over_days: ScaleSummary
+    health: pl.DataFrame
+    models: pl.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, without the bulky cases behind `over_days`."""
+        bulky = ("pairs", "cv_points")
+        over_days = {key: part for key, part in vars(self.over_days).items() if key not in bulky}
+        models = [
+            {**row, "result": row["result"] and loads(row["result"])}
+            for row in self.models.to_dicts()
+        ]
+        return jsonable({**vars(self), "over_days": over_days, "models": models})
+
+    def summary(self) -> str:
+        """The findings in words and tables."""
+        sections = [
+            *_sensors(self.date, self.days),
+            *_correlation(self.thresholds, self.over_days),
+            *_forecast(self.forecast),
+            *_verdicts("Tests on the day's minute means", self.tests),
+            *_models(self.models),
+            *_health(self.health),
+        ]
+        return "\n\n".join(sections)
+
+
+def overview(store: Store, day: Date | None = None) -> Overview:
+    """The findings for a day: unless told, the last complete one among the store's last two."""
+    known = store.days("days")
+    if not known:
+        raise InputError(f"{store.path} has no computed day yet")
+    if day is None:
+        whole = (each for each in known[:-3:-1] if _of_day(store, "days", each)["complete"].any())
+        day = next(whole, known[-1])
+    elif day not in known:
+        raise InputError(f"{store.path} has no day {day}; its days are {known[0]} to {known[-1]}")
+    over_days = scale_summary(
+        store, days=[each for each in store.days("scales") if each <= day][-RECENT_DAYS:]
+    )
+    scales = _of_day(store, "scales", day)
+    return Overview(
+        day,
+        _of_day(store, "days", day),
+        thresholds(scales) if len(scales) else over_days.thresholds.clear(),
+        _of_day(store, "tests", day),
+        _of_day(store, "forecast", day),
+        over_days,
+        _newest(store, "health"),
+        _newest(store, "models"),
+    )
+
+
+def _of_day(store: Store, table: str, day: Date) -> pl.DataFrame:
+    return read(store, table, start=day, end=day + ONE_DAY).drop("date", strict=False)
+
+
+def _newest(store: Store, table: str) -> pl.DataFrame:
+    rows = read(store, table)
+    return rows.filter(pl.col("date") == pl.col("date").max()).drop("date")
+
+
+def _sensors(day: Date, days: pl.DataFrame) -> list[str]:
+    sections = [f"{day}: {len(days):,} sensors, {days['complete'].sum():,} with a complete day"]
+    days = days.with_columns(suspect_slots=pl.sum_horizontal(_SUSPECT))
+    flags = {"impossible": ("impossible_slots", 0), "suspect": ("suspect_slots", 0)}
+    others = {"mean": ("mean", 1), "min": ("min", 1), "max": ("max", 1), "Wh": ("energy_wh", 0)}
+    light = pl.col("role") == "irradiance"
+    for rows, wanted in ((days.filter(light), _LIGHT_COLUMNS), (days.filter(~light), others)):
+        if rows.is_empty():
+            continue
+        shown = {key: column for key, column in wanted.items() if rows[column[0]].count()}
+        shown |= {key: column for key, column in flags.items() if rows[column[0]].sum()}
+        lines = [
+            (
+                row["sensor"],
+                f"{row['coverage']:.0%}" + (" " if row["complete"] else "*"),
+                *(number(row[name], decimals) for name, decimals in shown.values()),
+            )
+            for row in rows.head(_MOST_ROWS).to_dicts()
+        ]
+        more = f"\n(and {len(rows) - _MOST_ROWS:,} more)" if len(rows) > _MOST_ROWS else ""
+        sections.append(text_table(("sensor", "coverage", *shown), lines) + more)
+    if not days["complete"].all():
+        sections[-1] += "\n* incomplete: kept out of the tests"
+    for reason in (reason for reason, level in LEVELS.items() if level != "missing"):
+        if names := days.filter(pl.col(f"{reason}_slots") > 0)["sensor"].to_list():
+            sections[-1] += f"\n{reason} (see the table `quality`): {listed(names)}"
+    return sections
+
+
+def _correlation(limits: pl.DataFrame, over: ScaleSummary) -> list[str]:
+    sections = []
+    if len(limits):
+        title = "Threshold scale: from it on, a pair's correlation stays at 0.5 or more"
+        sections.append(f"{title}\n{threshold_grid(limits, _PAIRS_SHOWN)}")
+    by_scale = over.by_scale.filter(signal="irradiance")
+    if len(by_scale):
+        by_scale = by_scale.gather_every(-(-len(by_scale) // _SCALES_SHOWN))
+        spaced = over.by_distance.filter(signal="irradiance")
+        header, lines = ["scale", "r0 p10", "p50", "p90", "0.5 or more"], []
+        for row in by_scale.to_dicts():
+            cells = [number(row[share], 2) for share in ("p10", "p50", "p90")]
+            lines.append([duration(row["scale_s"]), *cells, f"{row['correlated']:.0%}"])
+            if len(spaced):
+                classes = spaced.filter(scale_s=row["scale_s"])["r0"]
+                lines[-1] += (
+                    [number(r0, 2) for r0 in classes[[0, -1]]] if len(classes) else ["-"] * 2
+                )
+        header += ["nearest pairs", "farthest"] if len(spaced) else []
+        kind = "" if over.complete else "incomplete "
+        count = f"{len(over.days)} {kind}day" + "s" * (len(over.days) > 1)
+        sections.append(
+            f"Correlation of irradiance by scale, over {count}\n{text_table(header, lines)}"
+        )
+    if len(over.cv_check):
+        header = ["threshold", "cases", "CV", "error %, c from other days", "error %, c = 0"]
+        lines = [[side, *map(number, rest, (0, 4, 1, 1))] for side, *rest in over.cv_check.rows()]
+        sections.append(f"Predicting the band CV of a pair's sum\n{text_table(header, lines)}")
+    return sections
+
+
+def _skills(forecast: pl.DataFrame) -> list[dict[str, Any]]:
+    """For each horizon, the skill of all the sensors' forecasts together."""
+    if forecast.is_empty():
+        return []
+    errors = (pl.col("rmse", "rmse_persistence") ** 2 * pl.col("count")).sum()
+    pooled = forecast.group_by("horizon_s").agg(errors).filter(pl.col("rmse_persistence") > 0)
+    skill = 1 - (pl.col("rmse") / pl.col("rmse_persistence")).sqrt()
+    return pooled.select("horizon_s", skill=skill).sort("horizon_s").to_dicts()
+
+
+def _forecast(forecast: pl.DataFrame) -> list[str]:
+    skills = [f"{row['skill']:.2f} at {row['horizon_s']} s" for row in _skills(forecast)]
+    return [f"Forecast skill against persistence: {', '.join(skills)}"] if skills else []
+
+
+def _verdicts(title: str, tests: pl.DataFrame) -> list[str]:
+    if tests.is_empty():
+        return []
+    alike = tests.group_by("x", "verdict", "reason", maintain_order=True).agg("y")
+    lines = []
+    for x, verdict, reason, names in alike.rows():
+        everyone = len(names) == len(tests.filter(x=x)) > 2
+        subject = f"all {len(names):,} pyranometers" if everyone else listed(names)
+        lines.append(f"  {subject} on {x}: {verdict}" + (f" ({reason})" if reason else ""))
+    return ["\n".join([title, *lines])]
+
+
+def _models(models: pl.DataFrame) -> list[str]:
+    if models.is_empty():
+        return []
+    of_peers = pl.col("x").eq_missing(PEERS)
+    peers = models.filter(of_peers).with_columns(reason=None)
+    lines = [
+        printable(f"  {row['model']}: {row['finding']}")
+        for row in models.filter(~of_peers).to_dicts()
+    ]
+    sections = _verdicts("Tests on the daily means", peers)
+    return [*sections, "\n".join(["Models", *lines])] if lines else sections
+
+
+def _health(health: pl.DataFrame) -> list[str]:
+    if health.is_empty():
+        return []
+    counts = health.group_by("state", maintain_order=True).len().rows()
+    faults = health.filter(pl.col("state").is_in(FAULTS))["message"]
+    lines = ["Sensor health: " + ", ".join(f"{state} ({count:,})" for state, count in counts)]
+    return ["\n".join([*lines, *(f"  {printable(message)}" for message in faults)])]

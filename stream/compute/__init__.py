@@ -1,0 +1,1 @@
+"""From what is stale to staged Parquet files, on this machine or on Dask."""

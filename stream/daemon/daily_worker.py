@@ -1,0 +1,140 @@
+"""The daily stage and retention, as the site's days close."""
+
+import logging
+import time
+from datetime import date
+from typing import Any
+
+from ...kernels.threads import one_thread
+from ..analysis.overview import latest
+from ..checks.health import FAULTS
+from ..compute.refresh import refresh_days, refresh_history
+from ..site.zones import day_of
+from ..store.compaction import compact, expire
+from ..store.writer import StoreWriter
+from ..tables import STEP_TABLES
+from .flush_worker import FlushWorker
+from .memory import release_memory
+from .step_worker import StepWorker
+
+_BEHIND_DAYS = 6
+_SETTLED_S, _PATIENCE_S = 2.0, 60.0  # late data must pause this long, or have come for this long
+_REST = 10  # before the same is computed again, times what it took
+_RETRY_S = 60.0
+
+_log = logging.getLogger(__name__)
+
+
+class DailyWorker:
+    """Runs the daily stage on each day that is over, and again when its samples change.
+
+    A day is run at midnight, and once more when its longest band has had the samples from after
+    midnight that it reads. `verdicts` is `overview.latest` of the store.
+    """
+
+    def __init__(self, store: StoreWriter, storing: FlushWorker, finishing: StepWorker) -> None:
+        self.verdicts: dict[str, Any] = {"date": None, "health": [], "models": [], "tests": []}
+        self.behind = False
+        self._store, self._touched, self._finishing = store, storing.touched, finishing
+        self._early: set[date] = set()
+        self._not_before: dict[date, float] = {}
+        self._history_at = 0.0
+        self._today: date | None = None
+
+    @property
+    def due(self) -> int:
+        """How many days are over and wait for the daily stage."""
+        if (until_us := self._finishing.until_us) is None:
+            return 0
+        today = day_of(until_us, self._store.zone)
+        return sum(day < today for day in self._store.stale.outstanding().days)
+
+    def step(self) -> bool:
+        """Do the next thing that is due, and return whether there was one."""
+        if (until_us := self._finishing.until_us) is None:
+            return False
+        store, now = self._store, time.monotonic()
+        stale = store.stale.pending()
+        reach_us = (store.plan.after + 1) * store.plan.period_us
+        today, first_open = (day_of(edge, store.zone) for edge in (until_us, until_us - reach_us))
+        closed = sorted(day for day in stale.days if day < today)
+        self._early = {day for day in self._early if day >= first_open}
+        self._not_before = {day: at for day, at in self._not_before.items() if at > now}
+        for day in set(self._touched) - stale.days:
+            self._touched.pop(day, None)
+        self.behind = sum(day in self._touched for day in closed) > _BEHIND_DAYS
+        with one_thread():  # the other cores are for what is live
+            for day in closed:
+                if self._is_due(day, now) and self._close(day):
+                    self._early.add(day)
+                    return True
+            if stale.history and now >= self._history_at:
+                self._history_at = now + _RETRY_S
+                self._judge()
+                self._history_at = now + _REST * (time.monotonic() - now)
+                self._today = None
+                return True
+        return self._expire(until_us)
+
+    def finish(self) -> None:
+        """Run every stale day, over or not."""
+        refresh_days(self._store, self._store.stale.pending().days)
+        self._judge()
+        if self._finishing.until_us is not None:
+            self._expire(self._finishing.until_us)
+
+    def publish(self) -> None:
+        """Read the latest verdicts from the store, and log each change in a sensor's health."""
+        before = {row["sensor"]: row["state"] for row in self.verdicts["health"]}
+        self.verdicts = latest(self._store)
+        for row in self.verdicts["health"]:
+            was, facts = before.get(row["sensor"]), {**row}
+            message = facts.pop("message")
+            if row["state"] in FAULTS and row["state"] != was:
+                _log.warning("%s", message, extra=facts)
+            elif was in FAULTS and row["state"] not in FAULTS:
+                _log.info("%s", message, extra=facts)
+
+    def _is_due(self, day: date, now: float) -> bool:
+        if day in self._not_before:
+            return False
+        if (touched := self._touched.get(day)) is None:
+            return day not in self._early
+        first, last = touched
+        return self.behind or now - last >= _SETTLED_S or now - first >= _PATIENCE_S
+
+    def _close(self, day: date) -> bool:
+        began, touched = time.monotonic(), self._touched.pop(day, None)
+        self._not_before[day] = began + _RETRY_S  # should it fail, the others get their turn
+        done = refresh_days(self._store, [day])
+        del self._not_before[day]
+        if not done:
+            if touched:
+                self._touched.setdefault(day, touched)
+            return False
+        for table in ("samples", *STEP_TABLES):
+            compact(self._store, table, day, fully=True)
+        release_memory()
+        seconds = time.monotonic() - began
+        self._not_before[day] = began + _REST * seconds
+        _log.info("ran the daily stage", extra={"date": day, "seconds": round(seconds, 2)})
+        return True
+
+    def _judge(self) -> None:
+        if refresh_history(self._store):
+            self.publish()
+            release_memory()
+
+    def _expire(self, until_us: int) -> bool:
+        """Count back from a day that no wrong clock can advance and nothing stale precedes."""
+        store = self._store
+        if not store.site.retention_days:
+            return False
+        present_us = min(until_us, time.time_ns() // 1000)
+        today = min([day_of(present_us, store.zone), *store.stale.outstanding().days])
+        if today == self._today:
+            return False
+        for table, day in expire(store, today):
+            _log.info("deleted by retention", extra={"table": table, "date": day})
+        self._today = today
+        return True

@@ -1,0 +1,167 @@
+"""What all of a day's tables start from: its minutes, its sky and its daylight."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from ...kernels.summaries import block_summary, median, median_of_others
+from ..engine.pairs import groups
+from ..site.sky import Sky
+from ..site.zones import SECOND_US
+from .day import Day
+from .daylight import daylight, expected_daylight
+
+COMPLETE_COVERAGE = 0.9
+MINUTE_S = 60
+_CHUNK_CELLS = 1_500_000
+_SLOWEST_TO_SHOW_DAYLIGHT_S = 3 * 3600
+_CIVIL_TWILIGHT = np.sin(np.radians(-6.0))
+
+
+class PreparedDay:
+    """A day's own slots and its minutes. On a slower grid, each slot is a "minute"."""
+
+    def __init__(self, day: Day) -> None:
+        self.day = day
+        self.names = day.grid.names
+        self.sensors = [day.site.sensor(name) for name in self.names]
+        self._names = pl.Series(self.names, dtype=pl.String)
+        self.period_s = day.plan.period_s
+        self.values = day.grid.values[:, day.columns]
+        self.first_slot = day.grid.origin + day.columns.start
+        self.slots = self.values.shape[1]
+        self.groups = groups(self.names, day.site)
+        """The rows of the pyranometers of each orientation."""
+        self.step_s = max(MINUTE_S, self.period_s)
+        self.edges = self.block_edges(MINUTE_S)
+        self.mean, self.least, self.greatest, self.count = block_summary(
+            day.grid.values, self.edges + day.columns.start
+        )
+        for row in self.rows_of("wind_direction"):
+            self.mean[row] = self._mean_direction(row)
+            self.least[row] = self.greatest[row] = np.nan
+
+    def rows_of(self, role: str) -> list[int]:
+        """The rows of the sensors of a role."""
+        return [row for row, sensor in enumerate(self.sensors) if sensor.role == role]
+
+    def block_edges(self, length_s: int) -> np.ndarray:
+        """The columns that cut the day into blocks of the clock."""
+        start_s = self.first_slot * self.period_s
+        ticks_s = np.arange(
+            start_s - start_s % length_s, start_s + self.slots * self.period_s, length_s
+        )
+        inner = -(-ticks_s // self.period_s) - self.first_slot
+        return np.unique(np.append(inner.clip(0, self.slots), self.slots))
+
+    def chunks(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        """Rows, few enough at a time that copies of their slots stay small."""
+        size = max(1, _CHUNK_CELLS // max(self.slots, 1))
+        return (rows[first : first + size] for first in range(0, len(rows), size))
+
+    def on_slots(self, by_minute: np.ndarray) -> np.ndarray:
+        """Each minute's entry, repeated for its slots."""
+        return np.repeat(by_minute, np.diff(self.edges), axis=-1)
+
+    def instants(self, columns: np.ndarray) -> pl.Series:
+        """When columns of the day begin. A slot that straddles midnight is taken to begin then."""
+        time_us = (self.first_slot + columns.astype(np.int64)) * self.period_s * SECOND_US
+        time_us = np.where(columns < self.slots, time_us.clip(self.day.start_us), self.day.end_us)
+        return pl.Series(time_us).cast(pl.Datetime("us", "UTC"))
+
+    def named(self, rows: np.ndarray | Sequence[int]) -> pl.Series:
+        """The names of rows."""
+        return self._names.gather(pl.Series(np.asarray(rows, dtype=np.uint32)))
+
+    @cached_property
+    def sky(self) -> Sky | None:
+        """The sky over the whole grid, of which `day.columns` are the day's."""
+        grid = self.day.grid
+        if self.day.site.location is None:
+            return None
+        return Sky(self.day.site, grid.origin, grid.values.shape[1], self.period_s)
+
+    def clear_sky(self, row: int) -> np.ndarray | None:
+        """What gives a pyranometer's clear-sky index, over the whole grid."""
+        return self.sky.reference(self.sensors[row]) if self.sky else None
+
+    @cached_property
+    def level(self) -> np.ndarray:
+        """By minute, the median of the first group of pyranometers; else power, as if in W/m2."""
+        if self.groups:
+            return median(self.mean[self.groups[0]].T)
+        power = median(self.mean[self.rows_of("power")].T)
+        peak = np.fmax.reduce(power, initial=0.0)
+        return power * (1000 / peak) if peak > 0 else power
+
+    @cached_property
+    def lit(self) -> np.ndarray:
+        """By minute, whether it is day."""
+        return daylight(self.level, self.day.plan.min_mean, self.step_s)
+
+    @cached_property
+    def night(self) -> np.ndarray:
+        """By minute, whether the sun is 6 degrees down; else, an hour from the day."""
+        if self.sky:
+            return self.sky.highest[self.day.columns][self.edges[:-1]] < _CIVIL_TWILIGHT
+        reach = -(-3600 // self.step_s)
+        near = np.convolve(np.pad(self.lit, (0, 1)), np.ones(2 * reach + 1))
+        return (near[reach : reach + len(self.lit)] == 0) & self.lit.any()
+
+    @cached_property
+    def peers(self) -> np.ndarray:
+        """By minute, the median of the other pyranometers of each one's orientation."""
+        peers = np.full(self.mean.shape, np.nan)
+        for group in self.groups:
+            size = max(1, _CHUNK_CELLS // len(group))
+            for first in range(0, len(self.edges) - 1, size):
+                some = group, slice(first, first + size)
+                peers[some] = median_of_others(self.mean[some])
+        return peers
+
+    @cached_property
+    def coverage(self) -> np.ndarray:
+        """For each sensor, the share of the day's light during which it has values."""
+        widths = np.diff(self.edges)
+        weight, share = np.ones(len(widths)), 1.0
+        if self.period_s < _SLOWEST_TO_SHOW_DAYLIGHT_S and self.sky:
+            height = block_summary(self.sky.height[None, self.day.columns], self.edges)[0][0]
+            weight = height if height.any() else weight
+        elif self.period_s < _SLOWEST_TO_SHOW_DAYLIGHT_S:
+            weight, share = expected_daylight(self.level, self.lit, self.step_s)
+        missed = ((widths - self.count) * weight).sum(axis=1) / ((widths * weight).sum() or 1)
+        return np.where(self.count.any(axis=1), share * (1 - missed), 0.0).clip(0, 1)
+
+    @cached_property
+    def complete(self) -> np.ndarray:
+        """For each sensor, whether its day may enter the tests."""
+        return self.coverage >= COMPLETE_COVERAGE
+
+    def _mean_direction(self, row: int) -> np.ndarray:
+        angle = np.radians(self.values[row])
+        east, north = block_summary(np.stack([np.sin(angle), np.cos(angle)]), self.edges)[0]
+        return direction_deg(east, north)
+
+
+def direction_deg(east: np.ndarray, north: np.ndarray) -> np.ndarray:
+    """The bearing of a mean of unit vectors, in [0, 360); NaN where they cancel."""
+    bearing = np.degrees(np.arctan2(east, north)).round(9) % 360
+    return np.where(np.hypot(east, north) > 1e-9, bearing, np.nan)
+
+
+def minutes_table(prepared: PreparedDay) -> pl.DataFrame:
+    """The table `minutes`: a row for each sensor and minute that has a value."""
+    there = prepared.count > 0
+    row, minute = np.nonzero(there)
+    time = prepared.instants(prepared.edges[:-1])
+    columns = {
+        "time": (time.dt.truncate("1m") if prepared.period_s < MINUTE_S else time).gather(minute),
+        "sensor": prepared.named(row),
+        "mean": prepared.mean[there],
+        "min": prepared.least[there],
+        "max": prepared.greatest[there],
+        "count": prepared.count[there],
+    }
+    return pl.DataFrame(columns, nan_to_null=True)

@@ -1,0 +1,36 @@
+"""The daily stage: all that is computed from one day alone."""
+
+import polars as pl
+
+from ...kernels.threads import parallel_for
+from ..engine.pairs import choose_pairs
+from .day import Day
+from .days import days_table
+from .forecast import forecast_table
+from .prepared import PreparedDay, minutes_table
+from .quality import quality_table
+from .scales import scales_table
+from .tests import tests_table
+
+
+def day_tables(day: Day) -> dict[str, pl.DataFrame]:
+    """A day's tables by name, some perhaps empty. The same day gives the same bits."""
+    prepared = PreparedDay(day)
+    tables: dict[str, pl.DataFrame] = {}
+
+    def of_sensors() -> None:
+        tables["quality"], flagged = quality_table(prepared)
+        tables["days"] = days_table(prepared, flagged)
+
+    def of_minutes() -> None:
+        tables.update(minutes=minutes_table(prepared), tests=tests_table(prepared))
+        if (forecast := forecast_table(day)) is not None:
+            tables["forecast"] = forecast
+
+    halves = of_sensors, of_minutes
+    parallel_for(
+        lambda a, b: [half() for half in halves[a:b]], 2, cost_ns=10 * prepared.values.size
+    )
+    # This one, the largest, spreads its own work.
+    tables["scales"] = scales_table(prepared, choose_pairs(prepared.names, day.site))
+    return dict(sorted(tables.items()))

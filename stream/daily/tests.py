@@ -1,0 +1,79 @@
+"""The table `tests`: unit roots and cointegration of a day's minute means, in daylight."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from ...kernels.stats.verdicts import NOT_TESTABLE, judge_batch
+from ...kernels.summaries import median
+from .prepared import PreparedDay
+
+PEERS = "peers"
+SCHEMA = pl.Schema(
+    {
+        "y": pl.String(),
+        "x": pl.String(),
+        "rows": pl.Int32(),
+        "verdict": pl.String(),
+        "reason": pl.String(),
+        **dict.fromkeys(("slope", "statistic", "p_value", "correction"), pl.Float64()),
+    }
+)
+_MOST_AT_ONCE = 128
+
+
+def tests_table(prepared: PreparedDay) -> pl.DataFrame:
+    """Power on irradiance and temperature, then each pyranometer on the median of its peers."""
+    lit = np.flatnonzero(prepared.lit)
+    minutes = slice(lit[0], lit[-1] + 1) if len(lit) else slice(0, 1)
+    mean = np.where(prepared.lit & prepared.complete[:, None], prepared.mean, np.nan)[:, minutes]
+    rows = []
+    if (meters := prepared.rows_of("power")) and prepared.groups:
+        x = {"irradiance": median(mean[prepared.groups[0]].T)}
+        if prepared.complete[thermometers := prepared.rows_of("temperature")].any():
+            x["temperature"] = median(mean[thermometers].T)
+        y, others = mean[meters].sum(axis=0)[None], np.stack([*x.values()])[None]
+        (row,) = _judged(["power"], y, others, ("power", *x), "rows")
+        whole = prepared.complete[meters].all() and prepared.complete[prepared.groups[0]].any()
+        rows.append(row if whole else _incomplete(row))
+    for group in (group for group in prepared.groups if len(group) > 1):
+        names = [prepared.names[row] for row in group]
+        found = against_peers(names, mean[group], prepared.peers[group, minutes], "rows")
+        rows += [
+            row if whole else _incomplete(row)
+            for row, whole in zip(found, prepared.complete[group], strict=True)
+        ]
+    return pl.DataFrame(rows, SCHEMA, orient="row")
+
+
+def against_peers(names: Sequence[str], y: np.ndarray, peers: np.ndarray, unit: str) -> list[tuple]:
+    """Rows of `SCHEMA` for some pyranometers, each on its own row of `peers`."""
+    labels = ("the sensor", "its peers' median")
+    pieces = (slice(first, first + _MOST_AT_ONCE) for first in range(0, len(y), _MOST_AT_ONCE))
+    return [
+        (name, PEERS, *rest)
+        for some in pieces
+        for name, _, *rest in _judged(names[some], y[some], peers[some], labels, unit)
+    ]
+
+
+def _judged(
+    names: Sequence[str], y: np.ndarray, x: np.ndarray, labels: Sequence[str], unit: str
+) -> list[tuple]:
+    """Rows of `SCHEMA`; `labels` are what a reason calls y and each regressor."""
+    found = judge_batch(y, x, names=labels, unit=unit)
+    figures = np.column_stack(
+        [found.slopes[:, 0], found.statistic, found.p_value, found.correction]
+    )
+    figures = np.where(np.isfinite(figures), figures, np.array(None)).tolist()
+    return [
+        (name, ", ".join(labels[1:]), rows, verdict, reason, *own)
+        for name, rows, verdict, reason, own in zip(
+            names, found.rows.tolist(), found.verdict, found.reason, figures, strict=True
+        )
+    ]
+
+
+def _incomplete(row: tuple) -> tuple:
+    return (*row[:3], NOT_TESTABLE, "the day is incomplete", *row[5:])

@@ -1,0 +1,1 @@
+"""Whether output stays tied to irradiance in the long run."""

@@ -1,0 +1,1 @@
+"""The table that a model is fitted to, from a store, a file or a frame."""

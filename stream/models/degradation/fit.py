@@ -1,0 +1,203 @@
+"""How fast a system's daily energy falls, after Dayley and Christensen."""
+
+import datetime
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....kernels.stats.ar1 import Ar1Fit, Gaps, forecast_ar1
+from ....kernels.stats.likelihood import Floats, NotTestable
+from ...errors import InputError
+from ..data.model_input import ModelInput, SiteLike, Source
+from ..estimates import Normality, figures, fitting, normality, residual_acf, t_quantile
+from .cautions import cautions, confounded
+from .days import daily_rows
+from .text import degradation_finding, degradation_summary
+from .trend import YEAR_DAYS, Trend, describe_trend, fit_seasonal, seasonal_design
+from .validation import Validation, rolling_origin
+
+MOST_HARMONICS = 12
+_MOST_HARMONICS_BY_AIC = 6
+_ACF_LAGS = 30
+_WIDEST_BAND = 5  # times the largest value
+_DARK_SHARE = 0.1  # of the median insolation; below it a day's ratio is mostly offset and noise
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The year after the last day, with the band that should hold 95% of its days."""
+
+    date: NDArray[np.datetime64]
+    mean: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class DegradationSeries:
+    """The days that were fitted. ``fitted`` is ``trend`` plus the yearly cycle."""
+
+    time: NDArray[np.datetime64]
+    measured: Floats
+    fitted: Floats
+    trend: Floats
+    residuals: Floats
+    decorrelated: Floats
+
+
+@dataclass(frozen=True)
+class Degradation:
+    """What ``fit_degradation`` finds.
+
+    Attributes:
+        aggregation: How finer rows became days: their "sum", or their "mean" over 24 hours.
+        dropped: Days between the table's first and last that were left out, by reason, and rows
+            that repeat a date.
+        sd: The standard deviation of the days used.
+        aic_by_harmonics: Where AIC chose the number of harmonics, that of each number tried.
+        energy: The fit of ``y`` itself.
+        per_insolation: The fit of ``y`` over ``irradiance``, if there is one.
+        acf: Of the decorrelated residuals, from lag 1.
+        forecast: None where the days leave it all but open; ``warnings`` then says so.
+    """
+
+    y: str
+    irradiance: str | None
+    first_day: datetime.date
+    last_day: datetime.date
+    aggregation: str | None
+    dropped: dict[str, int]
+    sd: float
+    harmonics: int
+    aic_by_harmonics: dict[int, float] | None
+    energy: Trend
+    per_insolation: Trend | None
+    acf: tuple[float, ...]
+    normality: Normality
+    validation: Validation | None
+    warnings: tuple[str, ...]
+    forecast: Forecast | None
+    series: DegradationSeries
+
+    @property
+    def confounded(self) -> bool:
+        """Whether the days span under two years, too few to tell trend from season."""
+        return confounded((self.last_day - self.first_day).days + 1)
+
+    @property
+    def finding(self) -> str:
+        """The result in one sentence."""
+        return degradation_finding(self)
+
+    def summary(self) -> str:
+        """The result as text."""
+        return degradation_summary(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data, without ``series``."""
+        return figures("degradation", self)
+
+
+def fit_degradation(
+    source: Source,
+    y: str | None = None,
+    *,
+    irradiance: str | bool = True,
+    harmonics: int | Literal["aic"] = 3,
+    validate: bool = False,
+    site: SiteLike = None,
+) -> Degradation:
+    """Fit a linear trend, a yearly cycle and AR(1) errors to daily energy, by exact likelihood.
+
+    Args:
+        source: A store, a file or a frame. Rows finer than days are brought to days.
+        y: The column of energy or power, in any unit; unless given, the only one there is.
+        irradiance: A column of insolation or irradiance, to fit ``y`` per unit of it as well.
+            True takes one that is at hand, and False none.
+        harmonics: Pairs of yearly sine and cosine; "aic" takes the best of 0 to 6.
+        validate: Compare forecasts with those of simpler models, from rolling origins.
+        site: A ``Site`` or a site file, for the clock and a file's calibration.
+
+    Raises:
+        InputError: For a missing column, too few days, or days that allow no fit.
+    """
+    if harmonics != "aic" and harmonics not in range(MOST_HARMONICS + 1):
+        raise InputError(f"harmonics must be 0 to {MOST_HARMONICS}, or 'aic', not {harmonics!r}")
+    days = daily_rows(ModelInput(source, site), y, irradiance)
+    y, light, dates, values = days.y, days.irradiance, days.dates, days.values
+    t = (dates - dates[0]).astype(np.int64) + 1
+
+    advice = "Give more days, or fewer harmonics" if confounded(t[-1]) else ""
+    with fitting(f"the trend of {y} on {t.size:,} day{'s' * (t.size != 1)}", advice):
+        fits = _by_harmonics(t, values, harmonics)
+    chosen, fit = min(fits.items(), key=lambda item: item[1].aic)
+    warnings = cautions(days, fit, chosen)
+    forecast = _forecast(fit, chosen, int(t[-1]), dates[-1])
+    if (forecast.upper - forecast.mean).max() > _WIDEST_BAND * values.max():
+        forecast = None
+        warnings.append("There is no forecast: its band would be far wider than all the values.")
+    per_insolation = validation = None
+    if days.light is not None:
+        try:
+            per_insolation = _per_insolation(t, values, days.light, chosen)
+        except NotTestable as error:
+            warnings.append(f"{y} per unit of {light} cannot be fitted: {error}.")
+    if validate:
+        with fitting("the models for validation", "Give more days, or do without validation"):
+            validation = rolling_origin(t, values, chosen)
+
+    return Degradation(
+        y=y,
+        irradiance=light,
+        first_day=dates[0].item(),
+        last_day=dates[-1].item(),
+        aggregation=days.aggregation,
+        dropped=days.dropped,
+        sd=float(values.std(ddof=1)),
+        harmonics=chosen,
+        aic_by_harmonics={k: one.aic for k, one in fits.items()} if harmonics == "aic" else None,
+        energy=describe_trend(fit, t, values),
+        per_insolation=per_insolation,
+        acf=residual_acf(fit.decorrelated, np.diff(t, prepend=1), min(_ACF_LAGS, t.size // 3)),
+        normality=normality(fit.decorrelated),
+        validation=validation,
+        warnings=tuple(warnings),
+        forecast=forecast,
+        series=DegradationSeries(
+            time=dates,
+            measured=values,
+            fitted=values - fit.residuals,
+            trend=fit.coef[0] + fit.coef[1] * t,
+            residuals=fit.residuals,
+            decorrelated=fit.decorrelated,
+        ),
+    )
+
+
+def _by_harmonics(t: Gaps, values: Floats, harmonics: int | str) -> dict[int, Ar1Fit]:
+    if harmonics != "aic":
+        return {int(harmonics): fit_seasonal(t, values, int(harmonics))}
+    fits = {0: fit_seasonal(t, values, 0)}
+    with suppress(NotTestable):  # a short series bears only so many
+        for count in range(1, _MOST_HARMONICS_BY_AIC + 1):
+            fits[count] = fit_seasonal(t, values, count)
+    return fits
+
+
+def _per_insolation(t: Gaps, values: Floats, light: Floats, harmonics: int) -> Trend:
+    if not (light > 0).any():
+        raise NotTestable("no day has both")
+    lit = light > _DARK_SHARE * np.median(light[light > 0])
+    t, ratio = t[lit] - t[lit][0] + 1, values[lit] / light[lit]
+    return describe_trend(fit_seasonal(t, ratio, harmonics), t, ratio)
+
+
+def _forecast(fit: Ar1Fit, harmonics: int, last_t: int, last_date: np.datetime64) -> Forecast:
+    ahead = np.arange(YEAR_DAYS + 1)
+    rows = seasonal_design(last_t + ahead, harmonics)
+    mean, se = forecast_ar1(fit, rows[0], rows[1:], ahead[1:])
+    margin = t_quantile(fit.df) * se
+    return Forecast(last_date + ahead[1:].astype("m8[D]"), mean, mean - margin, mean + margin)

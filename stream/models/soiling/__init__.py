@@ -1,0 +1,1 @@
+"""Whether dust lowers the power that an irradiance yields."""

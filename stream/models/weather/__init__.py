@@ -1,0 +1,1 @@
+"""Irradiance regressed on the weather."""

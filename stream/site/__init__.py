@@ -1,0 +1,1 @@
+"""The site file: sensors, roles, units, positions, time zones and the sun."""

@@ -1,0 +1,55 @@
+"""What is known of one sensor."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from .roles import Plane, Role
+from .settings import Settings
+
+
+class Sensor(Settings):
+    """A ``[sensors.NAME]`` section, or what a file says of a column. None is "not said".
+
+    The analysis sees ``gain * value + offset``; `samples` keeps the value.
+    """
+
+    role: Role | None = None
+    plane: Plane | None = None
+    tilt_deg: float | None = Field(None, ge=0, le=180)
+    azimuth_deg: float | None = Field(None, ge=0, le=360)
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=180)
+    unit: str | None = None
+    column: str | None = None
+    gain: float | None = None
+    offset: float | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("latitude and longitude go together")
+        if self.gain == 0:
+            raise ValueError("gain cannot be 0")
+        return self
+
+    @property
+    def position(self) -> tuple[float, float] | None:
+        """Latitude and longitude, in degrees."""
+        if self.latitude is None or self.longitude is None:
+            return None
+        return self.latitude, self.longitude
+
+    @property
+    def orientation(self) -> tuple[Plane | None, float | None, float | None]:
+        """Equal for sensors that see the same sky, which alone may be paired or compared."""
+        if self.plane == "tilted":
+            return self.plane, self.tilt_deg, self.azimuth_deg
+        return self.plane, None, None
+
+    def under(self, other: "Sensor") -> "Sensor":
+        """This description, with all that `other` says laid over it."""
+        said = other.model_dump(exclude_none=True)
+        if other.tilt_deg is not None and other.plane is None:
+            said["plane"] = "tilted" if other.tilt_deg > 0 else "horizontal"
+        return self.model_copy(update=said)

@@ -1,0 +1,223 @@
+"""The site file: where the sensors stand, what they measure, and how to analyse them."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+
+from ..errors import InputError
+from ..tables import TABLES
+from .positions import centre, read_positions
+from .reading import ReadingSettings
+from .roles import infer
+from .sensor import Sensor
+from .settings import Settings, explain
+from .sources import SourceSettings, anchored
+from .zones import parse_zone
+
+_DAY_S = 86_400
+_Seconds = Annotated[int, Field(ge=1, le=_DAY_S)]
+
+
+class Analysis(Settings):
+    """The ``[analysis]`` section. A setting left out follows the grid's period."""
+
+    period_s: _Seconds | None = None
+    window_s: Annotated[int, Field(ge=2, le=_DAY_S)] = 600
+    step_s: _Seconds = 60
+    max_lag_s: int = Field(120, ge=0, le=3600)
+    min_mean: float = Field(20.0, ge=0)
+    hold_s: int = Field(0, ge=0, le=_DAY_S)
+    scales_s: tuple[_Seconds, ...] = Field(
+        (*(2**power for power in range(1, 10)), *range(600, 11_401, 600)),
+        min_length=1,
+        max_length=128,
+    )
+    pairs: tuple[tuple[str, str], ...] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if list(self.scales_s) != sorted(set(self.scales_s)):
+            raise ValueError("scales_s must rise, with no scale twice")
+        if any(first == second for first, second in self.pairs or ()):
+            raise ValueError("pairs: a pair needs two different sensors")
+        for key in ("window_s", "step_s"):
+            if (
+                self.period_s
+                and key in self.model_fields_set
+                and getattr(self, key) % self.period_s
+            ):
+                raise ValueError(f"{key} must be a multiple of period_s ({self.period_s})")
+        return self
+
+
+class Site(Settings):
+    """A network of sensors and the settings of its analysis.
+
+    ``Site()`` has the defaults, ``Site(timezone="-10:00", analysis={"step_s": 1})`` takes the
+    site file's keys, and `Site.load` reads the file.
+    """
+
+    timezone: str | None = None
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=180)
+    altitude_m: float | None = Field(None, ge=-500, le=9000)
+    analysis: Analysis = Field(default_factory=lambda: Analysis.model_validate({}))
+    sensors: dict[str, Sensor] = Field(default_factory=dict)
+    reading: ReadingSettings = Field(default_factory=lambda: ReadingSettings.model_validate({}))
+    retention_days: dict[str, Annotated[int, Field(ge=1)]] = Field(default_factory=dict)
+    sources: tuple[SourceSettings, ...] = ()
+
+    _found: dict[str, Sensor] = PrivateAttr(default_factory=dict)
+
+    def __init__(self, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise InputError(explain(error, Site)) from None
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            parse_zone(name)
+        return name
+
+    @field_validator("retention_days")
+    @classmethod
+    def _check_tables(cls, days: dict[str, int]) -> dict[str, int]:
+        if unknown := sorted(set(days) - set(TABLES)):
+            raise ValueError(f"no table {unknown[0]!r}; the tables are {', '.join(TABLES)}")
+        return days
+
+    @model_validator(mode="after")
+    def _check_location(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("latitude and longitude go together")
+        return self
+
+    @classmethod
+    def load(
+        cls,
+        file: str | PathLike[str] | None = None,
+        *,
+        positions: str | PathLike[str] | None = None,
+        timezone: str | None = None,
+        hold_s: int | None = None,
+    ) -> "Site":
+        """Read a site file, if any, and lay the command line's options over it.
+
+        `positions` is a table of sensor, latitude and longitude.
+        """
+        site = Site() if file is None else _read(Path(file))
+        keys: dict[str, Any] = {}
+        if timezone is not None:
+            keys["timezone"] = timezone
+        if hold_s is not None:
+            keys["analysis"] = {"hold_s": hold_s}
+        if positions is not None:
+            keys["sensors"] = read_positions(Path(positions))
+        return site.under(Site(**keys)) if keys else site
+
+    @cached_property
+    def location(self) -> tuple[float, float] | None:
+        """Latitude and longitude: as set, else the centre of the sensors' positions."""
+        if self.latitude is not None and self.longitude is not None:
+            return self.latitude, self.longitude
+        for described in (self.sensors, self._found):
+            if positions := {sensor.position for sensor in described.values() if sensor.position}:
+                return centre(sorted(positions))
+        return None
+
+    @cached_property
+    def has_positions(self) -> bool:
+        """Whether any sensor's position is known."""
+        return any(sensor.position for sensor in (*self.sensors.values(), *self._found.values()))
+
+    def sensor(self, name: str) -> Sensor:
+        """All that is known of a sensor, with `role` and `plane` always set.
+
+        From weakest to strongest: its name, what its file said, its unit's position, the sections
+        whose pattern it matches, and its own section.
+        """
+        if name not in self._resolved:
+            role, plane = infer(name)
+            sensor = Sensor.model_validate({"role": role, "plane": plane})
+            if name in self._found:
+                sensor = sensor.under(self._found[name])
+            self._resolved[name] = sensor.under(self.declared(name))
+        return self._resolved[name]
+
+    def declared(self, name: str) -> Sensor:
+        """What the site file alone says of a sensor."""
+        sensor = Sensor.model_validate({})
+        for boundary in re.finditer(r"[_./: -]", name):
+            unit = self.sensors.get(name[: boundary.start()])
+            if unit and unit.position:
+                place = {"latitude": unit.latitude, "longitude": unit.longitude}
+                sensor = sensor.model_copy(update=place)
+        for pattern in self._patterns:
+            if fnmatchcase(name, pattern):
+                sensor = sensor.under(self.sensors[pattern])
+        return sensor.under(self.sensors[name]) if name in self.sensors else sensor
+
+    @cached_property
+    def _resolved(self) -> dict[str, Sensor]:
+        return {}
+
+    @cached_property
+    def _patterns(self) -> list[str]:
+        return [key for key in self.sensors if "*" in key or "?" in key]
+
+    @property
+    def found(self) -> Mapping[str, Sensor]:
+        """What the input said of its sensors."""
+        return self._found
+
+    def keys_set(self) -> dict[str, Any]:
+        """The keys that were set, as the site file would hold them."""
+        return self.model_dump(exclude_unset=True)
+
+    def under(self, other: "Site") -> "Site":
+        """This site, with each key that `other` sets laid over it."""
+        site = Site(**_merged(self.keys_set(), other.keys_set()))
+        site._found = {**self._found, **other._found}
+        return site
+
+    def having_found(self, described: Mapping[str, Sensor]) -> "Site":
+        """This site, knowing also what the input says of its sensors."""
+        if all(self._found.get(name) == sensor for name, sensor in described.items()):
+            return self
+        site = Site(**self.keys_set())
+        site._found = {**self._found, **described}
+        return site
+
+
+def _merged(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(below)
+    for key, value in above.items():
+        nested = isinstance(value, dict) and isinstance(below.get(key), dict)
+        merged[key] = _merged(below[key], value) if nested else value
+    return merged
+
+
+def _read(path: Path) -> Site:
+    try:
+        raw = path.read_bytes()
+        utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+        keys = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+        if "sources" in keys:
+            keys["sources"] = anchored(keys["sources"], path.parent)
+        return Site(**keys)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the site file: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not UTF-8; save it as UTF-8") from None
+    except (tomllib.TOMLDecodeError, InputError) as error:
+        raise InputError(f"{path}: {error}") from None

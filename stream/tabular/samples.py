@@ -1,0 +1,104 @@
+"""A batch of samples, the one form in which sources, engine and store exchange them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..site.sensor import Sensor
+
+MAX_SENSORS = 100_000
+MAX_NAME_LENGTH = 256
+MAX_KEPT_ASIDE = 10_000
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Finite values with plausible stamps. Of two with one sensor and stamp, the later wins.
+
+    `names` is sorted and has no name twice; `sensor` indexes it. `described` is what the source
+    knows of its sensors, and `zone` the stamps' own zone or offset, if they came with one.
+    """
+
+    names: tuple[str, ...]
+    sensor: np.ndarray  # int32
+    time_us: np.ndarray  # int64
+    value: np.ndarray  # float64
+    described: Mapping[str, Sensor] = field(default_factory=dict)
+    zone: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def take(self, rows: np.ndarray | slice) -> "Samples":
+        """The samples that a mask, indices or a slice picks."""
+        return replace(
+            self, sensor=self.sensor[rows], time_us=self.time_us[rows], value=self.value[rows]
+        )
+
+    def between(self, start_us: int, end_us: int) -> "Samples":
+        """The samples stamped in ``[start_us, end_us)``."""
+        inside = (self.time_us >= start_us) & (self.time_us < end_us)
+        return self if inside.all() else self.take(inside)
+
+    def rows_in(self, names: Sequence[str]) -> np.ndarray:
+        """For each of `self.names`, its index in `names`, or -1."""
+        if names == self.names:
+            return np.arange(len(names), dtype=np.int32)
+        index = {name: row for row, name in enumerate(names)}
+        return np.array([index.get(name, -1) for name in self.names], dtype=np.int32)
+
+
+def joined(batches: Sequence[Samples]) -> Samples:
+    """Batches end to end, in their order."""
+    if len(batches) == 1:
+        return batches[0]
+    names = tuple(sorted({name for names in {batch.names for batch in batches} for name in names}))
+    sensors = [
+        batch.sensor if batch.names == names else batch.rows_in(names)[batch.sensor]
+        for batch in batches
+    ]
+    return Samples(
+        names,
+        np.concatenate([np.empty(0, np.int32), *sensors]),
+        np.concatenate([np.empty(0, np.int64), *(batch.time_us for batch in batches)]),
+        np.concatenate([np.empty(0, np.float64), *(batch.value for batch in batches)]),
+        {name: sensor for batch in batches for name, sensor in batch.described.items()},
+        next((batch.zone for batch in batches if batch.zone), None),
+    )
+
+
+@dataclass(frozen=True)
+class RejectedRow:
+    """A line, row or message that could not be used."""
+
+    source: str
+    line: int | None
+    reason: str
+    text: str
+
+
+@dataclass
+class ReadStats:
+    """What reading left out, and what the user should be told.
+
+    `missing` counts empty values and missing-value codes, `aside` counts by reason what could not
+    be used, and `kept` holds the first `MAX_KEPT_ASIDE` of those.
+    """
+
+    missing: int = 0
+    aside: Counter[str] = field(default_factory=Counter)
+    kept: list[RejectedRow] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def set_aside(self, item: RejectedRow) -> None:
+        """Count an item, and keep it while there is room."""
+        self.aside[item.reason] += 1
+        if len(self.kept) < MAX_KEPT_ASIDE:
+            self.kept.append(item)
+
+    def warn(self, message: str) -> None:
+        """Note something for the user, once."""
+        if message not in self.warnings:
+            self.warnings.append(message)
