@@ -26,8 +26,7 @@ class Summary:
     `coverage` is the share of slots filled between each day's first and last sample, and
     `daylight_coverage` that of the days' whole daylight. `cv_median` and `cv_p95` are of single
     sensors' windows in daylight. `cv_single`, `cv_network` and `cv_independent` are means over the
-    same windows of the network: a sensor's CV, that of their sum, and what independent sensors
-    would give.
+    network's windows, defined as `cv_single`, `cv_sum` and `cv_independent` of `Smoothing`.
     """
 
     store: Path
@@ -193,7 +192,7 @@ class _Measures:
             self.coverage += float(daily["coverage"].sum())
             self.sensor_days += daily["coverage"].count()
             self.impossible += int(daily["impossible_slots"].sum())
-        if (variation := rows("variation", "time", "sensor", "cv")) is not None:
+        if (variation := rows("variation", "time", "sensor", "mean", "std", "cv")) is not None:
             self.windowed.update(variation["sensor"].unique())
             bins = np.searchsorted(_CV_BINS, variation["cv"].drop_nulls().to_numpy())
             self._cv += np.bincount(bins, minlength=len(self._cv))
@@ -209,7 +208,9 @@ class _Measures:
     def _add_smoothing(self, store: Store, variation: pl.DataFrame, network: pl.DataFrame) -> None:
         planes = {name: store.site.sensor(name).plane for name in variation["sensor"].unique()}
         plane = pl.col("sensor").replace_strict(planes).alias("plane")
-        single = variation.group_by("time", plane).agg(single=pl.col("cv").mean())
+        single = variation.group_by("time", plane).agg(
+            single=pl.col("std").sum() / pl.col("mean").sum()
+        )
         windows = network.filter(pl.col("sensors") > 1).join(single, on=["time", "plane"])
         values = windows.sort("time").select("single", "cv", "cv_independent").drop_nulls()
         self.smoothing += values.to_numpy().sum(axis=0)

@@ -2,18 +2,23 @@
 
 import re
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-import numpy as np
-
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
 
 SECOND_US = 1_000_000
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 ONE_DAY = timedelta(days=1)
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
-_QUARTER_HOUR_US = 900 * SECOND_US
+# By minutes east of UTC: zones that keep that offset all year. The sign of Etc/GMT is reversed.
+_IANA_NAMES = {60 * hours: f"Etc/GMT{-hours:+}" if hours else "UTC" for hours in range(-12, 15)}
+_IANA_NAMES |= {270: "Asia/Kabul", 330: "Asia/Kolkata", 345: "Asia/Kathmandu", 390: "Asia/Yangon"}
+_IANA_NAMES |= {-570: "Pacific/Marquesas", 570: "Australia/Darwin"}
 
 
 def parse_zone(name: str) -> tzinfo:
@@ -71,13 +76,27 @@ def days_between(start_us: int, end_us: int, zone: tzinfo) -> list[date]:
     return [first + ONE_DAY * index for index in range((last - first).days + 1)]
 
 
-def wall_clock_us(time_us: np.ndarray, zone: tzinfo) -> np.ndarray:
-    """Instants as a zone's wall clock shows them, in microseconds without a zone."""
+def on_clock(stamps: "pl.Series", name: str) -> "pl.Series":
+    """Stamps that have a zone, converted to the zone `name`.
+
+    polars knows fixed offsets only through IANA names. For an offset without one, such as +03:30,
+    the result is the wall clock's reading, without a zone.
+    """
+    zone = parse_zone(name)
+    if not isinstance(zone, timezone):
+        return stamps.dt.convert_time_zone(str(zone))
+    offset = zone.utcoffset(None)
+    if known := _IANA_NAMES.get(offset // timedelta(minutes=1)):
+        return stamps.dt.convert_time_zone(known)
+    return stamps.dt.convert_time_zone("UTC").dt.replace_time_zone(None) + offset
+
+
+def with_zone(stamps: "pl.Series", name: str) -> "pl.Series":
+    """Readings of the wall clock of the zone `name`, as instants. A skipped hour is null."""
+    zone = parse_zone(name)
     if isinstance(zone, timezone):
-        return time_us + zone.utcoffset(None) // timedelta(microseconds=1)
-    quarters, index = np.unique(time_us // _QUARTER_HOUR_US, return_inverse=True)
-    offsets = [to_datetime(quarter * _QUARTER_HOUR_US, zone).utcoffset() for quarter in quarters]
-    return time_us + np.array(offsets, dtype="timedelta64[us]").astype(np.int64)[index]
+        return (stamps - zone.utcoffset(None)).dt.replace_time_zone("UTC")
+    return stamps.dt.replace_time_zone(str(zone), ambiguous="earliest", non_existent="null")
 
 
 def _midnight(day: date, zone: tzinfo) -> int:

@@ -7,8 +7,6 @@ from contextlib import suppress
 from os import PathLike
 from pathlib import Path, PurePath
 
-import polars as pl
-
 from ..errors import InputError
 from ..site.reading import DateOrder
 from ..site.site import Site
@@ -18,13 +16,12 @@ from ..tabular.spellings import AmbiguousDatesError
 from .files.bsrn import BsrnInput, is_bsrn
 from .files.columnar import ArrowInput, ParquetInput
 from .files.delimited import DelimitedInput
-from .files.input import Input, move_stats, named
+from .files.input import Input, named
 from .files.naming import name_loggers
 from .files.origins import ARROW_STREAM, STDIN_NAME, Origin, origin_of, unpacked, zip_members
-from .files.wide_table import wide_table
 from .files.workbook import OLD_EXCEL, is_workbook, sheets_of
 
-__all__ = ["Input", "open_inputs", "read_table"]
+__all__ = ["Input", "open_inputs"]
 
 _NOT_DATA = re.compile(
     r"(?i)(readme|licen[cs]e|changelog)\b.*|thumbs\.db|desktop\.ini|_success|_(common_)?metadata|"
@@ -40,38 +37,23 @@ _UNSUPPORTED = {
 _MAX_NOTES = 10
 
 
-def open_inputs(paths: Iterable[str | PathLike[str]], site: Site, stats: ReadStats) -> list[Input]:
+def open_inputs(
+    paths: Iterable[str | PathLike[str]],
+    site: Site,
+    stats: ReadStats,
+    *,
+    every_number: bool = False,
+) -> list[Input]:
     """The tables in files, folders, archives and ``-`` (standard input), in the order given.
 
     Each one's head is read now, so that a file that cannot be used raises `InputError` before
     anything is stored. In a folder or an archive, what is no table of measurements is passed over
-    with a warning. No file is held open.
+    with a warning. No file is held open. `every_number` keeps all numeric columns, for a model.
     """
-    inputs = _Search(site, stats).through(paths)
-    if site.reading.sensor_names is None:
+    inputs = _Search(site, stats, every_number=every_number).through(paths)
+    if not every_number and site.reading.sensor_names is None:
         name_loggers(inputs, stats)
     return inputs
-
-
-def read_table(path: str | PathLike[str], site: Site, stats: ReadStats) -> pl.DataFrame:
-    """A file as a wide frame: `time`, and every numeric column under its name less its unit.
-
-    `time` is a date for daily rows, else a datetime on the local clock; stamps without a zone need
-    none. Missing values are null, and a unit that the heading states is converted. A long table
-    gets a column for each sensor.
-    """
-    keys = {key: value for key, value in site.keys_set().items() if key != "timezone"}
-    own = ReadStats()
-    inputs = _Search(Site(**keys), own, every_number=True).through([path])
-    table = wide_table(inputs, None)
-    if table["time"].dtype != pl.Date and site.timezone:
-        # Read without the zone first, as a date has no hour for daylight saving to skip.
-        own = ReadStats()
-        for item in inputs:
-            item.site, item.stats = site, own
-        table = wide_table(inputs, site.timezone)
-    move_stats(own, stats)
-    return table
 
 
 class _Search:

@@ -16,7 +16,8 @@ from ....kernels.stats.series import LARGEST, differenced, lagged
 from ....kernels.stats.unit_root import Lags, Trend, search_for
 from ....kernels.stats.verdicts import COINTEGRATED, NOT_COINTEGRATED, NOT_TESTABLE, judge_batch
 from ...errors import InputError
-from ..data.columns import by_day, column_named, finer_than_days, pick
+from ..data.columns import column_named, pick
+from ..data.daily_means import daily_means
 from ..data.model_input import ModelInput, SiteLike, Source
 from .result import Cointegration, CointegrationSeries, Correction, Differences, Outlier
 from .steps import Skipped, check, eliminate, examine, outlying
@@ -65,7 +66,7 @@ def fit_cointegration(
     picked = pick(table, list(dict.fromkeys(names)))
     if INTERCEPT in names[1:]:
         raise InputError(f"a regressor cannot be called {INTERCEPT!r}: rename the column")
-    daily = by_day(picked)
+    daily = daily_means(given, picked)
     days = daily.drop_nulls().sort("time")
     dates = days["time"].to_numpy()
     span = int((dates[-1] - dates[0]).astype(int)) + 1 if dates.size else 0
@@ -79,7 +80,7 @@ def fit_cointegration(
         first_day=dates[0].item() if span else None,
         last_day=dates[-1].item() if span else None,
         dropped={"missing": span - dates.size},
-        aggregation="mean" if given.store or finer_than_days(picked["time"]) else None,
+        aggregation="mean" if given.store or given.step_s else None,
         trend=trend,
     )
     if twice := [name for name in names if names.count(name) > 1]:

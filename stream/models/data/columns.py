@@ -10,9 +10,6 @@ from ...formatting import listed
 from ...site.roles import words
 from ...site.units import split_unit
 
-_DAY_S = 86_400
-_COMPLETE_SHARE = 0.9
-
 
 def numeric_columns(table: pl.DataFrame) -> list[str]:
     """The columns that a model can use."""
@@ -43,7 +40,7 @@ def pick(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
             there = listed(numeric_columns(table)) or "none"
             raise InputError(f"there is no numeric column {name!r}; there are {there}")
         if column in columns:
-            raise InputError(f"the column {column!r} is given twice; each may have one part only")
+            raise InputError(f"the column {column!r} is given twice; each may be used only once")
         columns.append(column)
     picked = pl.DataFrame([time, *(_finite(table[column]) for column in columns)])
     if time.null_count() or not time.is_sorted():
@@ -57,7 +54,7 @@ def _finite(column: pl.Series) -> pl.Series:
 
 
 def varying(table: pl.DataFrame, names: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Of columns that the user did not name, those worth fitting, and a warning for the others.
+    """The columns that are neither constant nor empty, and a warning that names the others.
 
     A dead sensor must not stop the fit. If all are dead they stay, for the fit to name them.
     """
@@ -71,9 +68,9 @@ def varying(table: pl.DataFrame, names: Sequence[str]) -> tuple[list[str], list[
 def usable(
     picked: pl.DataFrame, positive: int, min_irradiance: float
 ) -> tuple[pl.DataFrame, dict[str, int]]:
-    """The whole, bright rows of what ``pick`` gave, one a stamp, and the count of the others.
+    """Keep the complete rows above ``min_irradiance``, one for each stamp; count the others.
 
-    The first ``positive`` columns after ``time`` must be above 0; the last of them is the light.
+    The first ``positive`` columns after ``time`` must be above 0; the last of them is irradiance.
     """
     if not min_irradiance >= 0:
         raise InputError(f"the least irradiance must be 0 or more, not {min_irradiance}")
@@ -91,45 +88,3 @@ def usable(
         "too_dim": lit.height - bright.height,
         "repeated": bright.height - rows.height,
     }
-
-
-def finer_than_days(time: pl.Series) -> float | None:
-    """The usual spacing of sorted stamps in seconds, if there are several a day."""
-    if time.dtype == pl.Date:
-        return None
-    step_us = time.unique(maintain_order=True).dt.epoch("us").diff().median()
-    return step_us / 1e6 if isinstance(step_us, float) and step_us <= _DAY_S * 1e6 / 2 else None
-
-
-def by_day(picked: pl.DataFrame) -> pl.DataFrame:
-    """One row a day: means over 24 hours, taking the time before and after a day's rows as 0.
-
-    So a log of the daylight hours alone gives what a log round the clock gives. A day with under
-    90% of the values that the fortnight around it usually has is null. Of rows with one stamp, or
-    daily rows with one date, the last counts.
-    """
-    date = pl.col("time").dt.date()
-    step_s = finer_than_days(picked["time"])
-    if step_s is None:
-        dated = picked if picked["time"].dtype == pl.Date else picked.with_columns(date)
-        if dated["time"].n_unique() == dated.height:
-            return dated
-        return dated.group_by("time", maintain_order=True).agg(pl.all().drop_nulls().last())
-    instants = pl.col("time").dt.epoch("us") / 1e6
-    share = (instants.max() - instants.min() + step_s) / _DAY_S
-    means = picked.select(date.unique(maintain_order=True))
-    for index, name in enumerate(picked.columns[1:], 1):
-        valid = picked.select("time", value=pl.nth(index)).drop_nulls()
-        valid = valid.unique("time", keep="last", maintain_order=True)
-        daily = valid.group_by(day=date, maintain_order=True).agg(
-            pl.len(), mean=pl.col("value").mean() * share
-        )
-        usual = pl.col("len").rolling_median(15, center=True, min_samples=1)
-        complete = daily.filter(pl.col("len") >= _COMPLETE_SHARE * usual)
-        means = means.join(
-            complete.select(pl.col("day").alias("time"), pl.col("mean").alias(name)),
-            on="time",
-            how="left",
-            maintain_order="left",
-        )
-    return means

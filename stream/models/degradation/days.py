@@ -1,4 +1,4 @@
-"""The days of the degradation model: which columns are meant, and one value of each a day."""
+"""The days of the degradation model: the choice of columns, and their daily values."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 from ....kernels.stats.likelihood import Floats
 from ...errors import InputError
 from ...site.roles import infer, words
-from ..data.columns import by_day, finer_than_days, pick
+from ..data.columns import pick
+from ..data.daily_means import DAY_S, daily_means, is_energy
 from ..data.model_input import ModelInput
 
 _LIGHT_WORDS = ("poa", "gti", "insolation", "irradiation", "irradiance", "ghi")
-_ENERGY_WORDS = {"wh", "kwh", "mwh", "energy", "yield", "production", "generation"}
-_DAY_S = 86_400
 _RISING_SHARE = 0.9  # of the steps; a day's curve rises on half of them, a counter's on nearly all
 _FEWEST_STEPS = 20
 
@@ -33,18 +32,18 @@ class DailyRows:
 
 
 def daily_rows(given: ModelInput, y: str | None, irradiance: str | bool) -> DailyRows:
-    """Find the columns that were not named, and bring finer rows to days."""
+    """Choose the columns that the user did not name, and aggregate finer rows to days."""
     y = y or given.only(_outputs(given), "power or energy", "--y")
     light = _light_for(given, y) if irradiance is True else irradiance or None
     names = [y, light] if light else [y]
     picked = pick(given.table(names, "day"), names)
     y, light = picked.columns[1], picked.columns[2] if light else None
     _refuse_counter(picked[y].drop_nulls())
-    days, step_s = by_day(picked), finer_than_days(picked["time"])
+    days, step_s = daily_means(given, picked), given.step_s
     dates, values = days["time"].to_numpy(), days[y].to_numpy()
     aggregation = "mean" if step_s or given.store else None
-    if step_s and _is_energy(y):
-        values, aggregation = values * (_DAY_S / step_s), "sum"
+    if step_s and is_energy(y):
+        values, aggregation = values * (DAY_S / step_s), "sum"
     used = values > 0
     if not used.any():
         raise InputError(f"too few rows: {y} has no day with a positive value")
@@ -65,34 +64,27 @@ def daily_rows(given: ModelInput, y: str | None, irradiance: str | bool) -> Dail
     )
 
 
-def _is_energy(name: str) -> bool:
-    return not _ENERGY_WORDS.isdisjoint([*words(name).split(), *words(name.lower()).split()])
-
-
 def _outputs(given: ModelInput) -> list[str]:
     if given.store:
         return given.having_role("power")
-    energies = [name for name in given.names if _is_energy(name)]
+    energies = [name for name in given.names if is_energy(name)]
     return energies or given.having_role("power") or given.names * (len(given.names) == 1)
 
 
 def _light_for(given: ModelInput, y: str) -> str | None:
-    """The light on the array, or else on the ground; None if ``y`` is itself the light."""
+    """The column of plane-of-array or else horizontal irradiance; None if ``y`` is irradiance."""
     if not set(_LIGHT_WORDS).isdisjoint(words(y).split()):
         return None
     lights = given.having_role("irradiance")
     if given.store:
-        return lights[0] if lights and given.site.sensor(_own(given, y)).role == "power" else None
+        sensor = next((name for name in given.names if name.lower() == y.lower()), y)
+        return lights[0] if lights and given.site.sensor(sensor).role == "power" else None
     named = [name for word in _LIGHT_WORDS for name in given.names if word in words(name).split()]
     for name in (*named, *lights):
         role, plane = infer(name)
         if role in ("irradiance", "other") and plane in ("tilted", "horizontal"):
             return None if y.lower() in map(str.lower, lights) else name
     return None
-
-
-def _own(given: ModelInput, name: str) -> str:
-    return next((other for other in given.names if other.lower() == name.lower()), name)
 
 
 def _refuse_counter(values: pl.Series) -> None:

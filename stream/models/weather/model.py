@@ -53,7 +53,7 @@ class WeatherModel:
         place = Place(
             own.location or fitted.location, fitted.timezone or own.timezone, own.interval_s
         )
-        rows = pick(with_derived(table, names, place), names)
+        rows = pick(with_derived(table, names, place, own.timezone), names)
         columns = {name: rows[:, 1 + index].to_numpy() for index, name in enumerate(names)}
         values = self.evaluate(columns, rows.height)
         key = rows["time"] if rows["time"].dtype.is_temporal() else rows["time"].alias("row")

@@ -1,6 +1,5 @@
-"""Predictors that follow from the clock, the place or an angle, where a table lacks them."""
+"""Predictors that are derived from the time, the location or an angle if a table lacks them."""
 
-import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ import polars as pl
 from ....kernels.stats.likelihood import Floats
 from ...errors import InputError
 from ...site.roles import infer, words
-from ...site.zones import SECOND_US, parse_zone, wall_clock_us
+from ...site.zones import SECOND_US, on_clock, with_zone
 from ..data.columns import column_named, numeric_columns
 from ..data.model_input import ModelInput
 
@@ -54,9 +53,9 @@ def weather_table(given: ModelInput, names: Sequence[str]) -> pl.DataFrame:
 
 
 def place_of(given: ModelInput, table: pl.DataFrame) -> Place:
-    """Where and on which clock the rows of ``weather_table`` stand."""
+    """The location and time zone of the rows of ``weather_table``."""
     zone = given.site.timezone or getattr(table["time"].dtype, "time_zone", None)
-    return Place(given.site.location, zone, 3600.0 if given.store else 0.0)
+    return Place(given.site.location, zone or given.timezone, 3600.0 if given.store else 0.0)
 
 
 def offered(table: pl.DataFrame, x: Sequence[str], place: Place) -> list[str]:
@@ -73,8 +72,13 @@ def offered(table: pl.DataFrame, x: Sequence[str], place: Place) -> list[str]:
     return [name for name in names if name.lower() not in given]
 
 
-def with_derived(table: pl.DataFrame, names: Sequence[str], place: Place) -> pl.DataFrame:
-    """The table, with those of ``names`` that it lacks and that can be derived."""
+def with_derived(
+    table: pl.DataFrame, names: Sequence[str], place: Place, timezone: str | None = None
+) -> pl.DataFrame:
+    """The table, with those of ``names`` that it lacks and that can be derived.
+
+    ``timezone`` is that of stamps without one, by default the place's.
+    """
     time = table["time"]
     for name in names:
         source = source_of(name)
@@ -83,7 +87,7 @@ def with_derived(table: pl.DataFrame, names: Sequence[str], place: Place) -> pl.
         if name == ZENITH and (column := _measured_zenith(table)):
             values = table[column].cast(pl.Float64).to_numpy()
         elif source is None:
-            values = _from_stamps(name, time, place)
+            values = _from_stamps(name, time, place, timezone or place.timezone)
         elif angle := column_named(table, source):
             with np.errstate(invalid="ignore"):
                 values = _WAVES[name[-4:]](
@@ -101,17 +105,19 @@ def _measured_zenith(table: pl.DataFrame) -> str | None:
     return next((name for name in numeric if {ZENITH, "zen", "sza"} & {*words(name).split()}), None)
 
 
-def _from_stamps(name: str, time: pl.Series, place: Place) -> Floats:
+def _from_stamps(name: str, time: pl.Series, place: Place, timezone: str | None) -> Floats:
     if not time.dtype.is_temporal():
         raise InputError(f"there is no column {name!r}, and no times from which to derive it")
     if name != DAY_OF_YEAR and time.dtype == pl.Date:
         raise InputError(f"{name} cannot be derived from dates: it needs times of day")
+    naive = isinstance(time.dtype, pl.Datetime) and not time.dtype.time_zone
+    if timezone and naive and (name == ZENITH or timezone != place.timezone):
+        time = with_zone(time, timezone)
     aware = getattr(time.dtype, "time_zone", None) is not None
     if name == ZENITH:
         return _zenith(time, aware, place)
     if aware and place.timezone:
-        wall_us = wall_clock_us(time.dt.epoch("us").to_numpy(), parse_zone(place.timezone))
-        time = pl.Series(wall_us).cast(pl.Datetime("us"))
+        time = on_clock(time, place.timezone)
     return time_of_day(time) if name == TIME_OF_DAY else time.dt.ordinal_day().to_numpy() * 1.0
 
 
@@ -123,13 +129,7 @@ def _zenith(time: pl.Series, aware: bool, place: Place) -> Floats:
             "give latitude and longitude in a --site file, or --positions"
         )
     if not aware:
-        if place.timezone is None:
-            raise InputError("deriving the zenith from stamps without a zone needs --timezone")
-        zone = parse_zone(place.timezone)
-        if isinstance(zone, datetime.timezone):
-            time = time - zone.utcoffset(None)
-        else:
-            time = time.dt.replace_time_zone(str(zone), ambiguous="earliest", non_existent="null")
+        raise InputError("deriving the zenith from stamps without a zone needs --timezone")
     from pvlib import spa
 
     time_s = time.dt.epoch("us").to_numpy() / SECOND_US + place.interval_s / 2

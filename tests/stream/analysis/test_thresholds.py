@@ -10,7 +10,7 @@ from heliostream.stream.analysis.thresholds import scale_summary, thresholds
 from heliostream.stream.simulate import Simulation
 from heliostream.stream.site.site import Site
 from heliostream.stream.store.store import Store
-from support.stores import saved
+from support.stores import cloudy, saved
 
 FIRST = datetime.date(2024, 6, 1)
 SKY = Simulation(sensors=4, period_s=30, spread_m=800, cloud_cover=0.5)
@@ -115,3 +115,9 @@ def test_smoothing_agrees_with_rolling_windows_of_the_sum_in_pandas(store, wide)
 def test_smoothing_names_a_mistake(store, sensors, keys, words):
     with pytest.raises(InputError, match=words):
         smoothing(store, sensors, **keys)
+
+
+def test_replay_and_smoothing_give_one_cv_single_for_sensors_of_unequal_brightness(tmp_path):
+    rows = cloudy(names="ab", missing=0).with_columns(pl.col("b") + 900)
+    summary = replay(saved(rows, tmp_path / "log.parquet"), tmp_path / "store")
+    assert summary.cv_single == pytest.approx(smoothing(tmp_path / "store").cv_single, rel=1e-6)

@@ -5,10 +5,9 @@ import lzma
 import os
 import sys
 import zipfile
-from datetime import date, datetime, time
+from datetime import date, time
 
 import numpy as np
-import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -17,7 +16,7 @@ import xlsxwriter
 from heliostream.stream.errors import InputError
 from heliostream.stream.site.site import Site
 from heliostream.stream.sources.files import columnar, delimited, origins
-from heliostream.stream.sources.inputs import open_inputs, read_table
+from heliostream.stream.sources.inputs import open_inputs
 from heliostream.stream.tabular.samples import ReadStats
 from support.reading import at, read, write
 
@@ -234,50 +233,3 @@ def test_a_sheet_with_a_cell_in_its_far_corner_is_refused(tmp_path):
         sheet.write(0, 0, "time"), sheet.write(1_000_000, 16_000, 1)
     with pytest.raises(InputError, match="limit of 30,000,000 cells"):
         read(tmp_path / "log.xlsx")
-
-
-def table_of(folder, text, **site_keys):
-    return read_table(write(folder, text), Site(**site_keys), ReadStats())
-
-
-def test_a_daily_table_has_dates_and_every_numeric_column(tmp_path):
-    text = "Date,kwh,zenith,P (kW),power_kw,sky\n"
-    text += "2018-11-05,-9999,61,2,3,grey\n2018-11-04,1.5,60,1,2,blue\n"
-    table = table_of(tmp_path, text, timezone="America/Sao_Paulo")  # the 4th had no midnight there
-    assert table.columns == ["time", "kwh", "zenith", "P", "power_kw"]
-    assert table.rows() == [
-        (date(2018, 11, 4), 1.5, 60, 1000, 2),
-        (date(2018, 11, 5), None, 61, 2000, 3),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("offset", "zone", "shown"),
-    [
-        ("", None, "2024-03-04T10:00:00"),
-        ("", "Europe/Berlin", "2024-03-04T10:00:00+01:00"),
-        ("+05:30", None, "2024-03-04T10:00:00+05:30"),
-        ("Z", "-07:00", "2024-03-04T03:00:00-07:00"),
-    ],
-)
-def test_a_tables_time_is_on_the_local_clock(tmp_path, offset, zone, shown):
-    table = table_of(tmp_path, f"time,a\n2024-03-04T10:00:00{offset},1\n", timezone=zone)
-    assert table["time"][0].isoformat() == shown
-
-
-def test_a_long_table_is_pivoted(tmp_path):
-    text = "time,sensor,value\n2024-03-04 10:00,b,1\n2024-03-04 10:00,a,2\n2024-03-04 11:00,a,3\n"
-    assert table_of(tmp_path, text).equals(
-        pl.DataFrame(
-            {
-                "time": [datetime(2024, 3, 4, hour) for hour in (10, 11)],
-                "a": [2.0, 3.0],
-                "b": [1.0, None],
-            }
-        )
-    )
-
-
-def test_a_table_without_dates_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"log.csv: no time column"):
-        table_of(tmp_path, "power,irradiance\n1,2\n3,4\n")

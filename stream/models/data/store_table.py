@@ -1,10 +1,6 @@
-"""The table that a model is fitted to: from a store, or from any file."""
+"""A store's sensors as a wide table of means, for fitting a model."""
 
-import warnings
 from collections.abc import Sequence
-from datetime import timezone
-from os import PathLike
-from pathlib import Path
 from typing import Literal
 
 import polars as pl
@@ -12,46 +8,24 @@ import polars as pl
 from ...daily.series import complete_days
 from ...engine.pairs import groups
 from ...errors import InputError
-from ...site.site import Site
-from ...site.zones import day_bounds
-from ...sources.inputs import read_table
+from ...formatting import listed
+from ...site.zones import day_bounds, on_clock
 from ...store.reading import read_parts
 from ...store.store import Store
-from ...tabular.samples import ReadStats
 
-Every = Literal["day", "hour", "15min"] | None
+Every = Literal["day", "hour", "15min"]
 
-_MINUTES = {"hour": 60, "15min": 15, None: 1}
-
-
-def load_table(
-    path: str | PathLike[str],
-    site: Site | None = None,
-    columns: Sequence[str] = (),
-    every: Every = None,
-) -> pl.DataFrame:
-    """A wide frame of `time`, on the site's clock, and calibrated numeric columns.
-
-    A file gives all its columns as they are. A store gives `columns`, as `store_table` does.
-    """
-    if Store.exists(path):
-        return store_table(Store(path), columns, every)
-    site, stats = site or Site(), ReadStats()
-    table = read_table(Path(path), site, stats)
-    for reason, count in stats.aside.items():
-        stats.warn(f"{path}: {count:,} set aside ({reason})")
-    for message in stats.warnings:
-        warnings.warn(message, stacklevel=2)
-    sensors = {name: site.declared(name) for name in table.columns if name != "time"}
-    return table.with_columns(
-        pl.col(name) * (sensor.gain or 1.0) + (sensor.offset or 0.0)
-        for name, sensor in sensors.items()
-        if sensor.gain or sensor.offset
-    )
+_MINUTES = {"hour": 60, "15min": 15}
 
 
-def store_table(store: Store, columns: Sequence[str], every: Every = None) -> pl.DataFrame:
-    """Means of a store's sensors over complete days, or over hours, quarters or minutes.
+def mean_direction(degrees: pl.Expr) -> pl.Expr:
+    """The circular mean of angles, in degrees."""
+    angle = degrees.radians()
+    return pl.arctan2(angle.sin().mean(), angle.cos().mean()).degrees() % 360
+
+
+def store_table(store: Store, columns: Sequence[str], every: Every) -> pl.DataFrame:
+    """Means of a store's sensors over complete days, hours or quarter hours.
 
     A column is a sensor or, where none has that name, a role. `power` is then the sum of the meters
     where all of them report, and any other role the median of its sensors (for `irradiance`, of the
@@ -88,10 +62,9 @@ def _members(store: Store, column: str) -> list[str]:
     if by_role := [name for name in names if site.sensor(name).role == column.lower()]:
         return by_role
     roles = sorted({str(site.sensor(name).role) for name in names})
-    shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     raise InputError(
         f"{store.path} has no sensor or role {column!r}. Its roles are {', '.join(roles)}, "
-        f"and its sensors {shown}"
+        f"and its sensors {listed(names)}"
     )
 
 
@@ -104,8 +77,7 @@ def _intervals(store: Store, names: list[str], minutes: int) -> pl.DataFrame | N
     zone, length_us = store.zone, minutes * 60_000_000
     instant = pl.col("time").dt.epoch("us")
     weighted = (pl.col("mean") * pl.col("count")).sum() / pl.col("count").sum()
-    angle = pl.col("mean").radians()
-    circular = pl.arctan2(angle.sin().mean(), angle.cos().mean()).degrees() % 360
+    circular = mean_direction(pl.col("mean"))
     angles = [name for name in names if store.site.sensor(name).role == "wind_direction"]
     mean = pl.when(pl.col("sensor").first().is_in(angles)).then(circular).otherwise(weighted)
     pieces = []
@@ -117,16 +89,5 @@ def _intervals(store: Store, names: list[str], minutes: int) -> pl.DataFrame | N
             pieces.append(grouped.agg(mean=mean))
     if not pieces:
         return None
-    return pl.concat(pieces).with_columns(_on_site_clock(store))
-
-
-def _on_site_clock(store: Store) -> pl.Expr:
-    """`time` in the site's zone; without a zone for an offset that has no name, such as +05:30."""
-    zone, time = store.zone, pl.col("time")
-    if not isinstance(zone, timezone):
-        return time.dt.convert_time_zone(str(zone))
-    offset = zone.utcoffset(None)
-    hours, rest = divmod(int(offset.total_seconds()), 3600)
-    if rest or not -12 <= hours <= 14:
-        return time.dt.replace_time_zone(None) + offset
-    return time.dt.convert_time_zone(f"Etc/GMT{-hours:+d}" if hours else "UTC")
+    means = pl.concat(pieces)
+    return means.with_columns(on_clock(means["time"], store.manifest.zone or "UTC"))
