@@ -2,17 +2,10 @@
 
 Time is the last axis of a 1-D or (sensors, time) array of any real dtype. NaN and infinities are
 missing, and so is all outside the array. Results are float64.
+
+The public names are listed in ``__init__.pyi``, and each is imported on first use.
 """
 
-from .correlation import CrossCorrelation, cross_correlation
-from .moving import decompose, moving_average, rolling_cv
-from .smoothing import pair_cv
+from .lazy import export_lazily
 
-__all__ = [
-    "CrossCorrelation",
-    "cross_correlation",
-    "decompose",
-    "moving_average",
-    "pair_cv",
-    "rolling_cv",
-]
+export_lazily(__name__)
