@@ -1,6 +1,7 @@
-"""The command line: it parses, calls and prints.
+"""The command line: it parses flags, calls the library and prints.
 
-A command's module imports what is heavy inside its function, so that ``--help`` is quick.
+Each command is the function of the same name in its own module. It imports slow libraries inside
+that function, so that ``--help`` is quick.
 """
 
 from typing import Annotated
@@ -15,19 +16,13 @@ app = typer.Typer(
     help="Variability, correlation and smoothing of sunlight over a network of pyranometers.",
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,  # typer's rich help shows "<bool>" after each flag that takes no value
     pretty_exceptions_enable=False,
 )
-app.command()(demo.demo)
-app.command()(replay.replay)
-app.command()(inspect.inspect)
-app.command()(init.init)
-app.command()(serve.serve)
-app.command()(send.send)
-app.command()(probe.probe)
-app.command()(daily.daily)
-app.command()(smoothing.smoothing)
-app.add_typer(fit.app, name="fit")
-app.command()(report.report)
+for module in (demo, replay, inspect, init, serve, send, probe, daily, smoothing, report):
+    command = getattr(module, module.__name__.rpartition(".")[2])
+    app.command(short_help=command.__doc__)(command)
+app.add_typer(fit.app, name="fit", short_help=fit.app.info.help)
 
 
 def _show_version(wanted: bool) -> None:
@@ -45,7 +40,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """The options that stand before a command."""
+    """The options given before the command's name."""
 
 
 def main() -> None:

@@ -1,42 +1,27 @@
 """``heliostream daily``."""
 
-import datetime
 import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from ..errors import InputError
-from ..serialization import to_json
-from .options import Json, StoreDir
-from .progress import progress_bar
+from .options import Json, StoreDir, option, parse_date
+from .output import print_result, progress_bar
 
 
 def daily(
     store: StoreDir,
-    date: Annotated[
-        str | None,
-        typer.Option("--date", metavar="DATE", help="The day to show; the latest unless told."),
-    ] = None,
+    date: Annotated[str | None, option("DATE", "The day to show; by default the latest.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Bring a store's daily tables up to date, and print what they say."""
-    day = day_from(date, "--date")
+    """Bring a store's daily tables up to date, and print the findings."""
+    day = parse_date(date, "--date")
     from ..analysis.overview import overview
     from ..store.store import Store
 
     _refresh(Store(store).path)
     found = overview(Store(store), day)
-    print(to_json(found) if as_json else found.summary())
-
-
-def day_from(text: str | None, flag: str) -> datetime.date | None:
-    """A flag's date."""
-    try:
-        return None if text is None else datetime.date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{flag} takes a date such as 2024-06-01, not {text!r}") from None
+    print_result(found, as_json)
 
 
 def _refresh(path: Path) -> None:

@@ -8,7 +8,7 @@ import typer
 from ..serialization import to_json
 from ..system import tune_for_batch_job
 from .options import Json, Out
-from .progress import progress_bar
+from .output import progress_bar
 
 
 def demo(
@@ -28,9 +28,11 @@ def demo(
     with progress_bar() as progress:
         summary = replay_simulation(simulation, days, out, progress)
     report = write_report(out)
-    told, daily = truth(simulation), overview(Store(out))
+    simulated, daily = truth(simulation), overview(Store(out))
     if as_json:
-        print(to_json({"simulated": told, "replay": summary, "daily": daily, "report": report}))
+        print(
+            to_json({"simulated": simulated, "replay": summary, "daily": daily, "report": report})
+        )
     else:
         last = f"The report on this simulated site: {report}"
-        print(told, summary.summary(), daily.summary(), last, sep="\n\n")
+        print(simulated, summary.summary(), daily.summary(), last, sep="\n\n")

@@ -4,34 +4,26 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from ..errors import InputError
-from .options import HoldS, Positions, SiteFile, Timezone
+from .options import NO_FLAGS, Inputs, SiteFlags, option, with_site_flags
+from .output import print_warnings
 
 
+@with_site_flags
 def init(
-    inputs: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="Files, folders, or - for standard input."),
-    ],
+    inputs: Inputs,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write the draft to this new file, and do not print it."),
+        Path | None, option("FILE", "Write to this new file instead of printing.")
     ] = None,
-    site_file: SiteFile = None,
-    positions: Positions = None,
-    timezone: Timezone = None,
-    hold_s: HoldS = None,
+    site_flags: SiteFlags = NO_FLAGS,
 ) -> None:
-    """Draft a commented site file from what some logs show."""
-    from ..site.site import Site
+    """Draft a commented site file from some logs."""
     from ..sources.site_draft import draft_site
     from ..tabular.samples import ReadStats
 
     if out is not None and out.exists():
         raise InputError(f"{out}: exists already, and is left as it is; choose another name")
-    site = Site.load(site_file, positions=positions, timezone=timezone, hold_s=hold_s)
+    site = site_flags.load()
     stats = ReadStats()
     draft = draft_site(inputs, site, stats).encode()
     if out is None:
@@ -41,5 +33,4 @@ def init(
         with out.open("xb") as file:
             file.write(draft)
         print(f"wrote {out}: check it, then give it with --site", file=sys.stderr)
-    for warning in stats.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    print_warnings(stats.warnings)

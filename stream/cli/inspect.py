@@ -1,39 +1,32 @@
 """``heliostream inspect``."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..errors import InputError
-from ..serialization import to_json
-from .options import HoldS, Json, Positions, SiteFile, Timezone
+from .options import NO_FLAGS, Inputs, Json, SiteFlags, with_site_flags
+from .output import print_result, print_warnings
 
 
+@with_site_flags
 def inspect(
-    inputs: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="Files, folders, or - for standard input."),
-    ],
+    inputs: Inputs,
     as_csv: Annotated[
         bool, typer.Option("--csv", help="Print the samples as time,sensor,value, in UTC.")
     ] = False,
-    site_file: SiteFile = None,
-    positions: Positions = None,
-    timezone: Timezone = None,
-    hold_s: HoldS = None,
+    site_flags: SiteFlags = NO_FLAGS,
     as_json: Json = False,
 ) -> None:
-    """Say how files are read: their format, their clock, and what each column is taken for."""
-    from ..site.site import Site
+    """Show how files are read: their format, time stamps and the role of each column."""
     from ..sources import inspection
     from ..sources.inputs import open_inputs
     from ..tabular.samples import ReadStats
 
     if as_csv and as_json:
         raise InputError("give either --csv or --json")
-    site = Site.load(site_file, positions=positions, timezone=timezone, hold_s=hold_s)
+    site = site_flags.load()
     stats = ReadStats()
     opened = open_inputs(inputs, site, stats)
     if as_csv:
@@ -45,6 +38,5 @@ def inspect(
             print(inspection.aside_summary(stats.aside, stats.kept), file=sys.stderr)
     else:
         result = inspection.inspect_inputs(opened, site, stats)
-        print(to_json(result) if as_json else result.summary())
-    for warning in stats.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print_result(result, as_json)
+    print_warnings(stats.warnings)

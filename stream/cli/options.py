@@ -1,51 +1,90 @@
 """The flags that several commands share."""
 
+import datetime
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
+
+from ..daemon.defaults import TOKEN_VARIABLE
+from ..errors import InputError
 
 if TYPE_CHECKING:
     from ..site.site import Site
 
-SiteFile = Annotated[
-    Path | None, typer.Option("--site", metavar="FILE", help="The site file, in TOML.")
+
+def option(metavar: str, text: str, *names: str) -> Any:
+    """A flag that takes a value. By default it is named after its parameter."""
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+Inputs = Annotated[
+    list[Path], typer.Argument(metavar="INPUT...", help="Files, folders, or - for standard input.")
 ]
-Positions = Annotated[
-    Path | None,
-    typer.Option("--positions", metavar="CSV", help="A table of sensor, latitude, longitude."),
-]
+StoreDir = Annotated[Path, typer.Argument(metavar="DIR", help="The store.")]
+Out = Annotated[Path, option("DIR", "The store; made if missing.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+TokenFile = Annotated[Path | None, option("FILE", f"The token; by default from {TOKEN_VARIABLE}.")]
+SiteFile = Annotated[Path | None, option("FILE", "The site file, in TOML.", "--site")]
+Positions = Annotated[Path | None, option("CSV", "A table of sensor, latitude, longitude.")]
 Timezone = Annotated[
     str | None,
-    typer.Option(
-        "--timezone",
-        metavar="ZONE",
-        help="For stamps without a zone, and for days: Europe/Berlin, UTC or -10:00.",
-    ),
+    option("ZONE", "For stamps without a zone, and for days: Europe/Berlin, UTC or -10:00."),
 ]
 HoldS = Annotated[
     int | None,
-    typer.Option(
-        "--hold-s",
-        metavar="N",
-        help="Carry a value forward for N seconds, for loggers that record on change.",
-    ),
+    option("N", "Carry a value forward for N seconds, for loggers that record on change."),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The store; made if missing.")]
-StoreDir = Annotated[Path, typer.Argument(metavar="DIR", help="The store.")]
 
 
-def site_for(
-    store: Path,
-    site_file: Path | None,
-    positions: Path | None,
-    timezone: str | None,
-    hold_s: int | None,
-) -> "Site":
-    """The site for a command on a store: the site file or else the store's own, under the flags."""
-    from ..site.site import Site
-    from ..store.store import Store
+class SiteFlags(NamedTuple):
+    """The flags that describe a site."""
 
-    given = Site.load(site_file, positions=positions, timezone=timezone, hold_s=hold_s)
-    return Store(store).site.under(given) if site_file is None and Store.exists(store) else given
+    site_file: SiteFile = None
+    positions: Positions = None
+    timezone: Timezone = None
+    hold_s: HoldS = None
+
+    def load(self, store: Path | None = None) -> "Site":
+        """The site file, or else the site saved in ``store``. The other flags override it."""
+        from ..site.site import Site
+
+        file, positions, timezone, hold_s = self
+        given = Site.load(file, positions=positions, timezone=timezone, hold_s=hold_s)
+        if file or not store:
+            return given
+        from ..store.store import Store
+
+        return Store(store).site.under(given) if Store.exists(store) else given
+
+
+NO_FLAGS = SiteFlags()
+
+
+def with_site_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the four ``SiteFlags`` in place of a command's parameter ``site_flags``."""
+
+    @wraps(command)
+    def expanded(**given: Any) -> None:
+        flags = SiteFlags(*map(given.pop, SiteFlags._fields))
+        command(**given, site_flags=flags)
+
+    own, flags = (inspect.signature(one).parameters.values() for one in (command, SiteFlags))
+    parameters = [new for old in own for new in (flags if old.name == "site_flags" else [old])]
+    vars(expanded)["__signature__"] = inspect.Signature(parameters)
+    expanded.__annotations__ = {one.name: one.annotation for one in parameters}
+    return expanded
+
+
+def site_for(store: Path, *flags: Any) -> "Site":
+    return SiteFlags(*flags).load(store)
+
+
+def parse_date(text: str | None, flag: str) -> datetime.date | None:
+    try:
+        return None if text is None else datetime.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag} takes a date such as 2024-06-01, not {text!r}") from None

@@ -6,11 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from .options import Json, SiteFile
-
-
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+from .options import Json, SiteFile, option
 
 
 def probe(
@@ -18,28 +14,24 @@ def probe(
         str | None,
         typer.Argument(metavar="[TARGET]", help="HOST[:PORT], or a serial port: /dev/ttyUSB0."),
     ] = None,
-    preset: Annotated[
-        str | None, _option("--preset", "NAME", "kipp-zonen, hukseflux or eko.")
-    ] = None,
-    device_id: Annotated[int, _option("--id", "N", "The device's address on the bus; 1.")] = 1,
+    preset: Annotated[str | None, option("NAME", "kipp-zonen, hukseflux or eko.")] = None,
+    device_id: Annotated[int, option("N", "The device's address on the bus.", "--id")] = 1,
     register: Annotated[
         list[str] | None,
-        _option(
-            "--register", "N[:TYPE]", "A register, from 0, such as 8 or 2:float32; repeatable."
-        ),
+        option("N[:TYPE]", "A register, from 0, such as 8 or 2:float32; repeatable."),
     ] = None,
-    function: Annotated[int, _option("--function", "3|4", "Holding or input registers; 4.")] = 4,
-    baud: Annotated[int, _option("--baud", "N", "The serial line's speed; 19200.")] = 19_200,
-    parity: Annotated[str, _option("--parity", "even|odd|none", "Even unless told.")] = "even",
-    stop_bits: Annotated[int, _option("--stop-bits", "1|2", "1 unless told.")] = 1,
+    function: Annotated[int, option("3|4", "Holding or input registers.")] = 4,
+    baud: Annotated[int, option("N", "The serial line's speed.")] = 19_200,
+    parity: Annotated[str, option("even|odd|none", "The serial line's parity.")] = "even",
+    stop_bits: Annotated[int, option("1|2", "The serial line's stop bits.")] = 1,
     rtu_over_tcp: Annotated[
         bool, typer.Option("--rtu-over-tcp", help="For a converter that passes RTU frames as is.")
     ] = False,
-    timeout_s: Annotated[float, _option("--timeout-s", "S", "The wait for an answer; 1.")] = 1.0,
+    timeout_s: Annotated[float, option("S", "Seconds to wait for an answer.")] = 1.0,
     site_file: SiteFile = None,
     as_json: Json = False,
 ) -> None:
-    """Read a Modbus sensor once, or with --site all of the site file's."""
+    """Read a Modbus sensor once, or with --site every one in the site file."""
     from ..serialization import to_json
     from ..site.site import Site
     from ..sources.live import probing
@@ -54,7 +46,7 @@ def probe(
         device = {"id": device_id, "function": function}
         device |= {"preset": preset, "sensor": "irradiance"} if preset else {}
         keys = {
-            **_place(target),
+            **_connection(target),
             "type": "modbus",
             "baud": baud,
             "parity": parity,
@@ -84,7 +76,7 @@ def probe(
         raise typer.Exit(1)
 
 
-def _place(target: str) -> dict[str, Any]:
+def _connection(target: str) -> dict[str, Any]:
     target = re.sub(r"^(modbus\+?)?(tcp)?://", "", target)
     if "/" in target or re.fullmatch(r"COM\d+", target):
         return {"serial": target}

@@ -3,25 +3,18 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from .daily import day_from
-from .options import StoreDir
+from .options import StoreDir, option, parse_date
 
 
 def report(
     store: StoreDir,
-    out: Annotated[
-        Path | None,
-        typer.Option("--out", metavar="FILE", help="The page; DIR/report.html unless told."),
-    ] = None,
+    out: Annotated[Path | None, option("FILE", "The page; by default DIR/report.html.")] = None,
     date: Annotated[
-        str | None,
-        typer.Option("--date", metavar="DATE", help="The day to open on; else the most variable."),
+        str | None, option("DATE", "The day shown first; by default the most variable.")
     ] = None,
 ) -> None:
     """Write a store's report: one HTML file that works offline."""
-    day = day_from(date, "--date")
+    day = parse_date(date, "--date")
     from ..report.writing import write_report
 
     print(write_report(store, out, date=day))

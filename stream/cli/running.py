@@ -1,4 +1,4 @@
-"""How a program ends: one clear message for a mistake, and a prompt stop on a signal."""
+"""Running a command line: errors become one-line messages, and SIGTERM a clean exit."""
 
 import os
 import signal

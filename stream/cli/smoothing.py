@@ -4,25 +4,24 @@ from typing import Annotated
 
 import typer
 
-from ..serialization import to_json
-from .daily import day_from
-from .options import Json, StoreDir
+from .options import Json, StoreDir, option, parse_date
+from .output import print_result
 
 
 def smoothing(
     store: StoreDir,
     sensors: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SENSOR]...", help="Two or more; all horizontal ones if none."),
+        typer.Argument(metavar="[SENSOR]...", help="Two or more; by default all horizontal ones."),
     ] = None,
     start: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The first day; else the last 30 are used.")
+        str | None, option("DATE", "The first day; by default, use the last 30.")
     ] = None,
-    end: Annotated[str | None, typer.Option(metavar="DATE", help="The day after the last.")] = None,
+    end: Annotated[str | None, option("DATE", "The day after the last.")] = None,
     as_json: Json = False,
 ) -> None:
     """Say how much steadier the sum of some sensors is than each alone, scale by scale."""
-    first, stop = day_from(start, "--start"), day_from(end, "--end")
+    first, stop = parse_date(start, "--start"), parse_date(end, "--end")
     from ..analysis.smoothing import smoothing as measure
     from ..store.store import Store
 
@@ -33,4 +32,4 @@ def smoothing(
         for name in ([given] if given in opened.names else filter(None, given.split(",")))
     ]
     result = measure(opened, names, start=first, end=stop)
-    print(to_json(result) if as_json else result.summary())
+    print_result(result, as_json)

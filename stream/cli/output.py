@@ -1,13 +1,25 @@
-"""A progress bar on standard error."""
+"""What commands print: results on standard output, warnings and progress on standard error."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
+
+from ..serialization import to_json
+
+
+def print_result(result: Any, as_json: bool) -> None:
+    print(to_json(result) if as_json else result.summary())
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """Yields a function of a stage and the share of it that is done.
+    """Yield a callback that takes a stage's name and the fraction of it that is done.
 
     Where standard error is not a terminal, it gets a line at each quarter instead of a bar.
     """
