@@ -1,15 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
+LOWEST_TESTS ?= tests/stream/test_replay.py tests/stream/store tests/stream/cli tests/test_layout.py
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-lowest lint bench clean
 
 demo: $(VENV)/.run
 	$(BIN)/heliostream demo --out demo-store
 
 test: lint
+	bash .ci/install-programs
 	$(BIN)/python -m compileall -q kernels stream benches
 	$(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+
+# The main job, and then its tests, with each direct dependency at the lowest version that
+# pyproject.toml allows. LOWEST_TESTS=tests runs them all.
+test-lowest: $(LOWEST)/.installed
+	rm -rf $(LOWEST)/demo-store
+	$(LOWEST)/bin/heliostream demo --days 2 --out $(LOWEST)/demo-store
+	$(LOWEST)/bin/pytest $(LOWEST_TESTS) $(PYTEST_ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -31,5 +41,11 @@ $(VENV)/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[test]'
 	touch $@ $(VENV)/.run
 
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet uv
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[test]'
+	touch $@
+
 clean:
-	rm -rf $(VENV) demo-store build dist *.egg-info
+	rm -rf $(VENV) $(LOWEST) demo-store build dist *.egg-info

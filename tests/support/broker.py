@@ -14,7 +14,9 @@ HOST = "127.0.0.1"
 
 
 def _program(name):
-    return shutil.which(name) or shutil.which(name, path="/usr/sbin") or pytest.skip(f"no {name}")
+    found = shutil.which(name) or shutil.which(name, path="/usr/sbin")
+    package = name.removesuffix("_passwd")
+    return found or pytest.skip(f"{name} is not installed (on Debian: apt-get install {package})")
 
 
 def certificate(folder, name, host=HOST):

@@ -34,7 +34,7 @@ class Visit:
 def launch(playwright):
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if not program:
-        pytest.skip("chromium is not installed")
+        pytest.skip("chromium is not installed (on Debian: apt-get install chromium)")
     return playwright.chromium.launch(executable_path=program, args=QUIET)
 
 
