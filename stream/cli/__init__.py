@@ -16,13 +16,11 @@ app = typer.Typer(
     help="Variability, correlation and smoothing of sunlight over a network of pyranometers.",
     no_args_is_help=True,
     add_completion=False,
-    rich_markup_mode=None,  # typer's rich help shows "<bool>" after each flag that takes no value
     pretty_exceptions_enable=False,
 )
 for module in (demo, replay, inspect, init, serve, send, probe, daily, smoothing, report):
-    command = getattr(module, module.__name__.rpartition(".")[2])
-    app.command(short_help=command.__doc__)(command)
-app.add_typer(fit.app, name="fit", short_help=fit.app.info.help)
+    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
+app.add_typer(fit.app, name="fit")
 
 
 def _show_version(wanted: bool) -> None:

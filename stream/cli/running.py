@@ -19,6 +19,7 @@ def run(app: typer.Typer) -> None:
             reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     signal.signal(signal.SIGTERM, _terminate)
+    _use_plain_help(app)
     try:
         app()
     except InputError as error:
@@ -29,6 +30,16 @@ def run(app: typer.Typer) -> None:
         place = f"{error.filename}: " if error.filename else ""
         wrong_path = FileNotFoundError | PermissionError | IsADirectoryError | NotADirectoryError
         _fail(f"{place}{error.strerror or error}", 2 if isinstance(error, wrong_path) else 1)
+
+
+def _use_plain_help(app: typer.Typer) -> None:
+    """Typer's rich help shows ``<bool>`` after flags. Its plain help cuts all but a short_help."""
+    app.rich_markup_mode = None
+    for command in app.registered_commands:
+        command.short_help = (command.callback.__doc__ or "").partition("\n\n")[0]
+    for group in app.registered_groups:
+        if group.typer_instance:
+            _use_plain_help(group.typer_instance)
 
 
 def _terminate(number: int, _frame: Any) -> NoReturn:
