@@ -27,7 +27,7 @@ Test = Callable[[Any, Any, Any], tuple[Any, Any]]
 
 
 @dataclass(frozen=True)
-class Timing:
+class PeerTiming:
     """One contender in one race."""
 
     test: str
@@ -83,7 +83,7 @@ def stats(quick: Quick = False, as_json: Json = False) -> None:
 
 def _race(
     test: str, rule: str, entries: dict[str, Test], y: Any, x: Any, singles: int, rounds: int
-) -> list[Timing]:
+) -> list[PeerTiming]:
     """Each contender on the first ``singles`` series, one by one, and the batches on all."""
     from .timing import best_times
 
@@ -97,7 +97,7 @@ def _race(
     times = {name: s / len(answers[name]) for name, s in best_times(calls, rounds=rounds).items()}
     peer_s = min((s for name, s in times.items() if "heliostream" not in name), default=math.nan)
     return [
-        Timing(
+        PeerTiming(
             test,
             rule,
             name,

@@ -21,7 +21,7 @@ _TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Result:
+class ContenderResult:
     """One contender. An error is None where it gave a number for NaN, or NaN for a number."""
 
     name: str
@@ -49,7 +49,7 @@ class Outcome:
     fastest_peer: str | None
     #: A plain copy of our output.
     copy_s: float
-    contenders: list[Result]
+    contenders: list[ContenderResult]
     #: Our time with the data's gaps over our time without, where the race is run without.
     time_with_gaps_over_without: float | None
 
@@ -84,7 +84,7 @@ def run_race(race: Race, peers: Collection[str], rounds: int) -> Outcome:
     rivals = [name for name in names[1:] if differing[name] < 0.5]
     fastest = min(rivals, key=times.__getitem__, default=None)
     results = [
-        Result(
+        ContenderResult(
             name=name,
             time_s=times[name],
             ns_per_sample=1e9 * times[name] / race.x.size,

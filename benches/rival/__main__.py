@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from .daily import daily_tables
-from .steps import DAY, MARGIN, Day, step_tables
+from .steps import DAY, MARGIN, DayGrid, step_tables
 
 
 def read(path: Path) -> pl.DataFrame:
@@ -46,7 +46,7 @@ def write_day(
         if low < high:
             grid[:, low:high] = part[low - first : high - first].select(names).to_numpy().T
     light = [row for row, name in enumerate(names) if name in positions["sensor"]]
-    day = Day(start, pl.Series(names), grid, light, workers)
+    day = DayGrid(start, pl.Series(names), grid, light, workers)
     tables = step_tables(day)
     tables |= daily_tables(day, positions, tables["variation"])
     tables["samples"] = frame.unpivot(index="time", variable_name="sensor")

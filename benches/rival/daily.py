@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pvlib.location import Location
 from statsmodels.tsa.stattools import adfuller, coint
 
-from .steps import DAY, MARGIN, MAX_LAG, MIN_MEAN, SCALES, STEPS, Centred, Day, fft, peak
+from .steps import DAY, MARGIN, MAX_LAG, MIN_MEAN, SCALES, STEPS, Centred, DayGrid, fft, peak
 
 _SEGMENT = 1024
 
@@ -19,7 +19,7 @@ warnings.simplefilter("ignore")  # of all-NaN nights, and of statsmodels' changi
 
 
 def daily_tables(
-    day: Day, positions: pl.DataFrame, variation: pl.DataFrame
+    day: DayGrid, positions: pl.DataFrame, variation: pl.DataFrame
 ) -> dict[str, pl.DataFrame]:
     """The tables that are made once a day."""
     blocks = day.grid[:, MARGIN:-MARGIN].reshape(len(day.grid), -1, 60)
@@ -50,7 +50,7 @@ def daily_tables(
     }
 
 
-def _clear_sky(day: Day, positions: pl.DataFrame) -> np.ndarray:
+def _clear_sky(day: DayGrid, positions: pl.DataFrame) -> np.ndarray:
     """Ineichen's GHI every two minutes, interpolated; NaN with the sun under 10 degrees."""
     columns = np.arange(0, DAY + 2 * MARGIN + 1, 120)
     times = pd.to_datetime(day.start - MARGIN + columns, unit="s", utc=True)
@@ -99,7 +99,7 @@ def _days(
     return pl.DataFrame(columns).join(cv, on="sensor")
 
 
-def _scales(day: Day, names: pl.Series, x: np.ndarray, first: int, stop: int) -> pl.DataFrame:
+def _scales(day: DayGrid, names: pl.Series, x: np.ndarray, first: int, stop: int) -> pl.DataFrame:
     centred = Centred(x)
     a, b = np.triu_indices(len(x), 1)
 

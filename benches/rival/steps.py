@@ -20,7 +20,7 @@ STEPS = np.arange(MARGIN, MARGIN + DAY, STEP)
 
 
 @dataclass(frozen=True)
-class Day:
+class DayGrid:
     """A day's grid, with `MARGIN` slots on either side. `light` are the pyranometers' rows."""
 
     start: int
@@ -69,7 +69,7 @@ def peak(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return top[..., 0], (best - MAX_LAG + shift)[..., 0]
 
 
-def step_tables(day: Day) -> dict[str, pl.DataFrame]:
+def step_tables(day: DayGrid) -> dict[str, pl.DataFrame]:
     """The four tables that have a row every step."""
     x, names = day.grid[day.light], day.names.gather(day.light)
     moving_mean = bn.move_mean(x, WINDOW, min_count=480)
@@ -114,7 +114,7 @@ def step_tables(day: Day) -> dict[str, pl.DataFrame]:
     }
 
 
-def _bands(day: Day, x: np.ndarray, names: pl.Series) -> pl.DataFrame:
+def _bands(day: DayGrid, x: np.ndarray, names: pl.Series) -> pl.DataFrame:
     centred = Centred(x)
     means = np.stack([x[:, STEPS], *(centred.means(s, MARGIN, MARGIN + DAY, STEP) for s in SCALES)])
     keep = np.isfinite(means[1:])
