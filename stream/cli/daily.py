@@ -6,7 +6,8 @@ from typing import Annotated
 
 from ..errors import InputError
 from .options import Json, StoreDir, option, parse_date
-from .output import print_result, progress_bar
+from .output import print_result
+from .progress import progress_bar
 
 
 def daily(

@@ -8,7 +8,7 @@ import typer
 from ..serialization import to_json
 from ..system import tune_for_batch_job
 from .options import Json, Out
-from .output import progress_bar
+from .progress import progress_bar
 
 
 def demo(

@@ -1,8 +1,7 @@
-"""What commands print: results on standard output, warnings and progress on standard error."""
+"""What commands print: results on standard output, warnings on standard error."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 from ..serialization import to_json
@@ -15,34 +14,3 @@ def print_result(result: Any, as_json: bool) -> None:
 def print_warnings(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """Yield a callback that takes a stage's name and the fraction of it that is done.
-
-    Where standard error is not a terminal, it gets a line at each quarter instead of a bar.
-    """
-    if not sys.stderr.isatty():
-        quarters: dict[str, int] = {}
-
-        def log(stage: str, share: float) -> None:
-            if int(4 * share) > quarters.get(stage, 0):
-                quarters[stage] = int(4 * share)
-                print(f"{stage} {share:.0%}", file=sys.stderr, flush=True)
-
-        yield log
-        return
-
-    from rich.console import Console
-    from rich.progress import Progress, TaskID
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        tasks: dict[str, TaskID] = {}
-
-        def draw(stage: str, share: float) -> None:
-            if stage not in tasks:
-                tasks[stage] = bar.add_task(stage.capitalize(), total=1.0)
-            bar.update(tasks[stage], completed=share)
-
-        yield draw

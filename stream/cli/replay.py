@@ -4,7 +4,8 @@ from typing import Annotated
 
 from ..system import tune_for_batch_job
 from .options import NO_FLAGS, Inputs, Json, Out, SiteFlags, option, with_site_flags
-from .output import print_result, print_warnings, progress_bar
+from .output import print_result, print_warnings
+from .progress import progress_bar
 
 
 @with_site_flags
