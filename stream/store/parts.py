@@ -95,7 +95,9 @@ def _write(
         "write_statistics": times,
     }
     try:
-        with pa.OSFile(os.fsencode(part.draft(folder)), "wb") as file:
+        # Before pyarrow 25 an OSFile has no `fileno`, so a second handle does the sync.
+        path = part.draft(folder)
+        with path.open("wb") as handle, pa.OSFile(os.fsencode(path), "wb") as file:
             with pq.ParquetWriter(
                 file,
                 rows.schema,
@@ -106,7 +108,7 @@ def _write(
             ) as writer:
                 writer.write_table(rows, row_group_size=PART_ROWS)
                 writer.add_key_value_metadata(footer)
-            os.fsync(file.fileno())
+            os.fsync(handle.fileno())
     except BaseException:
         part.draft(folder).unlink(missing_ok=True)
         raise
