@@ -20,7 +20,7 @@ from typing import Any
 # Each stage's functions, under the names by which their callers find them.
 _STAGES = {
     "reading": ("replay:open_inputs", "replay:_read"),
-    "sorting samples": ("store.intake:ordered", "store.intake:joined", "store.intake:merge"),
+    "sorting samples": ("store.intake:ordered", "store.intake:joined", "store.writer:merge"),
     "reading back": ("store.parts:OpenPart.pieces",),
     "grid": ("compute.staging:build_grid",),
     "kernels": ("compute.staging:compute",),

@@ -9,11 +9,11 @@ from pathlib import Path
 from ..kernels.threads import cores
 from .analysis.replay_summary import Summary, summarise
 from .compute.refresh import refresh
-from .compute.workers import on_cluster, on_threads
+from .compute.workers import Cluster, on_threads
 from .errors import InputError
 from .site.site import Site
 from .sources.inputs import Input, open_inputs
-from .store.intake import Intake
+from .store.intake import EXPIRED, Intake
 from .store.writer import StoreWriter
 from .tabular.samples import ReadStats
 
@@ -29,15 +29,35 @@ def replay(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Summary:
-    """Add files, folders or ``"-"`` (standard input) to the store `out`, and bring it up to date.
+    """Add logs to a store, and compute all that they touch.
 
-    Inputs may come in any order and overlap; of two values for one sensor and stamp, that of the
-    later input wins. If any input cannot be read, the store stays as it was. An interrupted replay
-    resumes when it is run again.
+    If any input cannot be read, the store stays as it was. An interrupted replay resumes when it
+    is run again.
 
-    `site` is a `Site` or a site file, and takes the place of the store's settings; without it they
-    stay. With `scheduler`, the address of a Dask scheduler, its workers compute the days.
-    `progress` is called with a stage, "reading" or "computing", and the share of it that is done.
+    Parameters
+    ----------
+    inputs : path or iterable of paths
+        Files, folders or ``"-"`` (standard input), in any order. Of two values for one sensor and
+        stamp, that of the later input wins.
+    out : path
+        The store. It is made if it does not exist.
+    site : Site or path, optional
+        Replaces the store's settings. By default they stay.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then compute the days.
+    progress : callable, optional
+        Called with the stage, "reading" or "computing", and the share done, from 0 to 1.
+
+    Returns
+    -------
+    Summary
+        What was read and found.
+
+    Examples
+    --------
+    >>> _ = Path("log.csv").write_text("time,ghi\\n2024-06-01T12:00:00Z,812\\n")
+    >>> replay("log.csv", "store").added
+    1
     """
     paths = [inputs] if isinstance(inputs, str | PathLike) else list(inputs)
     if not paths:
@@ -47,18 +67,18 @@ def replay(
     report = progress or (lambda stage, share: None)
     stats = ReadStats()
     with ExitStack() as stack:
-        runner = stack.enter_context(closing(on_cluster(scheduler))) if scheduler else on_threads
+        runner = stack.enter_context(closing(Cluster(scheduler))) if scheduler else on_threads
         store = stack.enter_context(StoreWriter(out, site))
         opened = open_inputs([Path(path) for path in paths], site or store.site, stats)
-        with ThreadPoolExecutor(min(cores(), 4)) as pool, Intake(store, pool) as intake:
+        with ThreadPoolExecutor(min(cores(), 4)) as pool, closing(Intake(store, pool)) as intake:
             _read(opened, intake, report)
             days = intake.days
             if not days:
                 raise InputError(_why_empty(opened, stats, intake))
-            change = intake.commit()
+            change = store.commit(intake, pool)
         if intake.expired:
-            stats.aside["older than the store's retention"] += intake.expired
-        kept_in = store.keep_aside(stats.kept)
+            stats.aside[EXPIRED] += intake.expired
+        kept_in = store.save_rejected(stats.kept)
         computed = refresh(
             store,
             runner=runner,
@@ -83,6 +103,6 @@ def _why_empty(inputs: list[Input], stats: ReadStats, intake: Intake) -> str:
     if stats.missing:
         causes.append(f"{stats.missing:,} values missing")
     if intake.expired:
-        causes.append(f"{intake.expired:,} older than the store's retention")
+        causes.append(f"{intake.expired:,} {EXPIRED}")
     names = ", ".join(source.name for source in inputs[:3]) + (", ..." if len(inputs) > 3 else "")
     return f"{names}: no sample to store" + (f": {'; '.join(causes)}" if causes else "")

@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from ..daemon import defaults, environment
+from .. import system
+from ..daemon import defaults
 from ..serialization import to_json
 from .options import HoldS, Json, Positions, SiteFile, Timezone
 from .progress import progress_bar
@@ -44,7 +45,7 @@ def send(
     as_json: Json = False,
 ) -> None:
     """Play logs into a running daemon."""
-    environment.silence_grpc()
+    system.silence_grpc()
     from ..daemon.access import read_token
     from ..daemon.sender import send as run
     from ..site.site import Site

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ..daemon import defaults, environment
+from .. import system
+from ..daemon import defaults
 from .options import HoldS, Out, Positions, SiteFile, Timezone, site_for
 
 TokenFile = Annotated[
@@ -45,8 +46,8 @@ def serve(
     ] = defaults.SENSORS,
 ) -> None:
     """Take live samples, keep a store up to date, and serve the live page."""
-    environment.silence_grpc()
-    environment.keep_memory_low()
+    system.silence_grpc()
+    system.keep_memory_low()
     site = site_for(out, site_file, positions, timezone, hold_s)
     from ..daemon.access import read_token
     from ..daemon.logs import log_to_stderr

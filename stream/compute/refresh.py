@@ -1,14 +1,14 @@
 """Bringing a store's tables up to date with its samples.
 
 Replay, the daemon and a cluster all come through here. Each function does what is marked stale and
-strikes it out as it goes, so any of them can be killed and run again.
+clears the mark as it goes, so any of them can be killed and run again.
 """
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from datetime import date
 
-from ..engine.plan import FOREVER, touched, united
+from ..engine.plan import FOREVER, affected_rows, merge_ranges
 from ..site.zones import day_bounds, days_between
 from ..store.stale import Work
 from ..store.store import ALL_TIME
@@ -20,7 +20,7 @@ from .workers import Runner, on_threads
 
 Progress = Callable[[int, int], None]
 
-_MOST_SAVES = 200  # of what is left, which lists every day: a kill costs 1 day in so many
+_MOST_SAVES = 200  # of stale.json in one refresh, as each save lists every day that is left
 
 
 def refresh(
@@ -68,8 +68,8 @@ def refresh_rows(
     edge_us = ALL_TIME[1] if until_us is None else until * plan.period_us
     with store.stale.claim(lambda left: Work(left.take_spans(since_us, edge_us))) as work:
         changed = [(plan.slot(start), plan.slot_from(end)) for start, end in work.spans_us]
-        changed = united(changed, plan.lookback)
-        for selection in touched(plan, changed, len(store.names), due_to=until):
+        changed = merge_ranges(changed, plan.lookback)
+        for selection in affected_rows(plan, changed, len(store.names), due_to=until):
             if stop():
                 return
             for within, staged in stage_rows(store, selection):
@@ -79,7 +79,7 @@ def refresh_rows(
             work.take_spans(ALL_TIME[0], done_us)
             # Rows due later may read these samples too. All of them span this instant.
             if selection.due_to < selection.changed_to + plan.lookback:
-                work.spans_us = united([*work.spans_us, (done_us, done_us + 1)])
+                work.spans_us = merge_ranges([*work.spans_us, (done_us, done_us + 1)])
 
 
 def refresh_days(store: StoreWriter, days: Iterable[date]) -> list[date]:
@@ -136,7 +136,7 @@ def _measure_period(store: StoreWriter) -> None:
 
 
 def _install(store: StoreWriter, staged: StagedParts, work: Work) -> None:
-    """Put a whole day's drafts in place and strike the day out."""
+    """Move a whole day's staged parts into the store, and remove the day from `work`."""
     day, plan = staged.day, store.plan
     selection = day_selection(store, plan, day)
     partly_expired = selection.start > plan.slot_from(day_bounds(day, store.zone)[0])

@@ -1,4 +1,4 @@
-"""From a store's samples to drafts of its other tables. This takes no lock and changes no table."""
+"""Computing tables from a store's samples into staged parts. It takes no lock."""
 
 import mmap
 import tempfile
@@ -40,7 +40,7 @@ class StagedParts:
     parts: dict[str, list[Part]] = field(default_factory=dict)
 
     def add(self, table: str, rows: pa.Table | pl.DataFrame, due_us: int = 0) -> None:
-        """Write rows as a draft. A table given no rows is emptied."""
+        """Write rows as a staged part. A table given no rows is emptied."""
         parts = self.parts.setdefault(table, [])
         if len(rows):
             arrow = rows.to_arrow() if isinstance(rows, pl.DataFrame) else rows
@@ -50,7 +50,7 @@ class StagedParts:
         """Delete those that have not been put in place."""
         for parts in self.parts.values():
             for part in parts:
-                part.draft(self.work).unlink(missing_ok=True)
+                part.staged_path(self.work).unlink(missing_ok=True)
 
 
 def day_selection(store: Store, plan: Plan, day: date) -> Selection:
@@ -147,7 +147,7 @@ def _load(
         if own_us is None:
             chosen = [chosen[row] for row in pyranometers(chosen, site)]
         # A day's grid is made once and may be huge. The live rows' grid is made every step.
-        allocate = partial(_spacious, store.work) if own_us else np.empty
+        allocate = partial(_allocate, store.work) if own_us else np.empty
         batches = (piece for file in parts for piece in file.pieces())
         grid = build_grid(batches, chosen, first, stop, site, plan, allocate)
     if not parts:
@@ -155,7 +155,7 @@ def _load(
     return grid, own, (plan.slot(parts[0].part.start_us), plan.slot(parts[-1].part.end_us) + 1)
 
 
-def _spacious(work: Path, shape: tuple[int, int]) -> np.ndarray:
+def _allocate(work: Path, shape: tuple[int, int]) -> np.ndarray:
     """An array; if large, backed by a file, so that the system can page it out."""
     size = 8 * shape[0] * shape[1]
     if size <= _IN_MEMORY_BYTES:

@@ -23,7 +23,7 @@ _CONNECT_S = 10
 
 
 def on_threads(store: Store, jobs: Sequence[Job]) -> Generator[StagedParts, None, None]:
-    """Each job's drafts, in order. Each core takes a day, and the last days share the idle ones."""
+    """Each job's staged parts, in order. A core takes a day; the last days use all cores."""
     busy = sorted(set(store.days("samples")) & {day for day, _ in jobs})
     threads = min(
         cores(), len(busy), _SENSORS_AT_ONCE * store.plan.period_s // max(len(store.names), 1)
@@ -35,41 +35,36 @@ def on_threads(store: Store, jobs: Sequence[Job]) -> Generator[StagedParts, None
 
     last = busy[1 - threads :] if threads == cores() else busy
 
-    def draft(day: date, steps: bool) -> StagedParts:
+    def stage(day: date, steps: bool) -> StagedParts:
         with nullcontext() if day in last else one_thread():
             return stage_day(store, day, steps=steps)
 
     pool = ThreadPoolExecutor(threads, thread_name_prefix="day")
     try:
-        yield from _in_order(lambda job: pool.submit(draft, *job), jobs, lambda: 2 * threads)
+        yield from _in_order(lambda job: pool.submit(stage, *job), jobs, lambda: 2 * threads)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def on_cluster(address: str) -> "Cluster":
-    """Connect to a Dask scheduler whose workers see the store at the same path."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
-    try:
-        return Cluster(Client(address, timeout=_CONNECT_S, set_as_default=False))
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-
-
 class Cluster:
-    """A `Runner` on Dask. Workers only write drafts: one that dies or repeats a day is harmless."""
+    """A `Runner` on Dask, whose workers see the store at the same path. They only stage parts."""
 
-    def __init__(self, client: Any) -> None:
-        self._client = client
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+        try:
+            self._client: Any = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
 
     def close(self) -> None:
         """Disconnect, which cancels what is still queued."""
         self._client.close()
 
     def __call__(self, store: Store, jobs: Sequence[Job]) -> Generator[StagedParts, None, None]:
-        """Each job's drafts, in order."""
+        """Each job's staged parts, in order."""
         from distributed import KilledWorker
 
         client, path = self._client, store.path.resolve()
@@ -77,9 +72,8 @@ class Cluster:
             warnings.warn("the Dask scheduler has no worker yet: waiting for one", stacklevel=1)
 
         def submit(job: Job) -> Any:
-            return client.submit(
-                _stage_remotely, path, *job, pure=False, priority=-job[0].toordinal()
-            )
+            priority = -job[0].toordinal()
+            return client.submit(_stage_remotely, path, *job, pure=False, priority=priority)
 
         try:
             yield from _in_order(submit, jobs, lambda: 3 * sum(client.nthreads().values()) + 1)

@@ -2,7 +2,9 @@
 
 import logging
 import time
+from collections.abc import Callable
 from datetime import date
+from queue import SimpleQueue
 from typing import Any
 
 from ...kernels.threads import one_thread
@@ -12,14 +14,12 @@ from ..compute.refresh import refresh_days, refresh_history
 from ..site.zones import day_of
 from ..store.compaction import compact, expire
 from ..store.writer import StoreWriter
+from ..system import release_memory
 from ..tables import STEP_TABLES
-from .flush_worker import FlushWorker
-from .memory import release_memory
-from .step_worker import StepWorker
 
 _BEHIND_DAYS = 6
 _SETTLED_S, _PATIENCE_S = 2.0, 60.0  # late data must pause this long, or have come for this long
-_REST = 10  # before the same is computed again, times what it took
+_REST = 10  # the pause before the same work is redone, as a multiple of its duration
 _RETRY_S = 60.0
 
 _log = logging.getLogger(__name__)
@@ -29,13 +29,19 @@ class DailyWorker:
     """Runs the daily stage on each day that is over, and again when its samples change.
 
     A day is run at midnight, and once more when its longest band has had the samples from after
-    midnight that it reads. `verdicts` is `overview.latest` of the store.
+    midnight that it reads. `rows_until_us` tells how far the step tables have come.
     """
 
-    def __init__(self, store: StoreWriter, storing: FlushWorker, finishing: StepWorker) -> None:
+    def __init__(
+        self,
+        store: StoreWriter,
+        changed_days: SimpleQueue[tuple[date, float]],
+        rows_until_us: Callable[[], int | None],
+    ) -> None:
         self.verdicts: dict[str, Any] = {"date": None, "health": [], "models": [], "tests": []}
         self.behind = False
-        self._store, self._touched, self._finishing = store, storing.touched, finishing
+        self._store, self._changed_days, self._rows_until_us = store, changed_days, rows_until_us
+        self._touched: dict[date, tuple[float, float]] = {}  # first and last change, monotonic
         self._early: set[date] = set()
         self._not_before: dict[date, float] = {}
         self._history_at = 0.0
@@ -44,14 +50,17 @@ class DailyWorker:
     @property
     def due(self) -> int:
         """How many days are over and wait for the daily stage."""
-        if (until_us := self._finishing.until_us) is None:
+        if (until_us := self._rows_until_us()) is None:
             return 0
         today = day_of(until_us, self._store.zone)
         return sum(day < today for day in self._store.stale.outstanding().days)
 
     def step(self) -> bool:
         """Do the next thing that is due, and return whether there was one."""
-        if (until_us := self._finishing.until_us) is None:
+        while not self._changed_days.empty():
+            day, at = self._changed_days.get()
+            self._touched[day] = self._touched.get(day, (at,))[0], at
+        if (until_us := self._rows_until_us()) is None:
             return False
         store, now = self._store, time.monotonic()
         stale = store.stale.pending()
@@ -70,7 +79,7 @@ class DailyWorker:
                     return True
             if stale.history and now >= self._history_at:
                 self._history_at = now + _RETRY_S
-                self._judge()
+                self._update_history()
                 self._history_at = now + _REST * (time.monotonic() - now)
                 self._today = None
                 return True
@@ -79,9 +88,9 @@ class DailyWorker:
     def finish(self) -> None:
         """Run every stale day, over or not."""
         refresh_days(self._store, self._store.stale.pending().days)
-        self._judge()
-        if self._finishing.until_us is not None:
-            self._expire(self._finishing.until_us)
+        self._update_history()
+        if (until_us := self._rows_until_us()) is not None:
+            self._expire(until_us)
 
     def publish(self) -> None:
         """Read the latest verdicts from the store, and log each change in a sensor's health."""
@@ -104,14 +113,13 @@ class DailyWorker:
         return self.behind or now - last >= _SETTLED_S or now - first >= _PATIENCE_S
 
     def _close(self, day: date) -> bool:
-        began, touched = time.monotonic(), self._touched.pop(day, None)
+        began = time.monotonic()
         self._not_before[day] = began + _RETRY_S  # should it fail, the others get their turn
         done = refresh_days(self._store, [day])
         del self._not_before[day]
         if not done:
-            if touched:
-                self._touched.setdefault(day, touched)
             return False
+        self._touched.pop(day, None)
         for table in ("samples", *STEP_TABLES):
             compact(self._store, table, day, fully=True)
         release_memory()
@@ -120,13 +128,13 @@ class DailyWorker:
         _log.info("ran the daily stage", extra={"date": day, "seconds": round(seconds, 2)})
         return True
 
-    def _judge(self) -> None:
+    def _update_history(self) -> None:
         if refresh_history(self._store):
             self.publish()
             release_memory()
 
     def _expire(self, until_us: int) -> bool:
-        """Count back from a day that no wrong clock can advance and nothing stale precedes."""
+        """Apply retention, counting from the earliest of: data's day, today, oldest stale day."""
         store = self._store
         if not store.site.retention_days:
             return False

@@ -44,7 +44,7 @@ class FlightServer(flight.FlightServerBase):
             super().__init__(
                 f"{scheme}://{address}",
                 tls_certificates=tls and [(tls.certificate.read_bytes(), tls.key.read_bytes())],
-                middleware={"token": _Gate(token, pipeline)} if token else None,
+                middleware={"token": _TokenCheck(token, pipeline)} if token else None,
             )
         except pa.ArrowException:
             raise InputError(
@@ -63,7 +63,7 @@ class FlightServer(flight.FlightServerBase):
             if descriptor.path != [b"samples"]:
                 raise InputError("do_put takes the descriptor path 'samples' and no other")
             batches = BatchReader(self._site, f"Flight {context.peer()}")
-            answers = _Answers(writer)
+            answers = _Acknowledger(writer)
             try:
                 for batch in _batches(reader):
                     stats = ReadStats()
@@ -79,7 +79,7 @@ class FlightServer(flight.FlightServerBase):
             query = Query.parse(ticket.ticket)
             if query.table == "samples" and self._pipeline.recovered.is_set():
                 with suppress(OSError):  # what is stored can still be read from a full disk
-                    self._pipeline.storing.flush()
+                    self._pipeline.flush_worker.flush()
             return flight.GeneratorStream(*query.stream(self._pipeline.store))
 
     def get_flight_info(self, context: Any, descriptor: Any) -> Any:
@@ -116,7 +116,7 @@ class FlightServer(flight.FlightServerBase):
             self._streams.release()
 
 
-class _Gate(flight.ServerMiddlewareFactory):
+class _TokenCheck(flight.ServerMiddlewareFactory):
     def __init__(self, token: str, pipeline: Pipeline) -> None:
         super().__init__()
         self._token, self._monitor = token, pipeline.monitor
@@ -127,7 +127,7 @@ class _Gate(flight.ServerMiddlewareFactory):
             raise flight.FlightUnauthenticatedError(cause)
 
 
-class _Answers:
+class _Acknowledger:
     """Acknowledges from a thread of its own, so that one stream's batches share their syncs."""
 
     def __init__(self, writer: Any) -> None:

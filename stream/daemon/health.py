@@ -1,4 +1,4 @@
-"""What the daemon has counted and what ails it, and the threads that keep going regardless."""
+"""The daemon's counters and current failures, and a worker thread that retries after errors."""
 
 import logging
 import threading
@@ -35,56 +35,59 @@ class HealthMonitor:
 
     @property
     def problems(self) -> dict[str, str]:
-        """For each part that is failing, why."""
+        """For each component that is failing, why."""
         with self._lock:
             return dict(self._problems)
 
-    def fail(self, part: str, error: BaseException) -> None:
-        """Note that a part is failing, and log it if that is news."""
+    def fail(self, component: str, error: BaseException) -> None:
+        """Note that a component is failing, and log it if that is news."""
         expected = isinstance(error, OSError | InputError)
         cause = (getattr(error, "strerror", None) or str(error)) if expected else repr(error)
         with self._lock:
-            before, self._problems[part] = self._problems.get(part), cause
+            before, self._problems[component] = self._problems.get(component), cause
             self._counts["errors"] += 1
         if cause != before:
-            facts = {"part": part, "cause": cause}
+            facts = {"part": component, "cause": cause}
             _log.error("failing", extra=facts, exc_info=None if expected else error)
 
-    def mend(self, part: str) -> None:
-        """Note that a part works."""
+    def attempt(self, component: str, action: Callable[[], object]) -> bool | None:
+        """Whether an action returned something true; None, with a failure noted, if it raised."""
+        try:
+            return bool(action())
+        except Exception as error:
+            return self.fail(component, error)
+
+    def clear(self, component: str) -> None:
+        """Note that a component works."""
         with self._lock:
-            before = self._problems.pop(part, None)
+            before = self._problems.pop(component, None)
         if before:
-            _log.info("working again", extra={"part": part})
+            _log.info("working again", extra={"part": component})
 
 
-class Worker:
+class Worker(threading.Thread):
     """A thread that calls `step` again and again. An error is reported, and tried again later."""
 
-    def __init__(self, part: str, step: Callable[[], object], monitor: HealthMonitor) -> None:
+    def __init__(self, component: str, step: Callable[[], object], monitor: HealthMonitor) -> None:
+        super().__init__(name=component, daemon=True)
         self.stopping = threading.Event()
-        self._part, self._step, self._monitor = part, step, monitor
-        self._thread = threading.Thread(target=self._run, name=part, daemon=True)
-
-    def start(self) -> None:
-        """Begin."""
-        self._thread.start()
+        self._step, self._monitor = step, monitor
 
     def stop(self) -> None:
-        """Wait for the step in hand, and take no other."""
+        """Wait for the current step, and start no other."""
         self.stopping.set()
-        if self._thread.ident is not None:
-            self._thread.join()
+        if self.ident is not None:
+            self.join()
 
-    def _run(self) -> None:
+    def run(self) -> None:
+        """Step until stopped, with exponential back-off after errors."""
         pause_s = 0.0
         while not self.stopping.wait(pause_s):
-            try:
-                worked = self._step()
-            except Exception as error:
-                self._monitor.fail(self._part, error)
+            worked = self._monitor.attempt(self.name, self._step)
+            if worked is None:
                 pause_s = min(max(2 * pause_s, _FIRST_PAUSE_S), _LONGEST_PAUSE_S)
+            elif worked:
+                self._monitor.clear(self.name)
+                pause_s = 0.0
             else:
-                if worked:
-                    self._monitor.mend(self._part)
-                pause_s = 0.0 if worked else _POLL_S
+                pause_s = _POLL_S

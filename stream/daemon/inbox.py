@@ -1,4 +1,4 @@
-"""The way in: a batch is journalled, synced with others, acknowledged, and queued for the store."""
+"""Ingestion: write-ahead log, group commit, acknowledgement, and a queue with backpressure."""
 
 import logging
 import threading
@@ -12,15 +12,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..site.zones import to_datetime
+from ..store.intake import EXPIRED
 from ..store.store import Store
 from ..tabular.samples import ReadStats, RejectedRow, Samples
 from .health import HealthMonitor
 from .journal import Journal
-from .rejects import Rejects
+from .rejects import RejectLog
 from .view import LiveView
 
 QUEUE_SAMPLES = 2_000_000
-EXPIRED = "older than the store's retention"
 
 _SMALL = 50_000  # such a batch may pass a full queue, so that a backfill starves no live sender
 _OVERHEAD = 50  # what a batch weighs, in samples, beside its samples and names
@@ -65,24 +65,24 @@ class Inbox:
         self.journal = Journal(store.path)
         self.weight = 0
         self._store, self._view, self._monitor = store, view, monitor
-        self._rejects = Rejects(store.path)
+        self._rejects = RejectLog(store.path)
         self._names, self._max_sensors = set(store.names), max_sensors
         self._warned: set[str] = set()
-        self._open = self._closed = self._unsound = False
+        self._open = self._closed = self._sync_failed = False
         lock = threading.RLock()
         self._room, self._work = threading.Condition(lock), threading.Condition(lock)
         self._written: list[Entry] = []
-        self._showing = threading.Lock()  # holds the view and the queue in step
+        self._queue_lock = threading.Lock()  # keeps the view consistent with the queue
         self._queue: list[Entry] = []
         self._thread = threading.Thread(target=self._commit, name="journal", daemon=True)
 
     def open(self) -> int:
-        """Queue what an earlier run left in the journal, return its samples' number, and begin."""
+        """Queue what an earlier run left in the journal, start, and return how many samples."""
         recovered = 0
         for position, samples in self.journal.recover():
             self._names.update(samples.names)
             self.weight += _weight(samples)
-            self._show(Entry(samples, position))
+            self._enqueue(Entry(samples, position))
             recovered += len(samples)
         self.journal.trim(0)
         self._thread.start()
@@ -134,17 +134,17 @@ class Inbox:
     @property
     def ends(self) -> tuple[Entry, Entry] | None:
         """The oldest and the newest of the synced batches that are not in the store."""
-        with self._showing:
+        with self._queue_lock:
             return (self._queue[0], self._queue[-1]) if self._queue else None
 
     def peek(self) -> tuple[list[Entry], int | None]:
         """The synced batches that are not in the store, and the watermark that they bring."""
-        with self._showing:
+        with self._queue_lock:
             return list(self._queue), self._view.watermark_us
 
     def release(self, entries: list[Entry]) -> None:
         """Forget the oldest batches, which are now in the store."""
-        with self._showing:
+        with self._queue_lock:
             del self._queue[: len(entries)]
         with self._room:
             self.weight -= sum(_weight(entry.samples) for entry in entries)
@@ -153,7 +153,7 @@ class Inbox:
 
     def refill_view(self) -> None:
         """Make the view anew from the store and the queue, as when the grid's period changes."""
-        with self._showing:
+        with self._queue_lock:
             self._view.fill(entry.samples for entry in self._queue)
 
     def _wait_for_room(self, weight: int, gone: Callable[[], bool]) -> None:
@@ -161,7 +161,7 @@ class Inbox:
             problems = self._monitor.problems
             if self._closed or gone():
                 raise UnavailableError("the daemon is stopping" if self._closed else "sender left")
-            if self._unsound:
+            if self._sync_failed:
                 raise UnavailableError(f"cannot sync the journal: {problems.get('journal')}")
             if self._open and self.weight < QUEUE_SAMPLES * (2 if weight <= _SMALL else 1):
                 return
@@ -194,7 +194,7 @@ class Inbox:
         kept_from_us = self._store.kept_from_us
         if not (count := int(np.count_nonzero(samples.time_us < kept_from_us))):
             return samples, stats
-        # The caller may offer its own tally again after a failure.
+        # The caller may offer its own `stats` again after a failure.
         stats = ReadStats(stats.missing, stats.aside.copy(), list(stats.kept), stats.warnings)
         oldest = to_datetime(samples.time_us.min()).isoformat()
         stats.set_aside(RejectedRow("", None, EXPIRED, f"{count:,} samples from {oldest} on"))
@@ -217,26 +217,26 @@ class Inbox:
             if not group:
                 # Senders that wait for /healthz would never bring the batch that ends a failure.
                 if "journal" in self._monitor.problems and self.journal.has_room():
-                    self._monitor.mend("journal")
+                    self._monitor.clear("journal")
                 continue
             if not self._synced(group):
                 return
             self._monitor.count(syncs=1)
-            self._monitor.mend("journal")
+            self._monitor.clear("journal")
             for entry in group:
-                self._acknowledge(entry, late=self._show(entry))
+                self._acknowledge(entry, late=self._enqueue(entry))
 
     def _synced(self, group: list[Entry]) -> bool:
         """Sync a group, writing it anew after a failure for as long as the daemon runs."""
         while True:
             try:
-                for entry in group if self._unsound else ():
+                for entry in group if self._sync_failed else ():
                     entry.position = self.journal.append(entry.record)
                 self.journal.sync()
             except OSError as error:
                 self._monitor.fail("journal", error)
                 with self._room:
-                    self._unsound = True
+                    self._sync_failed = True
                     group += self._written
                     self._written = []
                     self.journal.roll()
@@ -247,19 +247,19 @@ class Inbox:
                         return False
                     self._work.wait(_RETRY_S)
             else:
-                self._unsound = False
+                self._sync_failed = False
                 return True
 
-    def _show(self, entry: Entry) -> int:
+    def _enqueue(self, entry: Entry) -> int:
         entry.record, entry.synced_at = b"", time.monotonic()
-        with self._showing:
+        with self._queue_lock:
             self._queue.append(entry)
             try:
                 late = self._view.observe(entry.samples)
             except Exception as error:  # the batch is safe, and must still reach the store
                 self._monitor.fail("view", error)
                 return 0
-        self._monitor.mend("view")
+        self._monitor.clear("view")
         return late
 
     def _acknowledge(self, entry: Entry, late: int) -> None:

@@ -1,4 +1,4 @@
-"""The journal: batches that are safe on the disk and not yet in the store.
+"""The journal, a write-ahead log: batches that are safe on the disk and not yet in the store.
 
 It is a folder of numbered segments. A record is a mark, its length, a CRC-32, a JSON head with the
 names, and three arrays. Each stands alone, so damage to one costs no other.
@@ -113,7 +113,7 @@ class Journal:
         dropped them, and a second sync would not say so.
         """
         with self._lock:
-            dirty = [(part, part.size) for part in self._segments if part.synced < part.size]
+            dirty = [(one, one.size) for one in self._segments if one.synced < one.size]
         try:
             for segment, _ in dirty:
                 _sync_data(segment.descriptor)
@@ -175,7 +175,7 @@ class Journal:
         return self._current
 
     def _head(self, samples: Samples) -> bytes:
-        """Spelling out 10,000 sensors takes longer than all the rest, and they seldom change."""
+        """A record's JSON head, cached: for 10,000 sensors it is the slowest step of encoding."""
         for known, head in tuple(self._heads):
             same = known.names is samples.names and known.described is samples.described
             if same and known.zone == samples.zone:

@@ -1,4 +1,4 @@
-"""The view as it is shown: a row for each sensor, and the last minutes."""
+"""The tables behind ``/api/latest`` and ``/api/recent``, made from a snapshot of the live view."""
 
 import threading
 import time
@@ -10,20 +10,21 @@ import polars as pl
 
 from ...kernels.moving import rolling_cv
 from ..engine.forecast import HISTORY_S, HORIZONS_S, Forecaster
+from ..engine.grid import UNSET
 from ..engine.pairs import groups, positions_m
 from ..site.site import Site
 from ..site.zones import SECOND_US, to_datetime
-from .ring_buffer import UNSET
 from .view import Snapshot
 
 _LEAST_PATIENCE_S = 10.0
 _SPACINGS = 3
 _AHEAD_S = 60.0
+_DESCRIPTION = dict(role=pl.String, plane=pl.String, latitude=pl.Float64, longitude=pl.Float64)
 _STATES = pl.Series(["impossible", "ahead", "silent", "late", "ok"])
 
 
 class _SensorList:
-    """What changes only with the sensors. `groups` hold the ring's rows, in order of name."""
+    """Cached facts about the sensors. `groups` hold the ring's rows, in order of name."""
 
     def __init__(self, site: Site, names: tuple[str, ...], period_s: int) -> None:
         self.site, self.names, self.period_s = site, names, period_s
@@ -36,21 +37,10 @@ class _SensorList:
             self.lit[group] = True
         self.forecasters = [Forecaster(xy_m[group], period_s) for group in self.groups]
         sensors = [site.sensor(name) for name in names]
-        self.frame = pl.DataFrame(
-            [
-                pl.Series("sensor", names, pl.String),
-                *(
-                    pl.Series(key, [getattr(sensor, key) for sensor in sensors], kind)
-                    for key, kind in (
-                        ("role", pl.String),
-                        ("plane", pl.String),
-                        ("latitude", pl.Float64),
-                        ("longitude", pl.Float64),
-                    )
-                ),
-                _reals("east_m", xy_m[:, 0]),
-                _reals("north_m", xy_m[:, 1]),
-            ]
+        columns = {key: [getattr(sensor, key) for sensor in sensors] for key in _DESCRIPTION}
+        self.frame = pl.DataFrame({"sensor": names} | columns, {"sensor": pl.String} | _DESCRIPTION)
+        self.frame.hstack(
+            [_reals("east_m", xy_m[:, 0]), _reals("north_m", xy_m[:, 1])], in_place=True
         )
 
 
@@ -60,7 +50,7 @@ class Latest:
     def __init__(self, allowance_s: float) -> None:
         self._allowance_s = allowance_s
         self._lock = threading.RLock()
-        self._roster: _SensorList | None = None
+        self._listing: _SensorList | None = None
 
     def sensors(
         self,
@@ -71,15 +61,15 @@ class Latest:
         means: bool = False,
     ) -> pl.DataFrame:
         """A row for each sensor, by name, with its window up to its own latest slot."""
-        roster, plan = self._roster_of(view), view.ring.plan
-        rows = roster.order if chosen is None else _rows(roster, sorted(set(chosen)))
+        listing, plan = self._listing_of(view), view.ring.plan
+        rows = listing.order if chosen is None else _rows(listing, sorted(set(chosen)))
         rows = rows[view.sensors["time_us"][rows] != UNSET]
         own = view.sensors[rows]
         found = view.ring.trailing(rows, own["head"].copy(), plan.scales if means else ())
         age_s, state = self._ages(view, own)
         found[age_s > plan.window * plan.period_s] = np.nan
         mean, std = found[:, 0], found[:, 1]
-        lit = roster.lit[rows] & (mean > plan.min_mean)
+        lit = listing.lit[rows] & (mean > plan.min_mean)
         stamps = pl.Series("time", own["time_us"]).cast(pl.Datetime("us"))
         columns = [
             stamps.dt.to_string("%Y-%m-%dT%H:%M:%S%.f+00:00"),
@@ -89,58 +79,49 @@ class Latest:
             _reals("mean", mean),
             _reals("std", std),
             _reals("cv", np.divide(std, mean, out=np.full(len(rows), np.nan), where=lit)),
-            _reals("forecast", self._forecasts(view, roster, motion)[rows]),
+            _reals("forecast", self._forecasts(view, listing, motion)[rows]),
             *([_reals("means", found[:, 2:])] if means and plan.scales else []),
         ]
-        return roster.frame[rows].hstack(columns)
+        return listing.frame[rows].hstack(columns)
 
     def recent(self, view: Snapshot, chosen: Sequence[str], seconds: int) -> dict[str, Any]:
         """The slots up to the data's clock: of the network, and of some sensors."""
-        roster, ring, plan = self._roster_of(view), view.ring, view.ring.plan
+        listing, ring, plan = self._listing_of(view), view.ring, view.ring.plan
         count = 0 if view.now_us is None else max(seconds // plan.period_s, 1)
         last, heads = plan.slot(view.now_us or 0), view.sensors["head"]
-        members = roster.groups[0] if roster.groups else np.empty(0, np.int64)
-        rows = _rows(roster, list(dict.fromkeys(chosen)))
+        members = listing.groups[0] if listing.groups else np.empty(0, np.int64)
+        rows = _rows(listing, list(dict.fromkeys(chosen)))
         width = count + plan.window - 1
         mean, least, greatest = ring.envelope(members, heads[members], last, width)
         values = np.vstack([mean, ring.slots(rows, heads[rows], last, width)])
         cv = rolling_cv(values, plan.window, min_mean=plan.min_mean)
-        cv[1:][~roster.lit[rows]] = np.nan
+        cv[1:][~listing.lit[rows]] = np.nan
 
         def shown(series: np.ndarray) -> list[float | None]:
             return _reals("", series[width - count :]).to_list()
 
+        start = to_datetime((last - count + 1) * plan.period_us).isoformat() if count else None
+        network = {"mean": mean, "min": least, "max": greatest, "cv": cv[0]}
         return {
-            "start": to_datetime((last - count + 1) * plan.period_us).isoformat()
-            if count
-            else None,
+            "start": start,
             "period_s": plan.period_s,
-            "network": {
-                "mean": shown(mean),
-                "min": shown(least),
-                "max": shown(greatest),
-                "cv": shown(cv[0]),
-            },
+            "network": {key: shown(series) for key, series in network.items()},
             "sensors": [
                 {"sensor": view.names[row], "value": shown(values[place]), "cv": shown(cv[place])}
                 for place, row in enumerate(rows, start=1)
             ],
         }
 
-    def _roster_of(self, view: Snapshot) -> _SensorList:
+    def _listing_of(self, view: Snapshot) -> _SensorList:
         with self._lock:
-            known, period_s = self._roster, view.ring.plan.period_s
-            if not (
-                known
-                and known.site is view.site
-                and known.names is view.names
-                and known.period_s == period_s
-            ):
-                known = self._roster = _SensorList(view.site, view.names, period_s)
+            known, period_s = self._listing, view.ring.plan.period_s
+            same = known and known.site is view.site and known.names is view.names
+            if not (known and same and known.period_s == period_s):
+                known = self._listing = _SensorList(view.site, view.names, period_s)
             return known
 
     def _ages(self, view: Snapshot, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Ages on the data's clock, which runs on at the wall's pace while it stands still."""
+        """Each sensor's age in seconds, which grows while no data comes, and its state."""
         now, plan = time.monotonic(), view.ring.plan
         behind_s = ((view.now_us or 0) - own["time_us"]) / SECOND_US
         age_s = np.maximum(behind_s + min(now - view.moved_at, 1e9), 0.0)
@@ -157,7 +138,7 @@ class Latest:
         return age_s, np.select(conditions, range(len(conditions)), len(conditions))
 
     def _forecasts(
-        self, view: Snapshot, roster: _SensorList, motion: Mapping[str, Any] | None
+        self, view: Snapshot, listing: _SensorList, motion: Mapping[str, Any] | None
     ) -> np.ndarray:
         forecasts = np.full((len(view.names), len(HORIZONS_S)), np.nan)
         if not motion or not motion["speed_ms"] or view.now_us is None:
@@ -165,7 +146,7 @@ class Latest:
         plan, heads = view.ring.plan, view.sensors["head"]
         count = HISTORY_S // plan.period_s + 1
         with self._lock:
-            for rows, forecaster in zip(roster.groups, roster.forecasters, strict=True):
+            for rows, forecaster in zip(listing.groups, listing.forecasters, strict=True):
                 forecaster.steer(motion["speed_ms"], motion["from_deg"])
                 # A sensor whose sample is a moment behind the others' is forecast from its own.
                 for last in (plan.slot(view.now_us) - 1, plan.slot(view.now_us)):
@@ -174,8 +155,8 @@ class Latest:
         return forecasts
 
 
-def _rows(roster: _SensorList, names: Sequence[str]) -> np.ndarray:
-    return np.array([roster.rows[name] for name in names if name in roster.rows], np.int64)
+def _rows(listing: _SensorList, names: Sequence[str]) -> np.ndarray:
+    return np.array([listing.rows[name] for name in names if name in listing.rows], np.int64)
 
 
 def _reals(name: str, values: np.ndarray) -> pl.Series:

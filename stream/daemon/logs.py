@@ -9,7 +9,7 @@ from typing import Any
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
-class Lines(logging.Formatter):
+class LogFormatter(logging.Formatter):
     """A line for each event: a JSON object, or for a terminal the same as ``key=value``."""
 
     def __init__(self, *, as_json: bool) -> None:
@@ -36,7 +36,7 @@ class Lines(logging.Formatter):
 def log_to_stderr() -> None:
     """Send this package's events, and everybody's warnings, to standard error."""
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(Lines(as_json=not sys.stderr.isatty()))
+    handler.setFormatter(LogFormatter(as_json=not sys.stderr.isatty()))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger(__name__.partition(".")[0]).setLevel(logging.INFO)
     logging.captureWarnings(True)

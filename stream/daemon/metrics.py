@@ -34,12 +34,12 @@ _COUNTERS = {
 def registry_of(pipeline: Pipeline, sources: Callable[[], list[SourceStatus]]) -> CollectorRegistry:
     """A registry of the daemon's own, with the process's memory, CPU time and open files."""
     registry = CollectorRegistry()
-    registry.register(_Figures(pipeline, sources))
+    registry.register(_DaemonCollector(pipeline, sources))
     ProcessCollector(registry=registry)
     return registry
 
 
-class _Figures(Collector):
+class _DaemonCollector(Collector):
     def __init__(self, pipeline: Pipeline, sources: Callable[[], list[SourceStatus]]) -> None:
         self._pipeline, self._sources = pipeline, sources
 
@@ -55,13 +55,13 @@ class _Figures(Collector):
 
     def _progress(self) -> Iterator[Metric]:
         pipeline = self._pipeline
-        watermark_us, finished_us = pipeline.view.watermark_us, pipeline.finishing.finished_us
+        watermark_us, finished_us = pipeline.view.watermark_us, pipeline.step_worker.finished_us
         now_s = watermark_us and watermark_us / SECOND_US + pipeline.view.allowance_s
         figures = {
             "ready": ("1 while /healthz answers 200.", pipeline.status == "ok"),
             "queue_samples": ("Samples journalled and not yet stored.", pipeline.inbox.weight),
             "journal_bytes": ("The journal's size.", pipeline.inbox.journal.size_bytes),
-            "pending_days": ("Days that are over and await the daily stage.", pipeline.closing.due),
+            "pending_days": ("Past days that await the daily stage.", pipeline.daily_worker.due),
             "clock_timestamp_seconds": ("The data's own clock.", now_s),
             "lag_seconds": ("The wall clock less the data's.", now_s and time.time() - now_s),
             "finished_timestamp_seconds": (
@@ -72,8 +72,10 @@ class _Figures(Collector):
         for name, (meaning, value) in figures.items():
             yield _gauge(name, meaning, (), [(value,)])
         problems = pipeline.monitor.problems
-        parts = [(part, part in problems) for part in ("journal", "store", "rows", "daily", "view")]
-        yield _gauge("failing", "1 while a part fails; the log says why.", ["part"], parts)
+        failing = [
+            (name, name in problems) for name in ("journal", "store", "rows", "daily", "view")
+        ]
+        yield _gauge("failing", "1 while a part fails; the log says why.", ["part"], failing)
 
     def _sensors(self) -> Iterator[Metric]:
         sensors = self._pipeline.latest.sensors(self._pipeline.view.snapshot())
@@ -84,38 +86,24 @@ class _Figures(Collector):
             yield _gauge(name, meaning, ["sensor"], sensors.select("sensor", column).iter_rows())
 
     def _health(self) -> Iterator[Metric]:
-        rows, zone = self._pipeline.closing.verdicts["health"], self._pipeline.store.zone
+        rows, zone = self._pipeline.daily_worker.verdicts["health"], self._pipeline.store.zone
         faulty = [row for row in rows if row["state"] in FAULTS]
-        yield _gauge(
-            "sensor_health",
-            "1 for the state in which the daily stage found a sensor.",
-            ["sensor", "state"],
-            [(row["sensor"], row["state"], 1) for row in rows],
-        )
-        yield _gauge(
-            "sensor_fault_percent",
-            "How far a faulty sensor has moved against its peers.",
-            ["sensor"],
-            [(row["sensor"], row["size_pct"]) for row in faulty],
-        )
-        yield _gauge(
-            "sensor_fault_since_timestamp_seconds",
-            "The start of the day on which a fault began.",
-            ["sensor"],
-            [
-                (row["sensor"], day_bounds(date.fromisoformat(row["since"]), zone)[0] / SECOND_US)
-                for row in faulty
-            ],
-        )
+        meaning = "1 for the state in which the daily stage found a sensor."
+        states = [(row["sensor"], row["state"], 1) for row in rows]
+        yield _gauge("sensor_health", meaning, ["sensor", "state"], states)
+        meaning = "How far a faulty sensor has moved against its peers."
+        sizes = [(row["sensor"], row["size_pct"]) for row in faulty]
+        yield _gauge("sensor_fault_percent", meaning, ["sensor"], sizes)
+        meaning = "The start of the day on which a fault began."
+        days = [(row["sensor"], date.fromisoformat(row["since"])) for row in faulty]
+        starts = [(name, day_bounds(day, zone)[0] / SECOND_US) for name, day in days]
+        yield _gauge("sensor_fault_since_timestamp_seconds", meaning, ["sensor"], starts)
 
     def _source_states(self) -> Iterator[Metric]:
         sources = self._sources()
-        yield _gauge(
-            "source_state",
-            "1 for the state that a source is in.",
-            ["source", "kind", "state"],
-            [(source.name, source.kind, source.state, 1) for source in sources],
-        )
+        meaning = "1 for the state that a source is in."
+        states = [(source.name, source.kind, source.state, 1) for source in sources]
+        yield _gauge("source_state", meaning, ["source", "kind", "state"], states)
         for key, meaning in (
             ("samples", "Samples that a source has delivered."),
             ("set_aside", "What a source could not use."),

@@ -3,15 +3,16 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from queue import SimpleQueue
 
+from ..compute.refresh import refresh_rows
 from ..store.writer import StoreWriter
+from ..system import release_memory
 from .daily_worker import DailyWorker
 from .flush_worker import FlushWorker
 from .health import HealthMonitor, Worker
 from .inbox import Inbox
 from .latest import Latest
-from .memory import release_memory
 from .step_worker import StepWorker
 from .view import LiveView
 from .warmup import warm_up
@@ -20,22 +21,20 @@ _log = logging.getLogger(__name__)
 
 
 class Pipeline:
-    """It has no state but the store and the journal, so a start is the same after any end."""
+    """Wires the workers together. All durable state is in the store and the journal."""
 
     def __init__(self, store: StoreWriter, allowance_s: float, max_sensors: int) -> None:
         self.store, self.monitor = store, HealthMonitor()
         self.recovered, self.ready, self.stopping = (threading.Event() for _ in range(3))
         self.view, self.latest = LiveView(store, allowance_s), Latest(allowance_s)
         self.inbox = Inbox(store, self.view, self.monitor, max_sensors)
-        self.storing = FlushWorker(store, self.inbox, self.view, self.monitor)
-        self.finishing = StepWorker(store, self.storing, self.stopping.is_set)
-        self.closing = DailyWorker(store, self.storing, self.finishing)
-        self.storing.held_back = self._is_behind
-        self._workers = {
-            "store": Worker("store", self.storing.step, self.monitor),
-            "rows": Worker("rows", self.finishing.step, self.monitor),
-            "daily": Worker("daily", self.closing.step, self.monitor),
-        }
+        changed = SimpleQueue()
+        flush = FlushWorker(store, self.inbox, self.view, self.monitor, changed, self._is_behind)
+        steps = StepWorker(store, flush.progress, self.stopping.is_set)
+        daily = DailyWorker(store, changed, lambda: steps.until_us)
+        self.flush_worker, self.step_worker, self.daily_worker = flush, steps, daily
+        jobs = {"store": flush.step, "rows": steps.step, "daily": daily.step}
+        self._workers = {name: Worker(name, job, self.monitor) for name, job in jobs.items()}
         self._starting = threading.Thread(target=self._start, name="start", daemon=True)
         self._lock = threading.Lock()
 
@@ -66,11 +65,11 @@ class Pipeline:
                 return
         self.inbox.join()
         self._workers["store"].stop()
-        self.storing.flush()
+        self.flush_worker.flush()
         self._workers["rows"].stop()
-        self.finishing.finish()
+        refresh_rows(self.store)
         self._workers["daily"].stop()
-        self.closing.finish()
+        self.daily_worker.finish()
 
     def close(self) -> None:
         """After `finish`: let go of the journal and the store."""
@@ -82,24 +81,23 @@ class Pipeline:
         self.store.close()
 
     def _is_behind(self) -> bool:
-        """Waiting for a part that fails would hold up ingestion for good."""
-        parts = {"rows": self.finishing, "daily": self.closing}
-        failing = self.monitor.problems.keys() & parts.keys()
-        return not failing and any(part.behind for part in parts.values())
+        """Whether to apply backpressure. Not for a failing worker: it might never catch up."""
+        failing = self.monitor.problems.keys() & {"rows", "daily"}
+        return not failing and (self.step_worker.behind or self.daily_worker.behind)
 
     def _start(self) -> None:
         began = time.monotonic()
-        self._attempt("view", self.view.fill)
+        self.monitor.attempt("view", self.view.fill)
         try:
             recovered = self.inbox.open()
         except Exception as error:
             self.monitor.fail("journal", error)
             self.inbox.close()
             return
-        self._attempt("store", self.storing.flush)
+        self.monitor.attempt("store", self.flush_worker.flush)
         self._run("store")
         self.recovered.set()
-        self._attempt("daily", self.closing.publish)
+        self.monitor.attempt("daily", self.daily_worker.publish)
         try:
             warm_up(self.store, self.stopping.is_set)
         except Exception as error:  # on a full disk, say
@@ -112,13 +110,7 @@ class Pipeline:
         facts = {"recovered_samples": recovered, "seconds": round(time.monotonic() - began, 2)}
         _log.info("ready", extra=facts)
 
-    def _run(self, *parts: str) -> None:
+    def _run(self, *components: str) -> None:
         with self._lock:
-            for part in () if self.stopping.is_set() else parts:
-                self._workers[part].start()
-
-    def _attempt(self, part: str, action: Callable[[], object]) -> None:
-        try:
-            action()
-        except Exception as error:
-            self.monitor.fail(part, error)
+            for component in () if self.stopping.is_set() else components:
+                self._workers[component].start()

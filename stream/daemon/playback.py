@@ -18,7 +18,7 @@ from ..tabular.samples import Samples, joined
 BATCH_SAMPLES = 100_000
 
 _TICK_S = 0.02  # the least time between paced batches
-_LAYOUT = {"role", "plane", "tilt_deg", "azimuth_deg", "latitude", "longitude"}
+_SENT_KEYS = {"role", "plane", "tilt_deg", "azimuth_deg", "latitude", "longitude"}
 
 
 def play(
@@ -49,7 +49,7 @@ def _in_order(source: Input, site: Site) -> Iterator[Samples]:
     for samples in source.batches():
         described = dict(samples.described)
         for name in samples.names if site.sensors else ():
-            if said := site.declared(name).model_dump(include=_LAYOUT, exclude_none=True):
+            if said := site.declared(name).model_dump(include=_SENT_KEYS, exclude_none=True):
                 own = Sensor(**said)
                 described[name] = described[name].under(own) if name in described else own
         order = np.argsort(samples.time_us, kind="stable")

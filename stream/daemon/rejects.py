@@ -13,7 +13,7 @@ from ..tabular.samples import RejectedRow
 FILE_BYTES = 16 * 2**20
 
 
-class Rejects:
+class RejectLog:
     """``aside/daemon.jsonl``, a line for each. When full it replaces ``daemon.1.jsonl``."""
 
     def __init__(self, store: Path) -> None:

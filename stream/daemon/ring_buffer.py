@@ -5,18 +5,19 @@ import math
 import numpy as np
 
 from ...kernels.simd.jit import compiled
+from ..engine.grid import UNSET, add_sample, rule_at, slot_value
 from ..engine.plan import Plan
 from ..tabular.ordering import arrays
 from ..tabular.samples import Samples
 
 RECENT_S = 3600
-UNSET = -(2**62)
 
 SENSOR = np.dtype(
     [
         ("head", np.int64),  # its latest slot
         ("time_us", np.int64),  # its latest stamp,
         ("value", np.float64),  # and the reading, NaN if that was impossible
+        ("held", np.float64),  # the last possible reading of its latest slot
         ("spacing_us", np.int64),  # the shorter of its last two intervals
         ("interval_us", np.int64),
         ("heard_at", np.float64),  # on the monotonic clock
@@ -26,10 +27,10 @@ SENSOR = np.dtype(
         ("run_count", np.int64),
     ]
 )
-_NEW = np.array((UNSET, UNSET, math.nan, 0, 0, 0.0, 0, UNSET, 0.0, 0), SENSOR)
+_NEW = np.array((UNSET, UNSET, math.nan, math.nan, 0, 0, 0.0, 0, UNSET, 0.0, 0), SENSOR)
 _JUMP_S = 60
 _CONFIRMATIONS = 3
-_MARGIN = 64  # slots that may come while a reader, who takes no lock, is at work
+_MARGIN = 64  # spare slots, as readers take no lock and samples may come while they read
 
 
 class RingBuffer:
@@ -61,7 +62,7 @@ class RingBuffer:
         plan = self.plan
         jump = max(_JUMP_S // plan.period_s, _CONFIRMATIONS)
         settings = plan.period_us, plan.hold, jump, plan.slot(now_us), heard_at
-        _put(self.values, self.sensors, rules, rows, *arrays(samples), *settings)
+        _put(self.values, self.sensors, rules, rows, arrays(samples), settings)
 
     def trailing(self, rows: np.ndarray, heads: np.ndarray, scales: tuple[int, ...]) -> np.ndarray:
         """For each row, up to its head: the window's mean and deviation, and each scale's mean."""
@@ -88,15 +89,10 @@ def _put(
     sensors: np.ndarray,
     rules: np.ndarray,
     rows: np.ndarray,
-    sensor: np.ndarray,
-    time_us: np.ndarray,
-    value: np.ndarray,
-    period_us: int,
-    hold: int,
-    jump: int,
-    now: int,
-    heard_at: float,
+    samples: tuple[np.ndarray, ...],
+    settings: tuple[int, int, int, int, float],
 ) -> None:
+    (sensor, time_us, value), (period_us, hold, jump, now, heard_at) = samples, settings
     length = values.shape[1]
     for index in range(len(sensor)):
         row, stamp = rows[sensor[index]], time_us[index]
@@ -114,23 +110,24 @@ def _put(
             head, own["time_us"] = slot, UNSET
         for passed in range(max(head, slot - length) + 1, slot + 1):
             held = passed < slot and passed <= head + hold
-            values[row, passed % length] = own["value"] if held else math.nan
+            values[row, passed % length] = own["held"] if held else math.nan
+        if slot > head or comes_back:
+            own["held"] = math.nan
         own["head"] = max(head, slot)
-        reading = rules[row, 0] * value[index] + rules[row, 1]
-        possible = rules[row, 2] <= reading <= rules[row, 3]
+        # A stamp that is not after the last one has been sent again, and starts the slot afresh.
+        goes_on = stamp > own["run_us"] and own["run_us"] // period_us == slot
+        count, total = (own["run_count"], own["run_sum"]) if goes_on else (0, 0.0)
+        rule = rule_at(rules, row)
+        reading, count, total = add_sample(rule, value[index], count, total)
         if stamp > own["time_us"] > UNSET:
             own["spacing_us"] = min(own["interval_us"], stamp - own["time_us"])
             own["interval_us"] = stamp - own["time_us"]
         if stamp >= own["time_us"]:
-            own["time_us"], own["value"] = stamp, reading if possible else math.nan
-        if possible:
-            # A stamp that does not go on from the last is sent again, and starts the slot afresh.
-            if stamp <= own["run_us"] or own["run_us"] // period_us != slot or rules[row, 4] > 0:
-                own["run_sum"], own["run_count"] = 0.0, 0
-            own["run_us"] = stamp
-            own["run_sum"] += reading
-            own["run_count"] += 1
-            values[row, slot % length] = own["run_sum"] / own["run_count"]
+            own["time_us"], own["value"] = stamp, reading
+        if reading == reading:
+            own["run_us"], own["run_count"], own["run_sum"] = stamp, count, total
+            own["held"] = reading if stamp == own["time_us"] else own["held"]
+            values[row, slot % length] = slot_value(rule, reading, count, total)
 
 
 @compiled(fastmath={"reassoc"})

@@ -32,6 +32,7 @@ Location = str | PathLike[str]
 _IN_FLIGHT = 8
 _LONGEST_PAUSE_S = 2.0
 _TRAILER = re.compile(r"\. (Detail: |gRPC client debug context|Client context: ).*", re.DOTALL)
+# Plain words for gRPC's own. They change only what is shown: retrying depends on the error's type.
 _CAUSES = {
     "Connection refused": "no daemon listens there",
     "certificate verify failed": "its certificate is not trusted; name the authority with --tls-ca",
@@ -83,15 +84,44 @@ def send(
     retry_s: float = RETRY_S,
     progress: Callable[[str, float], None] | None = None,
 ) -> Sent:
-    """Play logs into the daemon at `to`, flat out or at `speed` times their own pace.
+    """Send logs to a daemon, until every batch is acknowledged.
 
-    After `retry_s` seconds of failures, or a refusal, it raises an `OSError` that says how much
-    was acknowledged.
+    Parameters
+    ----------
+    inputs : path or iterable of paths
+        Files or folders, as for `replay`.
+    to : str
+        ``grpc://HOST:PORT`` or ``grpc+tls://HOST:PORT``.
+    site : Site or path, optional
+        Says how to read the logs. Its roles, positions and zone are sent along.
+    speed : float, optional
+        A multiple of the data's own pace. By default, as fast as possible.
+    now : bool
+        Shift all stamps so that the first is the present.
+    token, tls_ca : str and path, optional
+        The daemon's token, and the PEM certificate or authority to trust.
+    retry_s : float
+        Seconds to keep reconnecting. After that, or a refusal, an `OSError` says how much was sent.
+    progress : callable, optional
+        Without `speed`, called with "sending" and the share done, from 0 to 1.
+
+    Returns
+    -------
+    Sent
+        Counts of what was acknowledged, refused and unreadable.
+
+    Examples
+    --------
+    >>> from heliostream.stream import Daemon
+    >>> _ = Path("log.csv").write_text("time,ghi\\n2024-06-01T12:00:00Z,812\\n")
+    >>> with Daemon("store", flight="127.0.0.1:0", http="127.0.0.1:0") as daemon:
+    ...     send("log.csv", daemon.flight_url).samples
+    1
     """
     if speed is not None and not (math.isfinite(speed) and speed > 0):
         raise InputError("the speed must be above 0; leave it out to send flat out")
     site = site if isinstance(site, Site) else Site.load(site)
-    link, stats = Link(to, token, Path(tls_ca) if tls_ca else None, retry_s), ReadStats()
+    link, stats = FlightSender(to, token, Path(tls_ca) if tls_ca else None, retry_s), ReadStats()
     opened = open_inputs([inputs] if isinstance(inputs, str | PathLike) else inputs, site, stats)
     sizes = [max(source.size_bytes, 1) for source in opened]
     try:
@@ -110,7 +140,7 @@ def send(
     )
 
 
-class Link:
+class FlightSender:
     """A ``do_put`` stream. If it breaks it is opened anew, with all that is unacknowledged."""
 
     def __init__(self, to: str, token: str | None, tls_ca: Path | None, retry_s: float) -> None:

@@ -27,9 +27,28 @@ _log = logging.getLogger(__name__)
 class Daemon:
     """What ``heliostream serve`` runs. As a context manager it starts and stops.
 
-    `site` is a `Site` or a site file, and takes the place of the store's settings; without it they
-    stay. The other arguments are the command's options. Once it is started, `flight_url` and
-    `http_url` say where it listens.
+    Parameters
+    ----------
+    out : path
+        The store. It is made if it does not exist.
+    site : Site or path, optional
+        Replaces the store's settings, and names the live sources. By default the settings stay.
+    flight, http : str
+        ``HOST:PORT`` to listen on. Port 0 takes a free one: see `flight_url` and `http_url`.
+    token : str, optional
+        The bearer token that clients must send. Any address but loopback needs one.
+    tls_cert, tls_key : path, optional
+        PEM files that put both ports under TLS.
+    allowance_s : float
+        Seconds by which the watermark trails the data's own clock.
+    max_sensors : int
+        A batch that would bring the store more sensors than this is refused.
+
+    Examples
+    --------
+    >>> with Daemon("store", flight="127.0.0.1:0", http="127.0.0.1:0") as daemon:
+    ...     daemon.flight_url.startswith("grpc://127.0.0.1:")
+    True
     """
 
     def __init__(

@@ -12,13 +12,13 @@ from ..site.zones import SECOND_US, day_bounds, day_of
 from ..store.compaction import compact
 from ..store.reading import read
 from ..store.writer import StoreWriter
+from ..system import release_memory
 from ..tables import STEP_TABLES
-from .flush_worker import FlushWorker, crosses_step
-from .memory import release_memory
+from .flush_worker import FlushProgress
 
 _BEHIND_SAMPLES = 4_000_000
-_REPAIR_S = 2.0  # at a stretch, before rows that are on time get their turn
-_REST = 4  # after a repair, times what it took
+_REPAIR_S = 2.0  # the longest that a repair keeps live rows waiting
+_REST = 4  # the pause after a repair, as a multiple of its duration
 _SILENCE_S = 60.0
 
 
@@ -29,19 +29,21 @@ class StepWorker:
     none.
     """
 
-    def __init__(self, store: StoreWriter, storing: FlushWorker, stop: Callable[[], bool]) -> None:
+    def __init__(
+        self, store: StoreWriter, flushed: Callable[[], FlushProgress], stop: Callable[[], bool]
+    ) -> None:
         self.until_us: int | None = None
         self.newest: dict[str, dict[str, Any] | None] = {"network": None, "motion": None}
-        self._store, self._storing, self._stop = store, storing, stop
+        self._store, self._flushed, self._stop = store, flushed, stop
         self._computed = 0
         self._inherited = True  # the repairs in hand were left by an earlier run
         self._repair_at = 0.0
-        self._unmerged: set[date] = set()
+        self._to_compact: set[date] = set()
 
     @property
     def behind(self) -> bool:
         """Whether so many stored samples wait that a stop could not finish them in time."""
-        return self._storing.stored.samples - self._computed > _BEHIND_SAMPLES
+        return self._flushed().samples - self._computed > _BEHIND_SAMPLES
 
     @property
     def finished_us(self) -> int | None:
@@ -52,17 +54,16 @@ class StepWorker:
 
     def step(self) -> bool:
         """Compute what is due, then repair for a while. Returns whether there was work."""
-        stored, now = self._storing.stored, time.monotonic()
+        stored, now = self._flushed(), time.monotonic()
         if stored.watermark_us is None:
             return False
-        until_us = self._closing_after(stored.watermark_us, now - stored.at)
+        until_us = self._idle_watermark(stored.watermark_us, now - stored.at)
         # Between steps only bands fall due, and those wait for the next step or a pause.
         worked = until_us != self.until_us and (
-            crosses_step(self._store, self.until_us, until_us) or self._storing.is_idle
+            self._store.plan.crosses_step(self.until_us, until_us) or stored.idle
         )
         if worked:
             since_us = self._slot_start(min(self.until_us or until_us, until_us))
-            self._note_days()
             self._refresh(since_us=since_us, until_us=until_us, stop=self._stop)
             self.until_us = until_us
         if self._has_repairs() and (now >= self._repair_at or self.behind):
@@ -73,25 +74,23 @@ class StepWorker:
             self._computed, self._inherited = stored.samples, self._inherited and not repaired
         if worked and not self._stop():
             self._publish()
-            self._merge()
+            self._compact()
             release_memory()
         return worked
 
-    def finish(self) -> None:
-        """Compute every stale row, due or not."""
-        refresh_rows(self._store)
-
     def _refresh(self, **which: Any) -> None:
-        """On one core while that keeps up, so that acknowledgements find another free."""
+        """Compute rows, on one core unless behind, so that acknowledgements find a free one."""
+        if not self._inherited:
+            self._to_compact |= self._store.work_for(self._store.stale.pending().spans_us).days
         with nullcontext() if self.behind else one_thread():
             refresh_rows(self._store, **which)
 
-    def _closing_after(self, watermark_us: int, silent_s: float) -> int:
-        """The watermark; but when all are silent, as loggers are at night, days still close."""
-        if silent_s < _SILENCE_S:
+    def _idle_watermark(self, watermark_us: int, idle_s: float) -> int:
+        """The watermark, moved past midnight by the wall clock if no sample comes overnight."""
+        if idle_s < _SILENCE_S:
             return watermark_us
         zone, plan = self._store.zone, self._store.plan
-        passed_us = watermark_us + round(silent_s * SECOND_US)
+        passed_us = watermark_us + round(idle_s * SECOND_US)
         midnight_us = day_bounds(day_of(passed_us, zone), zone)[0]
         closings = (midnight_us + plan.period_us, midnight_us + (plan.after + 1) * plan.period_us)
         return max([watermark_us, *(closing for closing in closings if closing <= passed_us)])
@@ -110,19 +109,14 @@ class StepWorker:
             turns.append(self._stop() or (bool(turns) and time.monotonic() - began > _REPAIR_S))
             return turns[-1]
 
-        self._note_days()
         self._refresh(until_us=self.until_us, stop=enough)
         repaired, now = not any(turns), time.monotonic()
         self._repair_at = now + _REST * (now - began) if repaired else now
         return repaired
 
-    def _note_days(self) -> None:
-        if not self._inherited:
-            self._unmerged |= self._store.work_for(self._store.stale.pending().spans_us).days
-
-    def _merge(self) -> None:
-        while self._unmerged and not self._stop():
-            day = self._unmerged.pop()
+    def _compact(self) -> None:
+        while self._to_compact and not self._stop():
+            day = self._to_compact.pop()
             for table in ("samples", *STEP_TABLES):
                 compact(self._store, table, day)
 

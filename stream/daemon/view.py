@@ -1,4 +1,4 @@
-"""The present: the data's clock, and each sensor's latest hours."""
+"""The live view: the data's clock, the watermark, and each sensor's latest slots."""
 
 import math
 import threading
@@ -26,10 +26,10 @@ _PRESENT_US = 3 * 3600 * SECOND_US
 
 
 class SteadyClock:
-    """`EventClock`, made slow to go back, so that a backfill does not drag the present with it.
+    """An `EventClock` that resists going back, so that a backfill does not rewind the live view.
 
-    It goes back at once from the future, never from the last hours of the wall clock, and from
-    any other time when it has stood still for a few seconds.
+    If it is ahead of the wall clock it goes back at once. If it is up to three hours behind, it
+    never does. If it is further behind, it goes back after standing still for five seconds.
     """
 
     def __init__(self) -> None:
@@ -64,7 +64,7 @@ class Snapshot:
 
 
 class LiveView:
-    """What is known of the present. It follows the samples and feeds no table."""
+    """Follows the acknowledged samples for the HTTP routes. No table is computed from it."""
 
     def __init__(self, store: Store, allowance_s: float) -> None:
         self.allowance_s = allowance_s

@@ -1,4 +1,4 @@
-"""A rehearsal on a scratch store, so that nothing is compiled or imported while samples wait."""
+"""Warm-up on a scratch store, so that nothing is compiled or imported while samples wait."""
 
 import tempfile
 import threading
@@ -36,6 +36,7 @@ def warm_up(store: Store, stop: Callable[[], bool]) -> None:
         StoreWriter(folder, site) as scratch,
     ):
         view, latest = LiveView(scratch, 0.0), Latest(0.0)
+        ratios = np.random.default_rng(0).normal(1, 0.01, (simulation.sensors, FEWEST_DAYS))
         motion = {"speed_ms": 10.0, "from_deg": 250.0}
         for action in (
             lambda: screen(["roof"], [_NOON_US], [0.0], site, ReadStats()),
@@ -47,15 +48,10 @@ def warm_up(store: Store, stop: Callable[[], bool]) -> None:
             lambda: refresh_rows(scratch),
             lambda: refresh_days(scratch, scratch.days("samples")),
             lambda: refresh_history(scratch),
-            lambda: health_rows(simulation.pyranometers, _ratios(simulation.sensors), date.min),
+            lambda: health_rows(simulation.pyranometers, ratios, date.min),
             lambda: choose_pairs(store.names, store.site),  # a large network loads more of scipy
         ):
             if stop():
                 return
             action()
     _warm.set()
-
-
-def _ratios(sensors: int) -> np.ndarray:
-    """Days enough for sensor health to be judged."""
-    return np.random.default_rng(0).normal(1, 0.01, (sensors, FEWEST_DAYS))

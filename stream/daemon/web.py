@@ -118,7 +118,7 @@ class WebServer:
 
     def _latest(self, request: web.Request) -> web.Response:
         pipeline = self._pipeline
-        view, newest = pipeline.view.snapshot(), dict(pipeline.finishing.newest)
+        view, newest = pipeline.view.snapshot(), dict(pipeline.step_worker.newest)
         sensors = pipeline.latest.sensors(
             view,
             request.query.getall("sensor", None),
@@ -130,7 +130,7 @@ class WebServer:
         local = to_datetime(now_us or time.time_ns() // 1000, parse_zone(zone))
         head = {
             "status": pipeline.status,
-            "problems": [f"{part}: {cause}" for part, cause in pipeline.monitor.problems.items()],
+            "problems": [f"{name}: {cause}" for name, cause in pipeline.monitor.problems.items()],
             "time": now_us and to_datetime(now_us),
             "lag_s": now_us and round(time.time() - now_us / SECOND_US, 3),
             "zone": zone,
@@ -143,8 +143,8 @@ class WebServer:
             **newest,
             "sources": self._sources(),
         }
-        # The bulky parts are spliced in: polars writes them ten times as fast, or they are kept.
-        verdicts, known = pipeline.closing.verdicts, self._verdicts
+        # The large values are spliced in as text: `daily` is cached, and polars writes `sensors`.
+        verdicts, known = pipeline.daily_worker.verdicts, self._verdicts
         if known[0] is not verdicts:
             known = self._verdicts = verdicts, to_json(verdicts, indent=None)
         text = to_json(head, indent=None)[:-1]

@@ -1,4 +1,4 @@
-"""The data's own clock."""
+"""Event time: the data's own clock, from which the watermark follows."""
 
 import numpy as np
 
@@ -6,20 +6,19 @@ from ...kernels.simd.jit import compiled
 from ..site.zones import SECOND_US
 from ..tabular.ordering import arrays
 from ..tabular.samples import Samples
+from .grid import UNSET
 
 _JUMP_US = 60 * SECOND_US
 _CONFIRMATIONS = 3
-_SILENT_ROUNDS = 10
-_UNSET = -(2**62)
+_INACTIVE_ROUNDS = 10
 
 
 class EventClock:
-    """The instant that most of the sensors now speaking have reached.
+    """The median of the latest stamps of the sensors that are sending. Not thread-safe.
 
-    A sensor's own clock is its latest stamp. It follows a jump of over a minute, either way, only
-    once three samples in a row have made it. A round ends when a sensor speaks again, and a sensor
-    unheard for ten rounds is silent and has no say. So a silent sensor holds nobody up, and a wrong
-    clock moves nobody else's. Not for use from several threads at once.
+    A sensor's stamp may jump by over a minute, either way, only once three samples in a row have
+    done so. A round ends when any sensor sends a second time, and a sensor that has missed ten
+    rounds is left out. So neither a dead sensor nor a wrong clock holds up the others.
     """
 
     def __init__(self) -> None:
@@ -39,8 +38,8 @@ class EventClock:
         rows = self._rows_of(samples.names)
         sensor, time_us, _ = arrays(samples)
         self._round = _follow(self._state, rows, sensor, time_us, self._round)
-        speaking = self._state[:, 2] > max(self._round - _SILENT_ROUNDS, 0)
-        latest = self._state[speaking, 0]
+        active = self._state[:, 2] > max(self._round - _INACTIVE_ROUNDS, 0)
+        latest = self._state[active, 0]
         middle = (len(latest) - 1) // 2
         self.now_us = int(np.partition(latest, middle)[middle])
         return self.now_us
@@ -50,7 +49,7 @@ class EventClock:
             rows = [self._rows.setdefault(name, len(self._rows)) for name in names]
             self._last = names, np.array(rows, np.int64)
             if grown := len(self._rows) - len(self._state):
-                self._state = np.vstack([self._state, np.tile([_UNSET, 0, 0], (grown, 1))])
+                self._state = np.vstack([self._state, np.tile([UNSET, 0, 0], (grown, 1))])
         return self._last[1]
 
 
@@ -65,7 +64,7 @@ def _follow(
     for index in range(len(sensor)):
         row, stamp = rows[sensor[index]], time_us[index]
         state[row, 2] = current
-        if state[row, 0] == _UNSET or abs(stamp - state[row, 0]) <= _JUMP_US:
+        if state[row, 0] == UNSET or abs(stamp - state[row, 0]) <= _JUMP_US:
             state[row, 0], state[row, 1] = max(state[row, 0], stamp), 0
         else:
             state[row, 1] += 1

@@ -1,4 +1,7 @@
-"""Samples on the grid: calibrated, averaged into slots, held, and rid of the impossible."""
+"""Samples on the grid: calibrated, range-checked, averaged into slots and held across short gaps.
+
+`add_sample` and `slot_value` define a slot, for the tables and for the daemon's ring buffer.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -24,6 +27,10 @@ POSSIBLE: dict[Role | None, tuple[float, float]] = {
     "pm2_5": (0.0, 1e5),
 }
 _ANY = (-1e12, 1e12)
+UNSET = -(2**62)  # a slot or an instant before any sample
+
+Rule = tuple[float, float, float, float, bool]  # see `reading_rule`
+_OPEN_SLOT = np.dtype([("slot", "i8"), ("count", "i8"), ("total", "f8"), ("last", "f8")])
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ class Grid:
 
 
 def build_grid(
-    parts: Iterable[Samples],
+    batches: Iterable[Samples],
     names: Sequence[str],
     start_slot: int,
     end_slot: int,
@@ -67,40 +74,24 @@ def build_grid(
 ) -> Grid:
     """Put the named sensors on the slots ``[start_slot, end_slot)``.
 
-    `parts` are ordered batches that follow one another in time; only one is held at once. A value
-    is held into the grid only from a sample that they contain.
+    `batches` are each sorted and follow one another in time; one is in memory at a time. To hold
+    a value into the first slots, they must include the sample before `start_slot`.
     """
     names = tuple(names)
     values = allocate((len(names), end_slot - start_slot))
     values.fill(np.nan)
     rules = np.array([reading_rule(site, name) for name in names]).reshape(-1, 5)
-    # For each sensor: the slot being filled and its count; its sum and its last sample.
-    counters = np.zeros((len(names), 2), np.int64)
-    counters[:, 0] = -(2**62)
-    sums = np.zeros((len(names), 2))
+    state = np.full(len(names), np.array((UNSET, 0, 0.0, 0.0), _OPEN_SLOT))
+    slots = start_slot, plan.period_us, plan.hold
     refused = [np.empty(0, np.int64)]
-    for part in parts:
-        _, time_us, value = arrays(part)
+    for batch in batches:
+        _, time_us, value = arrays(batch)
         found = np.empty(len(value), np.int64)
-        count = _fill(
-            values,
-            start_slot,
-            plan.period_us,
-            plan.hold,
-            part.rows_in(names),
-            run_starts(part),
-            time_us,
-            value,
-            rules,
-            counters,
-            sums,
-            found,
-        )
-        refused.append(found[:count].copy())
-    for row in range(len(names)) if plan.hold else ():
-        if counters[row, 1]:
-            column = counters[row, 0] - start_slot + 1
-            values[row, max(column, 0) : max(column + plan.hold, 0)] = sums[row, 1]
+        runs = batch.rows_in(names), run_starts(batch), time_us, value
+        refused.append(found[: _fill(values, slots, runs, rules, state, found)].copy())
+    for row in np.flatnonzero(state["count"]) if plan.hold else ():
+        column = state["slot"][row] - start_slot + 1
+        values[row, max(column, 0) : max(column + plan.hold, 0)] = state["last"][row]
     cells = np.concatenate(refused)
     impossible = np.column_stack(
         np.divmod(np.unique(cells) if len(cells) else cells, values.shape[1])
@@ -109,7 +100,7 @@ def build_grid(
     return Grid(names, values, start_slot, plan.period_s, impossible)
 
 
-def reading_rule(site: Site, name: str) -> tuple[float, ...]:
+def reading_rule(site: Site, name: str) -> Rule:
     """A sensor's gain, offset, lowest and highest possible reading, and whether it is an angle."""
     sensor = site.sensor(name)
     low, high = POSSIBLE.get(sensor.role, _ANY)
@@ -117,33 +108,48 @@ def reading_rule(site: Site, name: str) -> tuple[float, ...]:
 
 
 @compiled
+def rule_at(rules: np.ndarray, row: int) -> Rule:
+    """One row of an array of `reading_rule`."""
+    return rules[row, 0], rules[row, 1], rules[row, 2], rules[row, 3], rules[row, 4] > 0
+
+
+@compiled
+def add_sample(rule: Rule, value: float, count: int, total: float) -> tuple[float, int, float]:
+    """The calibrated reading, NaN if it is impossible, and the slot's new count and sum."""
+    gain, offset, low, high, _ = rule
+    reading = gain * value + offset
+    if low <= reading <= high:
+        return reading, count + 1, total + reading
+    return np.nan, count, total
+
+
+@compiled
+def slot_value(rule: Rule, last: float, count: int, total: float) -> float:
+    """The mean of a slot's readings. Angles have no plain mean, so they take the last."""
+    return last if count == 1 or rule[4] else total / count
+
+
+@compiled
 def _fill(
     values: np.ndarray,
-    origin: int,
-    period_us: int,
-    hold: int,
-    rows: np.ndarray,
-    starts: np.ndarray,
-    time_us: np.ndarray,
-    value: np.ndarray,
+    slots: tuple[int, int, int],
+    runs: tuple[np.ndarray, ...],
     rules: np.ndarray,
-    counters: np.ndarray,
-    sums: np.ndarray,
+    state: np.ndarray,
     refused: np.ndarray,
 ) -> int:
-    # A slot's samples are summed in the order of their stamps, across parts, so that its mean is
+    # A slot's samples are summed in the order of their stamps, across batches, so that its mean is
     # the same to the bit however they were cut.
+    (origin, period_us, hold), (rows, starts, time_us, value) = slots, runs
     width = values.shape[1]
     found = 0
     for run in range(len(rows)):
         row = rows[run]
         if row < 0:
             continue
-        gain, offset, low, high = rules[row, 0], rules[row, 1], rules[row, 2], rules[row, 3]
-        circular = rules[row, 4] > 0  # angles have no plain mean: the slot takes the last
-        slot, count = counters[row, 0], counters[row, 1]
-        total, last = sums[row, 0], sums[row, 1]
-        slot_end_us = (slot + 1) * period_us if slot > -(2**62) else slot
+        rule, own = rule_at(rules, row), state[row]
+        slot, count, total, last = own["slot"], own["count"], own["total"], own["last"]
+        slot_end_us = (slot + 1) * period_us if slot > UNSET else slot
         # Most of a neighbouring day's samples cannot reach the grid.
         first = _first_from(time_us, starts[run], starts[run + 1], (origin - hold) * period_us)
         end = _first_from(time_us, first, starts[run + 1], (origin + width) * period_us)
@@ -158,19 +164,16 @@ def _fill(
                         values[row, column] = last
                 slot, slot_end_us = following, (following + 1) * period_us
                 count, total = 0, 0.0
-            reading = gain * value[index] + offset
+            reading, count, total = add_sample(rule, value[index], count, total)
             inside = origin <= slot < origin + width
-            if low <= reading <= high:
-                count += 1
-                total += reading
+            if reading == reading:
                 last = reading
                 if inside:
-                    values[row, slot - origin] = last if count == 1 or circular else total / count
+                    values[row, slot - origin] = slot_value(rule, last, count, total)
             elif inside:
                 refused[found] = row * width + slot - origin
                 found += 1
-        counters[row, 0], counters[row, 1] = slot, count
-        sums[row, 0], sums[row, 1] = total, last
+        own["slot"], own["count"], own["total"], own["last"] = slot, count, total, last
     return found
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...kernels.clouds.motion import STATUSES, cloud_motion
+from ...kernels.correlation import CrossCorrelation
 from ..tabular.arrow import instants, labels, numbers
 from .plan import Plan
 
@@ -12,12 +13,8 @@ def motion_rows(
     end_us: np.ndarray,
     xy_m: np.ndarray,
     pairs: np.ndarray,
-    r_peak: np.ndarray,
-    lag_s: np.ndarray,
-    at_edge: np.ndarray,
+    found: CrossCorrelation,
     cv: np.ndarray,
-    *,
-    r0: np.ndarray,
     plan: Plan,
 ) -> pa.Table:
     """A row for each window in which a sensor that has a position is lit.
@@ -29,10 +26,11 @@ def motion_rows(
     motion = cloud_motion(
         xy_m,
         pairs,
-        r0=r0,
-        r_peak=r_peak,
-        lag=lag_s if plan.period_s == 1 else lag_s / plan.period_s,
-        at_edge=at_edge,
+        r0=found.r0,
+        r_peak=found.r_peak,
+        # Rounded as the `correlation` table's lag_s is, so that its rows give the same motion.
+        lag=found.lag if plan.period_s == 1 else found.lag * plan.period_s / plan.period_s,
+        at_edge=found.at_edge,
         cv=cv,
         max_lag=plan.max_lag,
     )

@@ -13,7 +13,7 @@ from ..site.zones import SECOND_US
 
 FOREVER = 2**40  # more slots than any stamp reaches; as microseconds of a 1 s grid it fits int64
 _FEWEST_SLOTS = 5  # in a default window
-_GRID_CELLS = 8_000_000  # a selection's own share of its grid
+_GRID_CELLS = 8_000_000  # sensors times slots in one selection, less the lookback
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,12 @@ class Plan:
         """The first slot that starts at or after an instant."""
         return -(-int(time_us) // self.period_us)
 
+    def crosses_step(self, before_us: int | None, after_us: int | None) -> bool:
+        """Whether a move of the watermark passes a slot at which rows are written."""
+        if before_us is None or after_us is None:
+            return before_us != after_us
+        return -self.slot(before_us) // self.step != -self.slot(after_us) // self.step
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -137,7 +143,7 @@ class Selection:
         return replace(self, start=max(self.start, start), end=min(self.end, end))
 
 
-def united(ranges: Iterable[tuple[int, int]], gap: int = 0) -> list[tuple[int, int]]:
+def merge_ranges(ranges: Iterable[tuple[int, int]], gap: int = 0) -> list[tuple[int, int]]:
     """Half-open ranges in order, with those no more than `gap` apart made one."""
     result: list[tuple[int, int]] = []
     for start, end in sorted(ranges):
@@ -148,7 +154,7 @@ def united(ranges: Iterable[tuple[int, int]], gap: int = 0) -> list[tuple[int, i
     return result
 
 
-def touched(
+def affected_rows(
     plan: Plan,
     changed: Iterable[tuple[int, int]],
     sensors: int,
@@ -160,7 +166,7 @@ def touched(
     Each comes once, in pieces whose grids stay small. Nothing spans a long gap in the data.
     """
     piece = max(_GRID_CELLS // max(sensors, 1), 1800)
-    for start, end in united(changed, plan.lookback):
+    for start, end in merge_ranges(changed, plan.lookback):
         stop = min(end + plan.lookback, due_to)
         for first in range(max(start, due_from), stop, piece):
             yield Selection(plan, due_from=first, due_to=min(first + piece, stop), changed_to=end)

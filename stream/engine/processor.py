@@ -14,7 +14,7 @@ from ..tabular.samples import ReadStats, Samples, joined
 from .clock import EventClock
 from .grid import build_grid
 from .pairs import pyranometers
-from .plan import FOREVER, Plan, touched
+from .plan import FOREVER, Plan, affected_rows
 from .rows import compute
 from .schemas import SCHEMAS
 
@@ -24,15 +24,25 @@ _CADENCE_SAMPLES = 64
 class Processor:
     """Turns Arrow batches into rows of `variation`, `bands`, `correlation`, `network`, `motion`.
 
-    A batch is long (time, sensor, value) or wide (time and a column a sensor). A row is finished
-    once the data's own clock is `allowance_s` past the last slot that it reads, which for a band
-    lies half its scale ahead. However the samples are cut into batches, the rows are those that
-    `replay` stores, bit for bit, as long as no sample comes later than that. One that does is
-    counted in `late` and enters only the rows still to come; a store repairs the earlier ones too.
+    A batch is long (time, sensor, value) or wide (time and a column for each sensor). A row is
+    finished once the watermark passes the last slot that it reads. The rows equal those of
+    `replay`, bit for bit, however the batches are cut, as long as no sample is late. A late sample
+    is counted in `late` and enters only the rows still to come.
 
-    >>> processor = Processor(Site(analysis={"step_s": 1}))
-    >>> for batch in batches:
-    ...     print(processor.push(batch)["variation"])
+    Parameters
+    ----------
+    site : Site, optional
+        The sensors and the analysis settings.
+    allowance_s : float
+        Seconds by which the watermark trails the data's own clock.
+
+    Examples
+    --------
+    >>> time = pa.array(range(1_717_243_200, 1_717_243_260), pa.timestamp("s", "UTC"))
+    >>> processor = Processor(Site(analysis={"window_s": 10, "step_s": 30}))
+    >>> rows = processor.push(pa.table({"time": time, "ghi": [800.0] * 60}))
+    >>> rows["variation"].select(["sensor", "mean", "cv"]).to_pylist()
+    [{'sensor': 'ghi', 'mean': 800.0, 'cv': 0.0}]
     >>> rest = processor.finish()
     """
 
@@ -108,7 +118,9 @@ class Processor:
         samples = self._ordered()
         names = [samples.names[row] for row in pyranometers(samples.names, self._site)]
         pieces = []
-        for selection in touched(plan, _extents(samples, plan), len(names), self._finished, until):
+        for selection in affected_rows(
+            plan, _extents(samples, plan), len(names), self._finished, until
+        ):
             if reads := selection.reads():
                 grid = build_grid([samples], names, *reads, self._site, plan)
                 pieces.extend(compute(grid, self._site, selection))
@@ -128,7 +140,5 @@ def _gathered(pieces: list[tuple[str, pa.Table]]) -> dict[str, pa.Table]:
     tables = {}
     for table in STEP_TABLES:
         found = [as_text(rows) for name, rows in pieces if name == table and len(rows)]
-        tables[table] = (
-            pa.concat_tables(found) if found else pa.Table.from_batches([], SCHEMAS[table])
-        )
+        tables[table] = pa.concat_tables(found or [pa.Table.from_batches([], SCHEMAS[table])])
     return tables

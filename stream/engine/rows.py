@@ -125,7 +125,6 @@ class _Windows:
             origin=grid.origin,
             active=holds & self.lit[pairs[:, 0]] & self.lit[pairs[:, 1]],
         )
-        lag_s = found.lag * plan.period_s
         keep = np.isfinite(found.cv_sum) | np.isfinite(found.r_peak)
         pair, window = np.nonzero(keep)
         columns = {
@@ -134,7 +133,7 @@ class _Windows:
             "sensor_b": labels(pairs[:, 1].astype(np.int32)[pair], grid.names),
             "r0": numbers(found.r0[keep]),
             "r_peak": numbers(found.r_peak[keep]),
-            "lag_s": numbers(lag_s[keep]),
+            "lag_s": numbers(found.lag[keep] * plan.period_s),
             "at_edge": numbers(found.at_edge[keep]),
             "cv_sum": numbers(found.cv_sum[keep]),
             "cv_sum_independent": numbers(found.cv_sum_independent[keep]),
@@ -142,18 +141,7 @@ class _Windows:
         yield "correlation", pa.table(columns)
         if self.site.has_positions:
             xy_m = positions_m(grid.names, self.site)
-            motion = motion_rows(
-                self.time_us,
-                xy_m,
-                pairs,
-                found.r_peak,
-                lag_s,
-                found.at_edge,
-                self.cv,
-                r0=found.r0,
-                plan=plan,
-            )
-            yield "motion", motion
+            yield "motion", motion_rows(self.time_us, xy_m, pairs, found, self.cv, plan)
 
 
 def _bands(grid: Grid, selection: Selection) -> Iterator[tuple[str, pa.Table]]:

@@ -1,46 +1,37 @@
-"""Merging small files, and retention."""
+"""Compaction, which merges small parts, and retention, which deletes old days."""
 
 from collections.abc import Iterator
-from contextlib import closing
 from datetime import date, timedelta
 
 import pyarrow as pa
 
 from ..tabular.ordering import ordered
 from ..tabular.samples import joined
-from .parts import PART_ROWS, OpenPart, Part, write_rows, write_samples
+from .merging import Run
+from .parts import PART_ROWS, Part, load_rows, write_rows, write_samples
 from .writer import StoreWriter
 
 _FAN_IN = 8
 _GROWING_SHARE = 4  # a merge beside live ingestion holds this much less than a full part
 
 
-def compact(store: StoreWriter, table: str, day: date, *, fully: bool = False) -> int:
-    """Merge a day's small parts, and return how many were merged.
+def compact(store: StoreWriter, table: str, day: date, *, fully: bool = False) -> None:
+    """Merge a day's small parts.
 
     While a day grows, parts are merged eight of a size at a time, so that a row is rewritten only a
     few times. `fully` leaves as few files as their size allows.
     """
-    merged = 0
     with store.changing(table, day):
         folder = store.partition(table, day)
         for group in _groups(store.parts(table, day), fully):
             if table == "samples":
-                batches = []
-                for part in group:
-                    with closing(OpenPart(folder / part.name, part)) as file:
-                        batches.append(file.samples())
-                draft = write_samples(store.work, ordered(joined(batches))[0])
+                batches = [Run.at(folder / part.name, part).load() for part in group]
+                staged = write_samples(store.work, ordered(joined(batches))[0])
             else:
-                pieces = []
-                for part in group:
-                    with closing(OpenPart(folder / part.name, part)) as file:
-                        pieces.append(file.rows(coded=True))
+                pieces = [load_rows(folder / part.name, part) for part in group]
                 rows = pa.concat_tables(pieces).unify_dictionaries()
-                draft = write_rows(store.work, rows, max(part.due_us for part in group))
-            store.change(table, day, [draft], group)
-            merged += len(group)
-    return merged
+                staged = write_rows(store.work, rows, max(part.due_us for part in group))
+            store.change(table, day, [staged], group)
 
 
 def expire(store: StoreWriter, today: date) -> list[tuple[str, date]]:

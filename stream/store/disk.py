@@ -1,4 +1,4 @@
-"""Changes to the disk that a kill or a reader never sees half done."""
+"""Atomic, durable changes to files and partitions."""
 
 import ctypes
 import errno
@@ -28,22 +28,22 @@ def sync_folder(folder: Path) -> None:
 
 def write_json(path: Path, content: Any, work: Path, *, indent: int | None = 1) -> None:
     """Replace a small file atomically and durably. Indenting is slow, and is for people."""
-    draft = work / f"{path.name}.{secrets.token_hex(4)}"
+    staged = work / f"{path.name}.{secrets.token_hex(4)}"
     try:
-        with draft.open("w", encoding="utf-8") as file:
+        with staged.open("w", encoding="utf-8") as file:
             file.write(json.dumps(content, indent=indent))
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        staged.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        staged.unlink(missing_ok=True)
     sync_folder(path.parent)
 
 
 def change_partition(
     partition: Path, work: Path, add: Collection[Part], drop: Collection[Part]
 ) -> None:
-    """Put drafts into a partition and take parts out of it, in one step.
+    """Put staged parts into a partition and take parts out of it, in one step.
 
     A reader that lists it sees all of the old files or all of the new, so never a row twice.
     """
@@ -51,7 +51,7 @@ def change_partition(
         return
     if len(add) == 1 and not drop and partition.is_dir():
         for part in add:
-            part.draft(work).rename(partition / part.name)
+            part.staged_path(work).rename(partition / part.name)
         sync_folder(partition)
         return
     spare = work / secrets.token_hex(8)
@@ -62,7 +62,7 @@ def change_partition(
             if name not in dropped:
                 _link(partition / name, spare / name)
         for part in add:
-            part.draft(work).rename(spare / part.name)
+            part.staged_path(work).rename(spare / part.name)
         if not os.listdir(spare):
             partition.rename(spare)
         elif partition.is_dir():
@@ -80,7 +80,7 @@ def change_partition(
 
 
 def recover(store: Path, work: Path) -> None:
-    """Put back a partition that a kill left parked, and clear away unfinished work."""
+    """Restore a partition that a kill left between two renames, and delete staged files."""
     for parked in work.glob(f"{_PARKED}*"):
         _, table, name = parked.name.split(".")
         if not (store / table / name).exists():

@@ -1,52 +1,45 @@
-"""Samples on their way into a store: all of them get there, or none."""
+"""Sorting incoming samples into runs for each day, before the store is changed."""
 
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 from datetime import date
-from types import TracebackType
-from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from ..errors import InputError
 from ..site.sensor import Sensor
 from ..site.zones import day_bounds, day_of, parse_zone
 from ..tabular.ordering import Change, ordered
-from ..tabular.samples import MAX_SENSORS, Samples, joined
-from .merging import Run, merge
+from ..tabular.samples import Samples, joined
+from .merging import Run
 from .parts import PART_ROWS
+from .store import Store
 
-if TYPE_CHECKING:
-    from .writer import StoreWriter
+EXPIRED = "older than the store's retention"
 
 _RUNS_AT_ONCE = 2
 
 
 class Intake:
-    """Sorts batches into days, spilling to drafts, and changes the store only at `commit`.
+    """Sorts batches by day, spilling to staged files. `StoreWriter.commit` then stores them all.
 
     `expired` counts the samples left out because retention has already deleted their day.
     """
 
-    def __init__(self, store: "StoreWriter", pool: Executor | None = None) -> None:
+    def __init__(self, store: Store, pool: Executor | None = None) -> None:
         self.expired = 0
         self.names: set[str] = set()
         self._store, self._pool = store, pool
-        self._zone = store.manifest.zone or store.site.timezone
-        self._described: dict[str, Sensor] = {}
+        self.zone = store.manifest.zone or store.site.timezone
+        self.described: dict[str, Sensor] = {}
         self._waiting: dict[date, list[Samples]] = {}
         self._rows = 0
         self._sorting: deque[tuple[date, Future[tuple[Run, Change]]]] = deque()
         self._runs: dict[date, list[Run]] = {}
-        self._within_runs = Change()
+        self.repeats = Change()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def close(self) -> None:
+        """Delete the staged files that were not committed."""
         for _, future in self._sorting:
             if not future.cancel() and not future.exception():
                 future.result()[0].discard()
@@ -67,42 +60,24 @@ class Intake:
             self.expired += count - len(samples)
         if not len(samples):
             return
-        self._zone = self._zone or samples.zone or "UTC"
-        self._described.update(samples.described)
+        self.zone = self.zone or samples.zone or "UTC"
+        self.described.update(samples.described)
         for day, piece in self._by_day(samples):
-            # Taken out and put back, a day goes to the end: the one longest at rest spills first.
+            # Reinserting moves the day to the end, so the least recently used spills first.
             self._waiting[day] = [*self._waiting.pop(day, []), piece]
             self._rows += len(piece)
             while self._rows > PART_ROWS:
                 self._sort(next(iter(self._waiting)), spill=True)
 
-    def commit(self) -> Change:
-        """Put the samples into the store, durably, and mark what they make stale."""
+    def sorted_runs(self) -> dict[date, list[Run]]:
+        """Sort what is left, and return each day's runs in the order in which they came."""
         for day in list(self._waiting):
             self._sort(day, spill=False)
         self._collect(0)
-        if not self._runs:
-            return Change()
-        if len(self.names.union(self._store.names)) > MAX_SENSORS:
-            raise InputError(f"a store holds at most {MAX_SENSORS:,} sensors")
-        assert self._zone is not None
-        described = {name: self._described[name] for name in self.names & self._described.keys()}
-        self._store.learn(self._zone, self.names, described)
-        apply = self._pool.map if self._pool else map
-        return sum(apply(self._commit_day, sorted(self._runs)), self._within_runs)
-
-    def _commit_day(self, day: date) -> Change:
-        store = self._store
-        with store.changing("samples", day):
-            folder = store.partition("samples", day)
-            held = [Run.at(folder / part.name, part) for part in store.parts("samples", day)]
-            merged = merge(held, self._runs[day], store.work)
-            with store.stale.marking(store.work_for(merged.spans_us)):
-                store.change("samples", day, merged.add, merged.drop)
-        return merged.change + Change(span_us=_hull(merged.spans_us))
+        return self._runs
 
     def _by_day(self, samples: Samples) -> Iterator[tuple[date, Samples]]:
-        zone = parse_zone(self._zone or "UTC")
+        zone = parse_zone(self.zone or "UTC")
         day = day_of(samples.time_us.min(), zone)
         last = day_of(samples.time_us.max(), zone)
         if day == last:
@@ -140,8 +115,4 @@ class Intake:
 
     def _keep(self, day: date, run: Run, change: Change) -> None:
         self._runs.setdefault(day, []).append(run)
-        self._within_runs += Change(duplicates=change.duplicates, conflicts=change.conflicts)
-
-
-def _hull(spans: list[tuple[int, int]]) -> tuple[int, int] | None:
-    return (min(spans)[0], max(end for _, end in spans)) if spans else None
+        self.repeats += Change(duplicates=change.duplicates, conflicts=change.conflicts)

@@ -17,7 +17,7 @@ FILE = "store.json"
 
 @dataclass(frozen=True)
 class Manifest:
-    """What a store knows of itself.
+    """The content of ``store.json``.
 
     `zone` cuts its days and is fixed by the first sample. `cadences` has the answer of
     `ordering.cadence` for each day measured. Samples before `expired_before` have been deleted.

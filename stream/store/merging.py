@@ -29,10 +29,10 @@ class Run:
 
     @classmethod
     def of(cls, samples: Samples, spill_to: Path | None = None) -> "Run":
-        """Some ordered samples, moved to a draft if a folder is given."""
+        """Some ordered samples, moved to a staged part if a folder is given."""
         if spill_to is not None:
             part = write_samples(spill_to, samples)
-            return cls.at(part.draft(spill_to), part)
+            return cls.at(part.staged_path(spill_to), part)
         start_us, last_us = int(samples.time_us.min()), int(samples.time_us.max())
         return cls(start_us, last_us + 1, len(samples), samples)
 
@@ -50,8 +50,8 @@ class Run:
             return part.samples()
 
     def discard(self) -> None:
-        """Delete it if it is a draft."""
-        if self.path is not None and self.path.suffix == ".draft":
+        """Delete it if it is a staged part."""
+        if self.path is not None and self.path.suffix == ".staged":
             self.path.unlink(missing_ok=True)
 
 
@@ -79,7 +79,7 @@ def merge(held: list[Run], new: list[Run], work: Path) -> Merged:
                 _fold(old, runs, work, merged)
     except BaseException:
         for part in merged.add:
-            part.draft(work).unlink(missing_ok=True)
+            part.staged_path(work).unlink(missing_ok=True)
         raise
     return merged
 
@@ -143,7 +143,7 @@ def _fold(old: Run | None, new: list[Run], work: Path, merged: Merged) -> None:
         merged.drop += [old.content] if old and isinstance(old.content, Part) else []
     else:
         while len(merged.add) > before:
-            merged.add.pop().draft(work).unlink()
+            merged.add.pop().staged_path(work).unlink()
 
 
 def _even_edges(runs: list[Run]) -> list[int]:

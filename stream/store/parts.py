@@ -5,7 +5,7 @@ import os
 import re
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -48,13 +48,13 @@ class Part:
         """Whether it may have rows in ``[start_us, end_us)``."""
         return self.start_us < end_us and start_us < self.end_us
 
-    def draft(self, folder: Path) -> Path:
-        """Where it waits for its place: under another ending, so that no reader takes it."""
-        return (folder / self.name).with_suffix(".draft")
+    def staged_path(self, folder: Path) -> Path:
+        """Its path while it is staged. The suffix differs, so that no reader opens it."""
+        return (folder / self.name).with_suffix(".staged")
 
 
 def write_rows(folder: Path, rows: pa.Table, due_us: int = 0) -> Part:
-    """Write and sync a draft of at least one row. Numbers do not compress, so none are."""
+    """Stage and sync at least one row, uncompressed because floats gain little."""
     span = (0, 0)
     if "time" in rows.column_names:
         time_us = values_of(rows["time"].cast(pa.timestamp("us", "UTC")), np.int64)
@@ -63,7 +63,7 @@ def write_rows(folder: Path, rows: pa.Table, due_us: int = 0) -> Part:
 
 
 def write_samples(folder: Path, samples: Samples) -> Part:
-    """Write and sync a draft of ordered samples, with their runs in the footer."""
+    """Write and sync a staged part of ordered samples, with their runs in the footer."""
     starts = run_starts(samples)
     rows = pa.table(
         {
@@ -78,12 +78,7 @@ def write_samples(folder: Path, samples: Samples) -> Part:
 
 
 def _write(
-    folder: Path,
-    rows: pa.Table,
-    span: tuple[int, int],
-    due_us: int,
-    compression: str,
-    footer: dict[str, str],
+    folder: Path, rows: pa.Table, span: tuple[int, int], due_us: int, codec: str, footer: dict
 ) -> Part:
     name = f"{span[0]:016}_{span[1]:016}_{due_us}_{len(rows)}_{secrets.token_hex(4)}.parquet"
     part = Part(*span, due_us, len(rows), name)
@@ -96,12 +91,12 @@ def _write(
     }
     try:
         # Before pyarrow 25 an OSFile has no `fileno`, so a second handle does the sync.
-        path = part.draft(folder)
+        path = part.staged_path(folder)
         with path.open("wb") as handle, pa.OSFile(os.fsencode(path), "wb") as file:
             with pq.ParquetWriter(
                 file,
                 rows.schema,
-                compression=compression,
+                compression=codec,
                 write_batch_size=65_536,
                 store_schema=False,  # so that a dictionary of names reads back as plain text
                 **by_column,
@@ -110,7 +105,7 @@ def _write(
                 writer.add_key_value_metadata(footer)
             os.fsync(handle.fileno())
     except BaseException:
-        part.draft(folder).unlink(missing_ok=True)
+        part.staged_path(folder).unlink(missing_ok=True)
         raise
     return part
 
@@ -172,3 +167,9 @@ class OpenPart:
                 f"{self.path} is damaged ({error}): restore it from a backup, or delete it and "
                 "replay that day's input"
             ) from None
+
+
+def load_rows(path: Path, part: Part) -> pa.Table:
+    """All rows of a part, with text columns dictionary-encoded."""
+    with closing(OpenPart(path, part)) as file:
+        return file.rows(coded=True)

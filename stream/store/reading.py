@@ -27,11 +27,32 @@ def read(
     sensors: Iterable[str] | None = None,
     columns: Iterable[str] | None = None,
 ) -> pl.DataFrame:
-    """The rows of a table in ``[start, end)``, in order of time and sensor.
+    """Read a table of a store. It is safe while a daemon writes.
 
-    `start` and `end` are datetimes, dates, ISO text or microseconds since the epoch; without a zone
-    they are on the site's clock. With `sensors`, a pair needs both among them. A table without
-    `time` gets a `date` column. It is safe to read while a daemon writes.
+    Parameters
+    ----------
+    store : path or Store
+        The store's folder.
+    table : str
+        The table's name, such as ``"samples"``, ``"variation"`` or ``"days"``.
+    start, end : datetime, date, ISO text, or microseconds since the epoch, optional
+        Keep the rows in ``[start, end)``. A time without a zone is on the site's clock.
+    sensors, columns : iterable of str, optional
+        Keep only these. A pair's row needs both of its sensors among them.
+
+    Returns
+    -------
+    polars.DataFrame
+        In order of time and sensor. A table without `time` gets a `date` column.
+
+    Examples
+    --------
+    >>> from heliostream.stream import replay
+    >>> with open("log.csv", "w") as log:
+    ...     print("time,ghi\\n2024-06-01T12:00:00Z,812", file=log)
+    >>> _ = replay("log.csv", "store")
+    >>> read("store", "samples", start="2024-06-01", columns=["sensor", "value"]).rows()
+    [('ghi', 812.0)]
     """
     pieces = list(read_parts(store, table, start=start, end=end, sensors=sensors, columns=columns))
     if not pieces:

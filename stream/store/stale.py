@@ -1,4 +1,4 @@
-"""``stale.json``: what has yet to be computed, written down before the samples that cause it."""
+"""``stale.json``: what has yet to be computed. It is saved before the samples that cause it."""
 
 import json
 import threading
@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from ..engine.plan import united
+from ..engine.plan import merge_ranges
 from .disk import write_json
 
 FILE = "stale.json"
@@ -39,24 +39,26 @@ class Work:
         """Remove and return what `spans_us` has of ``[start_us, end_us)``."""
         spans = self.spans_us
         before = [(start, min(end, start_us)) for start, end in spans]
-        self.spans_us = united([*before, *((max(start, end_us), end) for start, end in spans)])
-        return united((max(start, start_us), min(end, end_us)) for start, end in spans)
+        self.spans_us = merge_ranges(
+            [*before, *((max(start, end_us), end) for start, end in spans)]
+        )
+        return merge_ranges((max(start, start_us), min(end, end_us)) for start, end in spans)
 
 
 def _sum(works: Iterable[Work]) -> Work:
     works = list(works)
     return Work(
-        united(span for work in works for span in work.spans_us),
+        merge_ranges(span for work in works for span in work.spans_us),
         {day for work in works for day in set(work.days)},
         any(work.history for work in works),
     )
 
 
-class Stale:
-    """The work that is left, safe across threads and kills.
+class StaleTracker:
+    """Tracks what is out of date, safely across threads and kills.
 
-    Work that is claimed stays on the disk until its holder strikes it out of the claim. Whatever is
-    marked meanwhile is pending again, so nothing is lost to a race.
+    Claimed work stays in the file until its holder removes it from the claim. Work marked in the
+    meantime is pending again, so a race loses nothing.
     """
 
     def __init__(self, store: Path, work: Path) -> None:
@@ -104,7 +106,7 @@ class Stale:
         self.save()
 
     def marking(self, work: Work) -> AbstractContextManager[Work]:
-        """Write work down now, and let it be claimed once the block has made its change."""
+        """Save `work` as stale now. It can be claimed once the ``with`` block has ended."""
         return self.claim(lambda _: work)
 
     def save(self) -> None:

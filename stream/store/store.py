@@ -1,4 +1,4 @@
-"""A store, as a reader sees it."""
+"""Reading a store: its days, its parts and its samples."""
 
 import os
 import time

@@ -1,16 +1,16 @@
-"""A store, as its one writer sees it."""
+"""Writing to a store: its lock, its manifest, and atomic changes to its tables."""
 
 import fcntl
 import hashlib
 import os
 import threading
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import asdict, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 import numpy as np
@@ -24,13 +24,14 @@ from ..site.zones import day_bounds, days_between, parse_zone
 from ..tables import DAY_TABLES, STEP_TABLES, TABLES
 from ..tabular.arrow import numbers, values_of
 from ..tabular.ordering import Change, cadence, ordered
-from ..tabular.samples import RejectedRow, Samples, joined
+from ..tabular.samples import MAX_SENSORS, RejectedRow, Samples, joined
 from . import manifest
 from .disk import change_partition, recover, sync_folder, write_json
 from .intake import Intake
 from .manifest import Manifest
-from .parts import PART_ROWS, OpenPart, Part, write_rows
-from .stale import Stale, Work
+from .merging import Run, merge
+from .parts import PART_ROWS, Part, load_rows, write_rows
+from .stale import StaleTracker, Work
 from .store import Store
 
 _LOCK = ".lock"
@@ -58,7 +59,7 @@ class StoreWriter(Store):
             self._updating = threading.RLock()
             self._partitions = [threading.RLock() for _ in range(_LOCKS)]
             recover(self.path, self.work)
-            self.stale = Stale(self.path, self.work)
+            self.stale = StaleTracker(self.path, self.work)
             if self.stale.damaged:
                 with self.stale.marking(self._everything()):
                     pass
@@ -69,13 +70,11 @@ class StoreWriter(Store):
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     def close(self) -> None:
-        """Let go of the lock. A store that got nothing leaves nothing behind."""
+        """Release the lock. A new store to which nothing was written is removed."""
         if self._descriptor < 0:
             return
         with suppress(OSError):
@@ -91,9 +90,9 @@ class StoreWriter(Store):
 
     def adopt_site(self) -> None:
         """Record the site given at opening. If it changes any row, everything becomes stale."""
-        self.learn(self.manifest.zone, (), {})
+        self.register(self.manifest.zone, (), {})
 
-    def learn(
+    def register(
         self, zone: str | None, names: Iterable[str], described: Mapping[str, Sensor]
     ) -> None:
         """Record the zone, unless there is one, and sensors that are about to be stored."""
@@ -108,9 +107,29 @@ class StoreWriter(Store):
 
     def add(self, samples: Samples) -> Change:
         """Store samples durably, each sensor and stamp once, and mark what they make stale."""
-        with Intake(self) as intake:
+        with closing(Intake(self)) as intake:
             intake.put(samples)
-            return intake.commit()
+            return self.commit(intake)
+
+    def commit(self, intake: Intake, pool: Executor | None = None) -> Change:
+        """As `add`, for all that an intake holds. With a `pool`, days are merged in parallel."""
+        if not (runs := intake.sorted_runs()):
+            return Change()
+        if len(intake.names.union(self.names)) > MAX_SENSORS:
+            raise InputError(f"a store holds at most {MAX_SENSORS:,} sensors")
+        described = {name: one for name, one in intake.described.items() if name in intake.names}
+        self.register(intake.zone, intake.names, described)
+
+        def merge_day(day: date) -> Change:
+            with self.changing("samples", day):
+                folder = self.partition("samples", day)
+                held = [Run.at(folder / part.name, part) for part in self.parts("samples", day)]
+                merged = merge(held, runs[day], self.work)
+                with self.stale.marking(self.work_for(merged.spans_us)):
+                    self.change("samples", day, merged.add, merged.drop)
+            return sum((Change(span_us=span) for span in merged.spans_us), merged.change)
+
+        return sum((pool.map if pool else map)(merge_day, sorted(runs)), intake.repeats)
 
     def measure_period(self, days: Iterable[date]) -> None:
         """Take the grid's period from the samples of some days, where the site leaves it open."""
@@ -153,38 +172,36 @@ class StoreWriter(Store):
         return self._partitions[hash((table, day)) % _LOCKS]
 
     def change(self, table: str, day: date, add: Collection[Part], drop: Collection[Part]) -> None:
-        """Put drafts into a partition and take parts out, in one step."""
+        """Put staged parts into a partition and take parts out, in one step."""
         try:
             with self.changing(table, day):
                 change_partition(self.partition(table, day), self.work, add, drop)
         finally:
             for part in add:
-                part.draft(self.work).unlink(missing_ok=True)
+                part.staged_path(self.work).unlink(missing_ok=True)
 
     def replace_day(self, table: str, day: date, staged: Collection[Part]) -> None:
-        """Make some drafts, or none, the whole of a table's day."""
+        """Make some staged parts, or none, the whole of a table's day."""
         with self.changing(table, day):
             self.change(table, day, staged, self.parts(table, day))
 
     def replace_rows(self, table: str, day: date, selection: Selection, staged: list[Part]) -> None:
-        """Put drafts in the place of a day's selected rows. Doing it twice changes nothing."""
+        """Replace a day's selected rows with staged parts. It is idempotent."""
         period_us = selection.plan.period_us
         start_us, end_us = (slot * period_us for slot in selection.rows_span())
         add, drop = list(staged), []
         with self.changing(table, day):
             for part in self.parts(table, day):
                 if part.overlaps(start_us, end_us) and part.due_us > selection.due_from * period_us:
-                    with closing(OpenPart(self.partition(table, day) / part.name, part)) as file:
-                        rows = file.rows(coded=True)
+                    rows = load_rows(self.partition(table, day) / part.name, part)
                     if not (keep := ~_selected(rows, selection)).all():
                         drop.append(part)
                         if keep.any():
-                            add.append(
-                                write_rows(self.work, rows.filter(numbers(keep)), part.due_us)
-                            )
+                            kept = rows.filter(numbers(keep))
+                            add.append(write_rows(self.work, kept, part.due_us))
             self.change(table, day, add, drop)
 
-    def keep_aside(self, items: Sequence[RejectedRow]) -> Path | None:
+    def save_rejected(self, items: Sequence[RejectedRow]) -> Path | None:
         """Keep what could not be used in ``aside/``, under a name that follows from the content."""
         if not items:
             return None
@@ -221,11 +238,8 @@ class StoreWriter(Store):
         return any(self.site.sensor(name).role != new.site.sensor(name).role for name in self.names)
 
     def _everything(self) -> Work:
-        days = self.days("samples")
-        spans = [
-            (part.start_us, part.end_us) for day in days for part in self.parts("samples", day)
-        ]
-        return self.work_for(spans)
+        parts = [part for day in self.days("samples") for part in self.parts("samples", day)]
+        return self.work_for([(part.start_us, part.end_us) for part in parts])
 
     def _check_zone(self, site: Site | None) -> None:
         if site and site.timezone and self.manifest.zone:
@@ -242,13 +256,12 @@ class StoreWriter(Store):
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file; a store is a folder")
         self.path.mkdir(parents=True, exist_ok=True)
-        if not Store.exists(self.path):
-            own = {"aside", *TABLES}
-            if taken := sorted(own.intersection(os.listdir(self.path))):
-                raise InputError(
-                    f"{self.path} is not a store (it has no {manifest.FILE}) and yet holds "
-                    f"{taken[0]!r}: choose another folder"
-                )
+        taken = sorted({"aside", *TABLES}.intersection(os.listdir(self.path)))
+        if taken and not Store.exists(self.path):
+            raise InputError(
+                f"{self.path} is not a store (it has no {manifest.FILE}) and yet holds "
+                f"{taken[0]!r}: choose another folder"
+            )
         descriptor = os.open(self.path / _LOCK, os.O_RDWR | os.O_CREAT, 0o644)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -49,20 +49,20 @@ export class Chart {
     this.x = x;
     this.perSecond = perSecond;
 
-    const parts = [];
+    const shapes = [];
     if (aheadS && lines.some((line) => line.forecast)) {
       const area = { x: x(endS), y: MARGIN.top, width: right - x(endS), height: bottom - MARGIN.top };
-      parts.push(shape("rect", { class: "ahead", ...area }));
+      shapes.push(shape("rect", { class: "ahead", ...area }));
     }
     const decimals = Math.max(-Math.floor(Math.log10(step) + 1e-9), 0);
     for (let tick = Math.ceil(lowest / step); tick * step <= top * 1.001; tick++) {
       const level = Math.round(y(tick * step)) + 0.5;
-      parts.push(
+      shapes.push(
         shape("path", { class: "grid", d: `M${MARGIN.left} ${level}H${right}` }),
         label(MARGIN.left - 6, level + 4, fixed(tick * step, decimals), "end"),
       );
     }
-    parts.push(...timeAxis(data, x, perSecond, bottom, width));
+    shapes.push(...timeAxis(data, x, perSecond, bottom, width));
 
     const point = (slot, value) => `${x(data.startS + slot * data.periodS).toFixed(1)} ${y(value).toFixed(1)}`;
     if (band) {
@@ -71,19 +71,19 @@ export class Chart {
         const back = slots.map((slot) => point(slot, band.low[slot])).reverse();
         return `M${[...there, ...back].join("L")}Z`;
       });
-      parts.push(shape("path", { class: "band", d: d.join("") }));
+      shapes.push(shape("path", { class: "band", d: d.join("") }));
     }
     // The first line is drawn last, on top. A lone value is a line of no length: a dot.
     for (const { style, values, forecast } of [...lines].reverse()) {
       const d = runs(values).map((slots) => `M${slots.map((slot) => point(slot, values[slot])).join("L")}h0`);
-      parts.push(shape("path", { class: `series ${style}`, d: d.join("") }));
+      shapes.push(shape("path", { class: `series ${style}`, d: d.join("") }));
       if (forecast?.length > 1) {
         const ahead = forecast.map(([seconds, value]) => `${x(endS + seconds)} ${y(value)}`);
-        parts.push(shape("path", { class: `series forecast ${style}`, d: `M${ahead.join("L")}` }));
+        shapes.push(shape("path", { class: `series forecast ${style}`, d: `M${ahead.join("L")}` }));
       }
     }
     this.cursor = shape("line", { class: "cursor", y1: MARGIN.top, y2: bottom });
-    svg.replaceChildren(...parts, this.cursor);
+    svg.replaceChildren(...shapes, this.cursor);
     this.#readOut();
   }
 
@@ -114,16 +114,16 @@ function label(x, y, text, anchor) {
 
 function timeAxis({ endS, spanS, aheadS, offsetS, zone }, x, perSecond, bottom, width) {
   const step = TIME_STEPS_S.find((seconds) => seconds * perSecond >= (seconds < 60 ? 70 : 48)) ?? 3600;
-  const parts = [label((MARGIN.left + width) / 2, bottom + 32, `Time (${zone})`, "middle")];
+  const shapes = [label((MARGIN.left + width) / 2, bottom + 32, `Time (${zone})`, "middle")];
   const first = Math.ceil((endS - spanS + offsetS) / step) * step - offsetS;
   for (let timeS = first; timeS <= endS + aheadS; timeS += step) {
-    parts.push(shape("path", { class: "grid", d: `M${x(timeS)} ${bottom}v5` }));
+    shapes.push(shape("path", { class: "grid", d: `M${x(timeS)} ${bottom}v5` }));
     if (x(timeS) < width - 26) {
       const text = wallClock(timeS, offsetS).slice(11, step < 60 ? 19 : 16);
-      parts.push(label(x(timeS), bottom + 17, text, "middle"));
+      shapes.push(label(x(timeS), bottom + 17, text, "middle"));
     }
   }
-  return parts;
+  return shapes;
 }
 
 /** The slots of each stretch without a gap. */

@@ -2,7 +2,7 @@
 
 import { Chart, newest } from "./chart.js";
 import { drawDaily, drawSources, drawTiles } from "./findings.js";
-import { Plan } from "./plan.js";
+import { SiteMap } from "./site-map.js";
 import { changes } from "./ramps.js";
 import { SensorTable } from "./sensors.js";
 import { byId, duration, setText, wallClock, zoneLabel } from "./text.js";
@@ -17,7 +17,7 @@ class Refused extends Error {}
 
 const irradiance = new Chart(byId("irradiance"), byId("irradiance-legend"), { decimals: 0, leastTop: 50 });
 const cv = new Chart(byId("cv"), byId("cv-legend"), { decimals: 3, leastTop: 0.05 });
-const plan = new Plan(byId("plan"), pick);
+const siteMap = new SiteMap(byId("site-map"), pick);
 const table = new SensorTable(pick);
 
 // A sensor's place here is its colour, which it keeps while others come and go.
@@ -108,7 +108,7 @@ function draw() {
   setText(byId("lag"), apartS > Math.max(PRESENT_S, 3 * latest.period_s) ? `${duration(apartS)} ${side}` : "");
   drawTiles(latest, newest(recent.network.cv));
   drawCharts();
-  plan.draw(latest, picked, Math.max(0, ...recent.network.max));
+  siteMap.draw(latest, picked, Math.max(0, ...recent.network.max));
   table.draw(latest, picked);
   drawDaily(latest.daily);
   drawSources(latest.sources);

@@ -75,9 +75,9 @@ def test_the_page_shows_a_simulated_sky_and_its_motion(visit, tmp_path):
         drawn = points(page, "#irradiance .series.network")
         assert np.corrcoef(-drawn[:, 1], values[:, -600:].mean(axis=0))[0, 1] > 0.9999
         assert len(points(page, "#cv .series.network")) == 600
-        turned = re.search(r"rotate\(([\d.]+)", page.get_attribute("#plan .arrow", "transform"))
+        turned = re.search(r"rotate\(([\d.]+)", page.get_attribute("#site-map .arrow", "transform"))
         assert float(turned[1]) == pytest.approx(270, abs=10)
-        marks = page.locator("#plan .mark").evaluate_all(
+        marks = page.locator("#site-map .mark").evaluate_all(
             "marks => marks.map(mark => [mark.getCTM().e, -mark.getCTM().f])"
         )
         cv = np.std(values[:, -600:].mean(axis=0)) / np.mean(values[:, -600:])
@@ -116,7 +116,7 @@ def test_the_page_follows_a_served_process_through_its_token_and_a_kill(visit, t
             button.click()
         for name in AWKWARD:
             expect(page.locator("#irradiance-legend")).to_contain_text(f"{name}750")
-        expect(page.locator("#plan")).to_contain_text(AWKWARD[0])
+        expect(page.locator("#site-map")).to_contain_text(AWKWARD[0])
         assert page.locator("body script, img").count() == 0
         assert not seen.overflows()
         assert not page.locator("#sensors td.number").evaluate_all(
@@ -149,7 +149,7 @@ def test_a_thousand_sensors_are_paged_with_the_overdue_one_first(visit, tmp_path
         page = seen.page
         expect(figure(page, "sensors")).to_have_text("999of 1,000 ok")
         expect(page.locator("#sensors tr").first).to_have_text(re.compile(r"s777late.*1\d min"))
-        assert page.locator("#plan .mark").count() == 1000
+        assert page.locator("#site-map .mark").count() == 1000
         assert page.locator("#sensors tr").count() == 20
         page.click("#next")
         expect(page.locator("#shown")).to_have_text(re.compile("21.40 of 1,000"))

@@ -1,6 +1,7 @@
 import itertools
 import json
 import threading
+from contextlib import closing
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -41,11 +42,11 @@ def test_the_store_holds_what_a_dict_would_however_parts_are_cut(tmp_path_factor
             patch.setattr(module, "PART_ROWS", 16)
         for batches in commits:
             before = dict(expected)
-            with intake.Intake(store) as taking:
+            with closing(intake.Intake(store)) as taking:
                 for rows in batches:
                     taking.put(samples_of(frame_of(rows)))
                     expected.update({(second, name): value for second, name, value in rows})
-                change = taking.commit()
+                change = store.commit(taking)
             assert change.added == len(expected) - len(before)
             assert change.added + change.duplicates + change.conflicts == sum(map(len, batches))
             assert (change.span_us is None) == (expected == before)
@@ -152,7 +153,7 @@ def test_days_are_those_that_a_short_or_a_long_range_touches(tmp_path_factory, h
     zone = ZoneInfo("Europe/Berlin")
     held = [date(2024, 10, 27) + timedelta(days=number) for number in range(-30, 30, 3)]
     with StoreWriter(tmp_path_factory.mktemp("s"), Site(timezone=zone.key)) as store:
-        store.learn(zone.key, (), {})
+        store.register(zone.key, (), {})
         for day in held:
             store.partition("days", day).mkdir(parents=True)
 

@@ -10,9 +10,9 @@ const DRIFT_APART = 64;
 const MOST_NAMED = 60;
 const PAD = { side: 26, top: 22, bottom: 84 };
 
-export class Plan {
+export class SiteMap {
   constructor(svg, onPick) {
-    Object.assign(this, { svg, layout: "", marks: [], places: [], names: new Map() });
+    Object.assign(this, { svg, placement: "", marks: [], places: [], names: new Map() });
     Object.assign(this, { underlay: shape("g", {}), overlay: shape("g", { class: "overlay" }) });
     svg.addEventListener("click", ({ target }) => this.names.has(target) && onPick(this.names.get(target)));
   }
@@ -20,16 +20,16 @@ export class Plan {
   /** The colours end at `highest`, in W/m2, so that shadows show under a low sun too. */
   draw({ sensors, motion }, picked, highest) {
     const top = Math.max(Math.ceil(highest / TOP_STEP_W_M2), 1) * TOP_STEP_W_M2;
-    setText(byId("plan-top"), `${top} W/m²`);
+    setText(byId("site-map-top"), `${top} W/m²`);
     const { width, height } = this.svg.getBoundingClientRect();
     // Where sensors share a mast, the level one is on top.
     const placed = sensors
       .filter((sensor) => sensor.role === "irradiance" && sensor.east_m != null)
       .sort((one, other) => (one.plane === "horizontal") - (other.plane === "horizontal"));
-    const layout = JSON.stringify([width, height, placed.map((one) => [one.sensor, one.east_m, one.north_m])]);
-    if (layout !== this.layout) this.#layOut(placed, width, height);
-    this.layout = layout;
-    byId("plan-key").hidden = !placed.length;
+    const placement = JSON.stringify([width, height, placed.map((one) => [one.sensor, one.east_m, one.north_m])]);
+    if (placement !== this.placement) this.#layOut(placed, width, height);
+    this.placement = placement;
+    byId("site-map-key").hidden = !placed.length;
     const rings = [];
     placed.forEach((sensor, index) => {
       const mark = this.marks[index];
@@ -120,14 +120,14 @@ function drift(motion, width, height) {
 /** A compass, whose arrow points the way that the clouds go. */
 function rose(motion, x, y) {
   const say = (dy, text, style = "") => shape("text", { class: style, x: x - 38, y: y + dy, "text-anchor": "end" }, text);
-  const parts = [
+  const shapes = [
     shape("circle", { class: "rose", cx: x, cy: y, r: 28 }),
     shape("text", { x, y: y - 32, "text-anchor": "middle" }, "N"),
   ];
-  if (motion?.speed_ms == null) return [...parts, say(4, "Cloud motion unknown")];
+  if (motion?.speed_ms == null) return [...shapes, say(4, "Cloud motion unknown")];
   const transform = `translate(${x} ${y}) rotate(${motion.from_deg})`;
   return [
-    ...parts,
+    ...shapes,
     shape("path", { class: "arrow", transform, d: "M-2 -24h4V8h6L0 25L-8 8h6Z" }),
     say(-3, `Clouds at ${fixed(motion.speed_ms, 1)} m/s`, "strong"),
     say(12, `from ${fixed(motion.from_deg)}°`),
@@ -143,5 +143,5 @@ function outline(ramp, radius) {
 function colour(share) {
   const place = Math.min(Math.max(share, 0), 0.9999) * (COLOURS.length - 1);
   const [below, above] = COLOURS.slice(Math.floor(place));
-  return `rgb(${below.map((part, index) => Math.round(part + (above[index] - part) * (place % 1)))})`;
+  return `rgb(${below.map((channel, index) => Math.round(channel + (above[index] - channel) * (place % 1)))})`;
 }
