@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...kernels.clouds.motion import STATUSES, cloud_motion
-from ...kernels.correlation import CrossCorrelation
+from ...kernels.xcorr.workspace import Results
 from ..tabular.arrow import instants, labels, numbers
 from .plan import Plan
 
@@ -13,7 +13,7 @@ def motion_rows(
     end_us: np.ndarray,
     xy_m: np.ndarray,
     pairs: np.ndarray,
-    found: CrossCorrelation,
+    found: Results,
     cv: np.ndarray,
     plan: Plan,
 ) -> pa.Table:
