@@ -125,12 +125,12 @@ class Daemon:
         while wait and pipeline.status == "starting":
             pipeline.ready.wait(0.05)
 
-    def submit(self, samples: Samples, stats: ReadStats) -> Receipt:
+    def submit(self, samples: Samples, tally: ReadStats) -> Receipt:
         """Return once a batch is durable, waiting for room. Safe across threads.
 
         Raises `InputError` if it can never be taken, and `OSError` if it cannot be now.
         """
-        return self.pipeline.inbox.offer(samples, stats).result()
+        return self.pipeline.inbox.offer(samples, tally).result()
 
     def stop(self, within_s: float | None = None) -> bool:
         """Take no more and finish every table; return whether that was done, and in time.
