@@ -1,4 +1,4 @@
-"""What the daily stage found: as plain data for the daemon, and in words for ``daily``."""
+"""The results of the daily stage: as JSON for the daemon, and as text for ``daily``."""
 
 from dataclasses import dataclass
 from datetime import date as Date
@@ -61,9 +61,9 @@ class Overview:
     models: pl.DataFrame
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, without the bulky cases behind `over_days`."""
+        """The results for JSON, without the large tables `pairs` and `cv_points`."""
         bulky = ("pairs", "cv_points")
-        over_days = {key: part for key, part in vars(self.over_days).items() if key not in bulky}
+        over_days = {key: value for key, value in vars(self.over_days).items() if key not in bulky}
         models = [
             {**row, "result": row["result"] and loads(row["result"])}
             for row in self.models.to_dicts()
@@ -84,7 +84,7 @@ class Overview:
 
 
 def overview(store: Store, day: Date | None = None) -> Overview:
-    """The findings for a day: unless told, the last complete one among the store's last two."""
+    """The findings for a day: by default the last complete one of the store's last two."""
     known = store.days("days")
     if not known:
         raise InputError(f"{store.path} has no computed day yet")

@@ -1,4 +1,4 @@
-"""What a replay did, and what its days look like."""
+"""The summary that `replay` returns: counts of samples, coverage, variability and clouds."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ..engine.pairs import ALL_PAIRS_UP_TO, pyranometers
+from ..formatting import listed
 from ..site.zones import day_bounds, to_datetime
 from ..store.reading import read_parts
 from ..store.store import Store
@@ -113,7 +114,7 @@ def summarise(
     computed: int,
     kept_in: Path | None,
 ) -> Summary:
-    """Sum up some days of a store, holding one of them at a time."""
+    """Summarise days of a store, with one of them in memory at a time."""
     measures = _Measures()
     for day in days:
         measures.add(store, day)
@@ -182,11 +183,8 @@ class _Measures:
         with store.opened("samples", day) as parts:
             self.names.update(name for part in parts for name in part.runs())
         if (daily := rows("days", "coverage", "valid_slots", "impossible_slots")) is not None:
-            logged = (
-                store.plan.slot(parts[-1].part.end_us - 1)
-                - store.plan.slot(parts[0].part.start_us)
-                + 1
-            )
+            first_us, last_us = parts[0].part.start_us, parts[-1].part.end_us - 1
+            logged = store.plan.slot(last_us) - store.plan.slot(first_us) + 1
             self.filled += int(daily["valid_slots"].clip(upper_bound=logged).sum())
             self.slots += logged * len(daily)
             self.coverage += float(daily["coverage"].sum())
@@ -208,9 +206,7 @@ class _Measures:
     def _add_smoothing(self, store: Store, variation: pl.DataFrame, network: pl.DataFrame) -> None:
         planes = {name: store.site.sensor(name).plane for name in variation["sensor"].unique()}
         plane = pl.col("sensor").replace_strict(planes).alias("plane")
-        single = variation.group_by("time", plane).agg(
-            single=pl.col("std").sum() / pl.col("mean").sum()
-        )
+        single = variation.group_by("time", plane).agg(single=pl.sum("std") / pl.sum("mean"))
         windows = network.filter(pl.col("sensors") > 1).join(single, on=["time", "plane"])
         values = windows.sort("time").select("single", "cv", "cv_independent").drop_nulls()
         self.smoothing += values.to_numpy().sum(axis=0)
@@ -241,21 +237,17 @@ def _warnings(store: Store, names: list[str], windowed: set[str]) -> list[str]:
         warnings.append("no sensor measures irradiance; `heliostream inspect FILE` shows the roles")
     if sparse := [name for name in light if name not in windowed]:
         warnings.append(
-            f"no window of {_some(sparse)} has four fifths of its slots filled. For a slower "
+            f"no window of {listed(sparse)} has four fifths of its slots filled. For a slower "
             "logger, or one that records on change, set --hold-s or period_s"
         )
     if unplaced and site.has_positions:
-        warnings.append(f"no position is known for {_some(unplaced)}")
+        warnings.append(f"no position is known for {listed(unplaced)}")
     elif len(unplaced) > ALL_PAIRS_UP_TO and site.analysis.pairs is None:
         warnings.append("without --positions, sensors are paired with their neighbours by name")
-    listed = {name for pair in site.analysis.pairs or () for name in pair}
-    if unknown := sorted(listed - set(store.names)):
-        warnings.append(f"analysis.pairs names {_some(unknown)}, which the store does not have")
+    paired = {name for pair in site.analysis.pairs or () for name in pair}
+    if unknown := sorted(paired - set(store.names)):
+        warnings.append(f"analysis.pairs names {listed(unknown)}, which the store does not have")
     return warnings
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
 def _counts(counts: dict[str, int]) -> str:

@@ -34,9 +34,10 @@ _PAIRS_SHOWN = 20
 class Smoothing:
     """The CV of a sum of sensors, between that of one sensor and that of independent ones.
 
-    The three CVs are means over the `windows` in which all the sensors are lit. `cv_single` weighs
-    each sensor by its light, and is what the sum would have if they moved as one. `by_scale` has
-    the same for each band, as root mean squares over the days; `thresholds` has the pairs'.
+    CV is the coefficient of variation. The three CVs are means over the `windows` in which all the
+    sensors are in daylight. `cv_single` is the sum of the sensors' standard deviations over the sum
+    of their means: the CV that the sum would have if they were perfectly correlated. `by_scale` has
+    the same for each band, as root mean squares over the days; `thresholds` is for each pair.
     """
 
     sensors: tuple[str, ...]
@@ -81,7 +82,7 @@ class Smoothing:
 
 
 def threshold_grid(limits: pl.DataFrame, most: int) -> str:
-    """Pairs' thresholds as text, nearest first; past `most`, an even choice of them."""
+    """Pairs' thresholds as text, nearest first; at most `most`, evenly spaced."""
     signals = limits["signal"].unique(maintain_order=True).to_list()
     found = {(signal, a, b): scale_s for signal, a, b, _, scale_s, _ in limits.rows()}
     pairs = limits.select("distance_m", "sensor_a", "sensor_b").unique()
@@ -107,19 +108,46 @@ def smoothing(
     start: date | None = None,
     end: date | None = None,
 ) -> Smoothing:
-    """What spreading PV over the places of some pyranometers would do to its variability.
+    """Measure how much less the sum of some pyranometers varies than a single one.
 
-    It is measured on the samples of the days in ``[start, end)``; without `start`, of the last 30.
-    Without `sensors` it takes all the horizontal pyranometers.
+    This is the smoothing that spreading a PV plant over their positions would bring.
+
+    Parameters
+    ----------
+    store : Store or path
+        The store, which must still hold the samples of those days.
+    sensors : sequence of str, optional
+        2 to 500 pyranometers of one orientation. By default all the horizontal ones.
+    start, end : date, optional
+        The first day, and the day after the last. Without `start`, the last 30 days are used.
+
+    Returns
+    -------
+    Smoothing
+        Coefficients of variation (unitless) over windows of `window_s` seconds, their reduction
+        in percent, and the same for each time scale.
+
+    References
+    ----------
+    Calif and Soubdhan (2014), equations 5 and 6.
+
+    Examples
+    --------
+    >>> from heliostream.stream import replay
+    >>> from heliostream.stream.simulate import Simulation
+    >>> import datetime, pyarrow.parquet
+    >>> sky = Simulation(sensors=3, period_s=30, cloud_cover=0.5)
+    >>> pyarrow.parquet.write_table(sky.day(datetime.date(2024, 6, 1)), "log.parquet")
+    >>> found = smoothing(replay("log.parquet", "store", sky.site).store)
+    >>> found.sensors, found.cv_sum < found.cv_single
+    (('ghi_01', 'ghi_02', 'ghi_03'), True)
     """
     store = store if isinstance(store, Store) else Store(store)
     names = _chosen(store, [sensors] if isinstance(sensors, str) else sensors)
     dates = [day for day in store.days("samples") if (start or day) <= day < (end or date.max)]
     dates = dates if start else dates[-RECENT_DAYS:]
     if not dates:
-        raise InputError(
-            f"{store.path} has no samples" + (" on those days" if start or end else "")
-        )
+        raise InputError(f"{store.path} has no samples{' on those days' if start or end else ''}")
     pairs = np.column_stack(np.triu_indices(len(names), 1))
     pairs = pairs if len(names) <= ALL_PAIRS_UP_TO else choose_pairs(names, store.site)
     windows: dict[date, np.ndarray] = {}
@@ -212,16 +240,15 @@ def _window_cvs(prepared: PreparedDay) -> np.ndarray:
         step=plan.step,
         min_count=plan.min_count,
     )
-    return np.stack(
-        [std[:, lit].sum(axis=0) / mean[:, lit].sum(axis=0), total[lit], independent[lit]]
-    )
+    single = std[:, lit].sum(axis=0) / mean[:, lit].sum(axis=0)
+    return np.stack([single, total[lit], independent[lit]])
 
 
 def _band_cvs(prepared: PreparedDay) -> np.ndarray:
-    """The same three for each band, over the slots of daylight in which all have a value."""
+    """The three CVs for each band, over the slots of daylight in which all have a value."""
     day = prepared.day
     values = day.grid.values.copy()
-    # In a sum, every sensor's dropouts would count against all: short ones are bridged.
+    # A gap in any sensor is a gap in the sum, so short ones are filled with the last value.
     for row, start, stop in zip(*runs_of(np.isnan(values)), strict=True):
         if start > 0 and stop < values.shape[1] and stop - start <= _LONGEST_BRIDGED_GAP:
             values[row, start:stop] = values[row, start - 1]

@@ -1,4 +1,4 @@
-"""What follows from the table `scales`: thresholds, and correlation by scale and distance.
+"""Summaries of the table `scales`: threshold scales, and correlation by scale and distance.
 
 Calif and Soubdhan (2014), section 4. Days are read one at a time, in bounded memory.
 """
@@ -159,7 +159,7 @@ def _by_distance(pairs: pl.DataFrame) -> pl.DataFrame:
 
 
 def _predicted(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
-    """A day's band CVs of pairs' sums. With the day's own c the formula is an identity."""
+    """Band CVs of each pair's sum: measured, and predicted with the other days' correlation."""
     known = others.select(*_BAND, "days", "threshold_s", mean_r0="r0")
     a, b, r0, days = pl.col("std_a"), pl.col("std_b"), pl.col("r0"), pl.col("days")
 

@@ -44,10 +44,8 @@ def health_rows(names: Sequence[str], ratios: np.ndarray, first: date) -> pl.Dat
         since = size_pct = None
         last_day = first + timedelta(int(np.flatnonzero(own == own)[-1])) if days else None
         if len(names) < 3:
-            state, message = (
-                "no peers",
-                "cannot be judged without two others that face the same way",
-            )
+            state = "no peers"
+            message = "cannot be judged without two others that face the same way"
         elif days < FEWEST_DAYS:
             state = "too few days"
             message = (

@@ -1,4 +1,4 @@
-"""One site day, as the daily stage is given it."""
+"""The input of the daily stage: one day on the site's clock."""
 
 import datetime
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""When it is day, judged by the light itself, and how much of the day a sensor should have seen."""
+"""Daylight detected from the measurements, for sites whose location may be unknown."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ...kernels.summaries import runs_of
 _HOUR_S = 3600
 _LONGEST_SHADOW_S = 3 * _HOUR_S
 _LONGEST_OUTAGE_S = 6 * _HOUR_S
-# A record that starts or stops in the light is taken for part of a day this long.
+# A record that starts or stops in the light is assumed to belong to a day this long.
 _DAY_IF_CUT_BRIGHT_S = 12 * _HOUR_S
 _DAY_IF_CUT_DIM_S = 8 * _HOUR_S
 
@@ -19,7 +19,7 @@ def spans(mask: np.ndarray) -> list[tuple[int, int]]:
 
 
 def daylight(level: np.ndarray, floor: float, step_s: int) -> np.ndarray:
-    """Where the network's `level` is above `floor`, with any shadow or outage under three hours."""
+    """Where the network's `level` is above `floor`, bridging dips and gaps under three hours."""
     lit = level > floor
     for start, stop in spans(~lit):
         if start > 0 and stop < len(lit) and (stop - start) * step_s < _LONGEST_SHADOW_S:

@@ -11,16 +11,16 @@ from .prepared import MINUTE_S, PreparedDay, direction_deg
 
 RAMP_SPANS_S = (1, 10, 60)
 PEREZ_INTERVALS_S = (20, 60, 300, 900)
-_RAMP_SHARES = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
-_CV_SHARES = {"p10": 0.1, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "max": 1.0}
+_RAMP_QUANTILES = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
+_CV_QUANTILES = {"p10": 0.1, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "max": 1.0}
 _LEAST_RATIO_LIGHT = 50.0  # W/m2
 _MEASURES = (
     "insolation_wh_m2",
     "energy_wh",
     "night_offset_w_m2",
     "network_ratio",
-    *(f"cv_{share}" for share in _CV_SHARES),
-    *(f"ramp_{span}s_{share}_w_m2" for span in RAMP_SPANS_S for share in _RAMP_SHARES),
+    *(f"cv_{share}" for share in _CV_QUANTILES),
+    *(f"ramp_{span}s_{share}_w_m2" for span in RAMP_SPANS_S for share in _RAMP_QUANTILES),
     "darr",
     "variability_score_pct",
     "clear_sky_index",
@@ -49,18 +49,15 @@ def days_table(prepared: PreparedDay, flagged: Columns) -> pl.DataFrame:
     for row in prepared.rows_of("wind_direction"):
         angle = np.radians(prepared.values[row : row + 1])
         mean[row] = direction_deg(*map(variability.valid_mean, (np.sin(angle), np.cos(angle))))[0]
-    total = (
-        variability.valid_sum(np.maximum(prepared.mean, 0) * prepared.count)
-        * prepared.period_s
-        / 3600
-    )
+    slot_sum = variability.valid_sum(np.maximum(prepared.mean, 0) * prepared.count)
+    total = slot_sum * prepared.period_s / 3600
     for role, name in (("irradiance", "insolation_wh_m2"), ("power", "energy_wh")):
         measures[name][prepared.rows_of(role)] = total[prepared.rows_of(role)]
     for group in prepared.groups:
         put(group, {"network_ratio": network_ratio(prepared.mean[group])})
         for rows in prepared.chunks(group):
-            put(rows, _of_light(prepared, rows))
-    put(*_of_cv(prepared))
+            put(rows, _irradiance_measures(prepared, rows))
+    put(*_cv_quantiles(prepared))
 
     planes = [each.plane if each.role == "irradiance" else None for each in prepared.sensors]
     columns = {
@@ -68,8 +65,8 @@ def days_table(prepared: PreparedDay, flagged: Columns) -> pl.DataFrame:
         "role": pl.Series([each.role for each in prepared.sensors], dtype=pl.String),
         "plane": pl.Series(planes, dtype=pl.String),
         "mean": mean,
-        "min": np.fmin.reduce(prepared.least, axis=1, initial=np.nan),
-        "max": np.fmax.reduce(prepared.greatest, axis=1, initial=np.nan),
+        "min": np.fmin.reduce(prepared.min, axis=1, initial=np.nan),
+        "max": np.fmax.reduce(prepared.max, axis=1, initial=np.nan),
         "coverage": prepared.coverage,
         "complete": prepared.complete,
         **{name: measures[name] for name in _MEASURES},
@@ -100,19 +97,20 @@ def network_ratio(minutes: np.ndarray) -> np.ndarray:
     return ratios[np.arange(len(ratios)), (weight >= weight[:, -1:] / 2).argmax(axis=1)]
 
 
-def _of_cv(prepared: PreparedDay) -> tuple[np.ndarray, Columns]:
+def _cv_quantiles(prepared: PreparedDay) -> tuple[np.ndarray, Columns]:
     variation = prepared.day.rows.get("variation")
     if variation is None or variation.is_empty():
         return np.empty(0, int), {}
     shares = {
-        f"cv_{name}": pl.col("cv").quantile(share, "linear") for name, share in _CV_SHARES.items()
+        f"cv_{name}": pl.col("cv").quantile(share, "linear")
+        for name, share in _CV_QUANTILES.items()
     }
     table = variation.group_by(pl.col("sensor").cast(pl.String)).agg(**shares)
     table = table.join(pl.DataFrame({"sensor": prepared.names}).with_row_index("row"), on="sensor")
     return table["row"].to_numpy(), {name: table[name].to_numpy() for name in shares}
 
 
-def _of_light(prepared: PreparedDay, rows: np.ndarray) -> Columns:
+def _irradiance_measures(prepared: PreparedDay, rows: np.ndarray) -> Columns:
     """The measures of some pyranometers of one orientation."""
     columns = {"night_offset_w_m2": median(prepared.mean[rows][:, prepared.night])}
     lit = prepared.on_slots(prepared.lit)
@@ -123,8 +121,10 @@ def _of_light(prepared: PreparedDay, rows: np.ndarray) -> Columns:
         for span_s in RAMP_SPANS_S:
             if span_s % prepared.period_s == 0:
                 sizes = variability.ramps(by_day, span_s // prepared.period_s)
-                names = (f"ramp_{span_s}s_{share}_w_m2" for share in _RAMP_SHARES)
-                columns.update(zip(names, quantiles(sizes, (*_RAMP_SHARES.values(),)), strict=True))
+                names = (f"ramp_{span_s}s_{share}_w_m2" for share in _RAMP_QUANTILES)
+                columns.update(
+                    zip(names, quantiles(sizes, (*_RAMP_QUANTILES.values(),)), strict=True)
+                )
     minutes = None
     if MINUTE_S % prepared.period_s == 0:
         minutes = _well_filled(prepared, prepared.mean[rows], prepared.count[rows], MINUTE_S)
@@ -132,11 +132,11 @@ def _of_light(prepared: PreparedDay, rows: np.ndarray) -> Columns:
         columns["darr"] = variability.darr(minutes)
         columns["variability_score_pct"] = variability.variability_score(minutes)
     if (clear := prepared.clear_sky(rows[0])) is not None:
-        columns.update(_of_clear_sky(prepared, rows, clear[prepared.day.columns], minutes))
+        columns.update(_clear_sky_measures(prepared, rows, clear[prepared.day.columns], minutes))
     return columns
 
 
-def _of_clear_sky(
+def _clear_sky_measures(
     prepared: PreparedDay, rows: np.ndarray, clear: np.ndarray, minutes: np.ndarray | None
 ) -> Columns:
     high = np.flatnonzero(clear == clear)
@@ -144,7 +144,7 @@ def _of_clear_sky(
         return {}
     first, stop = high[0], high[-1] + 1
     index, expected = prepared.values[rows, first:stop], clear[first:stop]
-    # Adding 0 times the other leaves each of the two only the slots that both have.
+    # Adding 0 times the other copies its NaNs, so that both sums cover the same slots.
     measured = variability.valid_sum(index + 0 * expected)
     index /= expected
     columns = {"clear_sky_index": measured / variability.valid_sum(expected + 0 * index)}
@@ -167,5 +167,5 @@ def _of_clear_sky(
 def _well_filled(
     prepared: PreparedDay, mean: np.ndarray, count: np.ndarray, length_s: int
 ) -> np.ndarray:
-    """The means of the blocks that have four fifths of their slots."""
+    """The means of the blocks that have at least 80% of their slots; NaN for the others."""
     return np.where(5 * count * prepared.period_s >= 4 * length_s, mean, np.nan)

@@ -1,4 +1,4 @@
-"""The `forecast` table: the ramp warning, made again for each slot of a day and scored."""
+"""The `forecast` table: a hindcast of the ramp warning for each slot of a day, and its score."""
 
 import numpy as np
 import polars as pl
@@ -9,8 +9,8 @@ from ..engine.forecast import choose_taps, horizons_s
 from ..engine.pairs import groups, positions_m
 from .day import Day
 
-_STEER_S = 60  # of motion rows that come faster than this, one in so many seconds is used
-_PIECE_CELLS = 250_000  # sensors times slots, forecast at once
+_MOTION_INTERVAL_S = 60  # at most one motion row is used in this interval
+_CHUNK_CELLS = 250_000  # sensors times slots, forecast at once
 
 
 def forecast_table(day: Day) -> pl.DataFrame | None:
@@ -24,9 +24,9 @@ def forecast_table(day: Day) -> pl.DataFrame | None:
     if motion is None or motion.is_empty() or not horizons:
         return None
     xy_m = positions_m(day.grid.names, day.site)
-    steering = _steering(day, motion)
+    vectors = _motion_vectors(day, motion)
     scores = [
-        _score(day, placed, xy_m[placed], steering)
+        _score(day, placed, xy_m[placed], vectors)
         for group in groups(day.grid.names, day.site)
         if len(placed := group[np.isfinite(xy_m[group, 0])])
     ]
@@ -48,10 +48,10 @@ def forecast_table(day: Day) -> pl.DataFrame | None:
     )
 
 
-def _steering(day: Day, motion: pl.DataFrame) -> pl.DataFrame:
-    """The known motions, with the grid's columns ``[start, stop)`` in which each is the latest."""
+def _motion_vectors(day: Day, motion: pl.DataFrame) -> pl.DataFrame:
+    """The cloud motion vectors, each with the columns ``[start, stop)`` in which it applies."""
     plan = day.plan
-    every = plan.step * max(_STEER_S // (plan.step * plan.period_s), 1)
+    every = plan.step * max(_MOTION_INTERVAL_S // (plan.step * plan.period_s), 1)
     slot = pl.col("time").dt.epoch("us") // plan.period_us
     start = slot - day.grid.origin
     return (
@@ -66,16 +66,16 @@ def _steering(day: Day, motion: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _score(day: Day, rows: np.ndarray, xy_m: np.ndarray, steering: pl.DataFrame) -> pl.DataFrame:
+def _score(day: Day, rows: np.ndarray, xy_m: np.ndarray, vectors: pl.DataFrame) -> pl.DataFrame:
     """Counts and sums of squared errors for some sensors of one orientation."""
     values, period_s = day.grid.only(rows).values, day.plan.period_s
     horizons = horizons_s(period_s)
     ahead, floor = np.array(horizons) // period_s, day.plan.min_mean
     lit = verifiable(values, day.columns, ahead, floor)
     scores = np.zeros((len(rows), len(horizons), 3))
-    speed_ms, from_deg, starts, stops = (column.to_numpy() for column in steering)
-    piece = starts // max(_PIECE_CELLS // len(rows), 600)
-    for chosen in (piece == number for number in np.unique(piece)):
+    speed_ms, from_deg, starts, stops = (column.to_numpy() for column in vectors)
+    chunk = starts // max(_CHUNK_CELLS // len(rows), 600)
+    for chosen in (chunk == number for number in np.unique(chunk)):
         taps = choose_taps(xy_m, speed_ms[chosen], from_deg[chosen], period_s)
         forecasts = apply_taps(values, taps, starts[chosen], stops[chosen])
         scores += squared_errors(values, forecasts, starts[chosen][0], ahead, floor)

@@ -1,4 +1,4 @@
-"""What all of a day's tables start from: its minutes, its sky and its daylight."""
+"""Intermediate results that the daily tables share: minute means, clear sky and daylight."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -36,19 +36,19 @@ class PreparedDay:
         """The rows of the pyranometers of each orientation."""
         self.step_s = max(MINUTE_S, self.period_s)
         self.edges = self.block_edges(MINUTE_S)
-        self.mean, self.least, self.greatest, self.count = block_summary(
+        self.mean, self.min, self.max, self.count = block_summary(
             day.grid.values, self.edges + day.columns.start
         )
         for row in self.rows_of("wind_direction"):
             self.mean[row] = self._mean_direction(row)
-            self.least[row] = self.greatest[row] = np.nan
+            self.min[row] = self.max[row] = np.nan
 
     def rows_of(self, role: str) -> list[int]:
         """The rows of the sensors of a role."""
         return [row for row, sensor in enumerate(self.sensors) if sensor.role == role]
 
     def block_edges(self, length_s: int) -> np.ndarray:
-        """The columns that cut the day into blocks of the clock."""
+        """The edges, as columns, of intervals of `length_s` that are aligned with the clock."""
         start_s = self.first_slot * self.period_s
         ticks_s = np.arange(
             start_s - start_s % length_s, start_s + self.slots * self.period_s, length_s
@@ -57,7 +57,7 @@ class PreparedDay:
         return np.unique(np.append(inner.clip(0, self.slots), self.slots))
 
     def chunks(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """Rows, few enough at a time that copies of their slots stay small."""
+        """Rows in chunks, to bound the memory that copies of their slots take."""
         size = max(1, _CHUNK_CELLS // max(self.slots, 1))
         return (rows[first : first + size] for first in range(0, len(rows), size))
 
@@ -66,7 +66,7 @@ class PreparedDay:
         return np.repeat(by_minute, np.diff(self.edges), axis=-1)
 
     def instants(self, columns: np.ndarray) -> pl.Series:
-        """When columns of the day begin. A slot that straddles midnight is taken to begin then."""
+        """The start times of columns, clipped to the day if a slot straddles midnight."""
         time_us = (self.first_slot + columns.astype(np.int64)) * self.period_s * SECOND_US
         time_us = np.where(columns < self.slots, time_us.clip(self.day.start_us), self.day.end_us)
         return pl.Series(time_us).cast(pl.Datetime("us", "UTC"))
@@ -84,12 +84,12 @@ class PreparedDay:
         return Sky(self.day.site, grid.origin, grid.values.shape[1], self.period_s)
 
     def clear_sky(self, row: int) -> np.ndarray | None:
-        """What gives a pyranometer's clear-sky index, over the whole grid."""
+        """The clear-sky irradiance on a pyranometer's plane in W/m2, over the whole grid."""
         return self.sky.reference(self.sensors[row]) if self.sky else None
 
     @cached_property
     def level(self) -> np.ndarray:
-        """By minute, the median of the first group of pyranometers; else power, as if in W/m2."""
+        """By minute, the main pyranometers' median; without any, power scaled to peak at 1000."""
         if self.groups:
             return median(self.mean[self.groups[0]].T)
         power = median(self.mean[self.rows_of("power")].T)
@@ -103,7 +103,7 @@ class PreparedDay:
 
     @cached_property
     def night(self) -> np.ndarray:
-        """By minute, whether the sun is 6 degrees down; else, an hour from the day."""
+        """By minute, whether it is night: the sun 6 degrees down, or else an hour from daylight."""
         if self.sky:
             return self.sky.highest[self.day.columns][self.edges[:-1]] < _CIVIL_TWILIGHT
         reach = -(-3600 // self.step_s)
@@ -136,7 +136,7 @@ class PreparedDay:
 
     @cached_property
     def complete(self) -> np.ndarray:
-        """For each sensor, whether its day may enter the tests."""
+        """For each sensor, whether its coverage is enough for the tests and the models."""
         return self.coverage >= COMPLETE_COVERAGE
 
     def _mean_direction(self, row: int) -> np.ndarray:
@@ -149,19 +149,3 @@ def direction_deg(east: np.ndarray, north: np.ndarray) -> np.ndarray:
     """The bearing of a mean of unit vectors, in [0, 360); NaN where they cancel."""
     bearing = np.degrees(np.arctan2(east, north)).round(9) % 360
     return np.where(np.hypot(east, north) > 1e-9, bearing, np.nan)
-
-
-def minutes_table(prepared: PreparedDay) -> pl.DataFrame:
-    """The table `minutes`: a row for each sensor and minute that has a value."""
-    there = prepared.count > 0
-    row, minute = np.nonzero(there)
-    time = prepared.instants(prepared.edges[:-1])
-    columns = {
-        "time": (time.dt.truncate("1m") if prepared.period_s < MINUTE_S else time).gather(minute),
-        "sensor": prepared.named(row),
-        "mean": prepared.mean[there],
-        "min": prepared.least[there],
-        "max": prepared.greatest[there],
-        "count": prepared.count[there],
-    }
-    return pl.DataFrame(columns, nan_to_null=True)

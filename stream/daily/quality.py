@@ -40,7 +40,7 @@ _LEAST_SHARE, _LEAST_DIFFERENCE, _SPREADS = 0.2, 30.0, 6.0
 
 
 def quality_table(prepared: PreparedDay) -> tuple[pl.DataFrame, dict[str, np.ndarray]]:
-    """Runs of slots that have a reason, and for each reason every sensor's count of slots."""
+    """Runs of flagged slots, and each sensor's count of slots by reason."""
     disagreeing = np.zeros(prepared.mean.shape, bool)
     for group in prepared.groups:
         disagreeing[group] = _disagreeing(prepared, group)
@@ -97,7 +97,7 @@ def _limits(prepared: PreparedDay, plane: str | None) -> tuple[np.ndarray, np.nd
 
 
 def _stuck(prepared: PreparedDay, row: int) -> list[tuple[int, int]]:
-    """Runs of one value that outlast a clear noon, or during which the peers moved far."""
+    """Runs of one value that are longer than a clear noon explains, or while the peers changed."""
     values, period_s = prepared.values[row], prepared.period_s
     shortest = max(_SHORTEST_STUCK_S // period_s, _FEWEST_STUCK_SLOTS)
     runs, step = constant_runs(values, shortest, _SHORTEST_STUCK_S // period_s)
@@ -116,7 +116,7 @@ def _stuck(prepared: PreparedDay, row: int) -> list[tuple[int, int]]:
             if count * period_s >= noon_s * (0.75 if left_behind else 2.5):
                 stuck.append((start, stop))
         else:
-            # A constant night is in order: only the part with the peers in good light is not.
+            # A constant value is normal at night: flag it only while the peers are bright.
             stuck += [
                 (int(prepared.edges[first + begin]), int(prepared.edges[first + end]))
                 for begin, end in spans(peers > value + _PEERS_MOVED)
@@ -126,7 +126,7 @@ def _stuck(prepared: PreparedDay, row: int) -> list[tuple[int, int]]:
 
 
 def _disagreeing(prepared: PreparedDay, group: np.ndarray) -> np.ndarray:
-    """By minute: an hour or more on one side of the network, far beyond its own spread."""
+    """By minute, which sensors stay far above or below the network's median for an hour."""
     minutes = prepared.mean.shape[1]
     flags = np.zeros((len(group), minutes), bool)
     if len(group) < 3 or not minutes:

@@ -1,4 +1,4 @@
-"""The table `scales`: how each pair moved together over a day, band by band."""
+"""The table `scales`: each pair's correlation over a day, in each band of time scales."""
 
 from collections.abc import Iterator
 
@@ -48,7 +48,7 @@ def scales_table(prepared: PreparedDay, pairs: np.ndarray) -> pl.DataFrame:
 
 
 def _batches(pairs: np.ndarray) -> Iterator[np.ndarray]:
-    """Pairs, so many at a time that their sensors' working arrays stay small."""
+    """Pairs in batches that involve few sensors, to bound memory."""
     rows: set[int] = set()
     if len(np.unique(pairs)) > ALL_PAIRS_UP_TO:
         pairs = _by_neighbourhood(pairs)
@@ -88,9 +88,9 @@ def _rows(
     found = band_correlation(values, plan.scales, local, max_lag=plan.max_lag, use=use)
     keep = np.isfinite(found.std_a)
     pair, band = np.nonzero(keep)
-    # Between the edges of the daylight, every other block is day.
+    # Between the edges of the daylight, blocks alternate between day and night.
     edges = np.flatnonzero(np.diff(use, prepend=False, append=False))
-    means, _, _, slots = (part[:, ::2] for part in block_summary(values, edges))
+    means, _, _, slots = (blocks[:, ::2] for blocks in block_summary(values, edges))
     mean = valid_sum(means * slots) / np.maximum(slots.sum(axis=1), 1)
     columns = {
         "sensor_a": prepared.named(pairs[pair, 0]),

@@ -1,4 +1,4 @@
-"""A store's complete days, as series."""
+"""Daily series from the complete days of a store."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ def complete_days(store: Store, days: Iterable[date]) -> pl.DataFrame:
 
 
 def read_daily_series(store: Store, most_days: int) -> DailySeries:
-    """The last `most_days` days of the calendar up to the store's last complete one."""
+    """The `most_days` calendar days that end on the store's last complete day."""
     names, days = store.names, store.days("days")
     last = next((day for day in reversed(days) if len(complete_days(store, [day]))), None)
     if last is None:

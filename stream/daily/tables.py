@@ -1,4 +1,4 @@
-"""The daily stage: all that is computed from one day alone."""
+"""The daily stage: the tables that are computed from a single day."""
 
 import polars as pl
 
@@ -7,14 +7,15 @@ from ..engine.pairs import choose_pairs
 from .day import Day
 from .days import days_table
 from .forecast import forecast_table
-from .prepared import PreparedDay, minutes_table
+from .minutes import minutes_table
+from .prepared import PreparedDay
 from .quality import quality_table
 from .scales import scales_table
 from .tests import tests_table
 
 
 def day_tables(day: Day) -> dict[str, pl.DataFrame]:
-    """A day's tables by name, some perhaps empty. The same day gives the same bits."""
+    """A day's tables by name, some of which may be empty. The result is deterministic."""
     prepared = PreparedDay(day)
     tables: dict[str, pl.DataFrame] = {}
 
@@ -31,6 +32,6 @@ def day_tables(day: Day) -> dict[str, pl.DataFrame]:
     parallel_for(
         lambda a, b: [half() for half in halves[a:b]], 2, cost_ns=10 * prepared.values.size
     )
-    # This one, the largest, spreads its own work.
+    # The largest table runs in parallel by itself.
     tables["scales"] = scales_table(prepared, choose_pairs(prepared.names, day.site))
     return dict(sorted(tables.items()))

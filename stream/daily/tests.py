@@ -47,22 +47,24 @@ def tests_table(prepared: PreparedDay) -> pl.DataFrame:
     return pl.DataFrame(rows, SCHEMA, orient="row")
 
 
-def against_peers(names: Sequence[str], y: np.ndarray, peers: np.ndarray, unit: str) -> list[tuple]:
-    """Rows of `SCHEMA` for some pyranometers, each on its own row of `peers`."""
+def against_peers(
+    names: Sequence[str], y: np.ndarray, peers: np.ndarray, row_noun: str
+) -> list[tuple]:
+    """Rows of `SCHEMA` for some pyranometers, each tested against its row of `peers`."""
     labels = ("the sensor", "its peers' median")
-    pieces = (slice(first, first + _MOST_AT_ONCE) for first in range(0, len(y), _MOST_AT_ONCE))
+    chunks = (slice(first, first + _MOST_AT_ONCE) for first in range(0, len(y), _MOST_AT_ONCE))
     return [
         (name, PEERS, *rest)
-        for some in pieces
-        for name, _, *rest in _judged(names[some], y[some], peers[some], labels, unit)
+        for some in chunks
+        for name, _, *rest in _judged(names[some], y[some], peers[some], labels, row_noun)
     ]
 
 
 def _judged(
-    names: Sequence[str], y: np.ndarray, x: np.ndarray, labels: Sequence[str], unit: str
+    names: Sequence[str], y: np.ndarray, x: np.ndarray, labels: Sequence[str], row_noun: str
 ) -> list[tuple]:
-    """Rows of `SCHEMA`; `labels` are what a reason calls y and each regressor."""
-    found = judge_batch(y, x, names=labels, unit=unit)
+    """Rows of `SCHEMA`; a `reason` calls y and the regressors `labels`, and rows `row_noun`."""
+    found = judge_batch(y, x, names=labels, unit=row_noun)
     figures = np.column_stack(
         [found.slopes[:, 0], found.statistic, found.p_value, found.correction]
     )

@@ -1,8 +1,7 @@
-"""A model's columns out of a table, by the names that the user gave."""
+"""Selecting a model's columns and rows from a table, by the names that the user gave."""
 
 from collections.abc import Sequence
 
-import numpy as np
 import polars as pl
 
 from ...errors import InputError
@@ -31,7 +30,7 @@ def _bare(name: str) -> list[str]:
 
 def pick(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     """``time`` and then the named columns, as floats that are finite or null, in order of time."""
-    time, columns = table["time"], []
+    columns: list[str] = []
     for name in names:
         column = column_named(table, name)
         if column is None or not (
@@ -42,15 +41,9 @@ def pick(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
         if column in columns:
             raise InputError(f"the column {column!r} is given twice; each may be used only once")
         columns.append(column)
-    picked = pl.DataFrame([time, *(_finite(table[column]) for column in columns)])
-    if time.null_count() or not time.is_sorted():
-        return picked.drop_nulls("time").sort("time", maintain_order=True)
-    return picked
-
-
-def _finite(column: pl.Series) -> pl.Series:
-    values = column.cast(pl.Float64).to_numpy()
-    return pl.Series(column.name, np.where(np.isfinite(values), values, np.nan), nan_to_null=True)
+    values = pl.nth(range(1, len(columns) + 1)).cast(pl.Float64)
+    picked = table[["time", *columns]].with_columns(pl.when(values.is_finite()).then(values))
+    return picked.drop_nulls("time").sort("time", maintain_order=True)
 
 
 def varying(table: pl.DataFrame, names: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -34,7 +34,11 @@ def store_table(store: Store, columns: Sequence[str], every: Every) -> pl.DataFr
     """
     members = {column: _members(store, column) for column in columns or store.names}
     names = sorted({name for group in members.values() for name in group})
-    means = _days(store, names) if every == "day" else _intervals(store, names, _MINUTES[every])
+    if every == "day":
+        days = complete_days(store, store.days("days")).filter(pl.col("sensor").is_in(names))
+        means = days.select("sensor", "mean", time="date")
+    else:
+        means = _intervals(store, names, _MINUTES[every])
     if means is None or means.is_empty():
         what = "complete day" if every == "day" else "means"
         raise InputError(
@@ -66,11 +70,6 @@ def _members(store: Store, column: str) -> list[str]:
         f"{store.path} has no sensor or role {column!r}. Its roles are {', '.join(roles)}, "
         f"and its sensors {listed(names)}"
     )
-
-
-def _days(store: Store, names: list[str]) -> pl.DataFrame:
-    rows = complete_days(store, store.days("days")).filter(pl.col("sensor").is_in(names))
-    return rows.select("sensor", "mean", time="date")
 
 
 def _intervals(store: Store, names: list[str], minutes: int) -> pl.DataFrame | None:

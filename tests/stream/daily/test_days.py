@@ -7,7 +7,8 @@ import pytest
 from pvlib.location import Location
 
 from heliostream.stream.daily.days import days_table
-from heliostream.stream.daily.prepared import PreparedDay, minutes_table
+from heliostream.stream.daily.minutes import minutes_table
+from heliostream.stream.daily.prepared import PreparedDay
 from heliostream.stream.site.site import Site
 from support.days import GULF_OF_GUINEA, arc, day_from, melpitz_day, oahu_day
 
