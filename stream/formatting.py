@@ -1,6 +1,11 @@
 """Numbers, lists and tables as plain text."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Tone = Literal["good", "warn", "bad", ""]
 
 _MOST_LISTED = 20
 
@@ -16,7 +21,7 @@ def duration(seconds: int) -> str:
 
 
 def printable(text: str) -> str:
-    """Text that cannot steer a terminal."""
+    """Text with its control characters escaped, so that it is safe to print."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
@@ -27,13 +32,39 @@ def listed(names: Sequence[str]) -> str:
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
-    """A table whose first columns are set to the left and the others to the right."""
+    """A table as text. The first ``text_columns`` are left-aligned, the others right."""
+    # Imported here because `kernels.stats` loads numba.
+    from ..kernels.stats.formatting import columns
+
     lines = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if index < text_columns else cell.rjust(width)
-            for index, (cell, width) in enumerate(zip(line, widths, strict=True))
-        ).rstrip()
-        for line in lines
-    )
+    return columns(lines, range(text_columns))
+
+
+def wrapped(text: str) -> str:
+    """A paragraph in lines of up to 100 characters."""
+    return textwrap.fill(printable(text), 100, break_long_words=False, break_on_hyphens=False)
+
+
+@dataclass(frozen=True)
+class Badge:
+    """A table cell that a page shows in colour."""
+
+    text: str
+    tone: Tone
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table for a terminal or a page, where it takes half the width unless `wide`."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Badge]]
+    caption: str = ""
+    text_columns: int = 1
+    wide: bool = False
+
+    def __str__(self) -> str:
+        rows = ([c.text if isinstance(c, Badge) else c for c in row] for row in self.rows)
+        body = text_table(self.header, rows, self.text_columns)
+        return f"{wrapped(self.title)}\n{body}\n{wrapped(self.caption)}".rstrip()

@@ -1,13 +1,21 @@
-"""What the tests share in stating a result: the level, the tails and the text."""
+"""The significance level of the tests, and their p-values and tables as text."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 LEVEL = 0.05
 
 
+def format_p(p_value: float | None) -> str:
+    """A p-value to three figures, or a dash for none. Digits far in the tail mean nothing."""
+    if p_value is None or math.isnan(p_value):
+        return "-"
+    return "<1e-16" if p_value < 1e-16 else f"{p_value:.3g}"
+
+
 def p_text(p_value: float) -> str:
-    """Such as ``p 0.139``. A p-value too small to hold is not printed as 0."""
-    return f"p {p_value:.3g}" if p_value > 0 else "p < 1e-20"
+    """A p-value in a sentence, such as ``p 0.139``."""
+    return f"p {format_p(p_value)}"
 
 
 def critical_text(values: Mapping[str, float]) -> str:
@@ -27,7 +35,7 @@ def paragraph(title: str, *lines: str) -> str:
 
 
 def columns(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:
-    """Rows of cells, aligned: to the right but for the columns ``left``."""
+    """A table as text. The columns numbered in ``left`` are left-aligned, the others right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(
@@ -50,6 +58,6 @@ def tail(alternative: str, **one_sided: float) -> float:
 
 def sum_text(terms: Iterable[tuple[float, str]]) -> str:
     """Coefficients and what they multiply as a sum, such as ``2 x - 1``."""
-    parts = [f"{'-' if c < 0 else '+'} {abs(c):.6g} {name}".rstrip() for c, name in terms]
-    text = " ".join(parts)
+    signed = [f"{'-' if c < 0 else '+'} {abs(c):.6g} {name}".rstrip() for c, name in terms]
+    text = " ".join(signed)
     return text[2:] if text[0] == "+" else f"-{text[2:]}"

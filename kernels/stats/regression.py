@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .formatting import columns
+from .formatting import columns, format_p
 from .likelihood import Floats, fit_independent
 from .series import check_size, one_series, regressor_names, regressors
 
@@ -61,10 +61,17 @@ class Regression:
 
     def summary(self) -> str:
         """The coefficients, and under them the measures of the fit."""
-        terms = [["term", "coefficient", "std. error", "t", "p"]] + [
-            [name, f"{term.estimate:.6g}", f"{term.se:.6g}", f"{term.t:.4f}", f"{term.p_value:.4f}"]
-            for name, term in self.terms.items()
+        return f"{columns(self.term_cells())}\n{self.measures_text()}"
+
+    def term_cells(self) -> list[list[str]]:
+        """The table of coefficients as rows of text, the header first."""
+        return [["Term", "Estimate", "Std. error", "t", "p"]] + [
+            [name, f"{t.estimate:.6g}", f"{t.se:.6g}", f"{t.t:.4f}", format_p(t.p_value)]
+            for name, t in self.terms.items()
         ]
+
+    def measures_text(self) -> str:
+        """The measures of the fit, in two columns."""
         measures = [
             ("R-squared", self.r_squared, "mean of y", self.y_mean),
             ("adjusted R-squared", self.adjusted_r_squared, "s.d. of y", self.y_sd),
@@ -75,7 +82,7 @@ class Regression:
             ("p of F", round(self.f_p_value, 6), "rows", self.rows),
         ]
         cells = [[a, _figure(b), f"  {c}", _figure(d)] for a, b, c, d in measures]
-        return f"{columns(terms)}\n{columns(cells, left=(0, 2))}"
+        return columns(cells, left=(0, 2))
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, without ``fitted`` and ``residuals``."""

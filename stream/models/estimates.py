@@ -1,20 +1,18 @@
-"""What the degradation, weather and soiling models report alike: intervals and residual checks."""
+"""Confidence intervals and residual checks, shared by the models."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...kernels.stats.ar1 import Gaps
 from ...kernels.stats.correlograms import autocorrelation
+from ...kernels.stats.formatting import format_p, p_text
 from ...kernels.stats.likelihood import Floats, GlsFit, NotTestable
 from ..errors import InputError
-from ..formatting import text_table
-from ..serialization import jsonable
+from ..formatting import Table
 
 INTERCEPT = "intercept"
 
@@ -35,7 +33,7 @@ class Estimate:
         return self.lower > 0 or self.upper < 0
 
     def text(self, style: str, unit: str = "") -> str:
-        """As it stands in a sentence, with numbers in the format ``style``."""
+        """The estimate and its interval in words; ``style`` is a format such as ``.2f``."""
         return (
             f"{self.estimate:{style}}{unit} "
             f"(95% interval {self.lower:{style}} to {self.upper:{style}})"
@@ -61,12 +59,7 @@ class Normality:
     def text(self) -> str:
         """The test and its verdict at the 5% level."""
         verdict = "not normal" if self.p_value < 0.05 else "consistent with normal"
-        return f"Shapiro-Wilk W {self.w:.4f}, p {p_text(self.p_value)}: {verdict}"
-
-
-def p_text(p_value: float, digits: int = 3) -> str:
-    """A p-value. Far in the tail its digits mean nothing, and it may have underflowed to 0."""
-    return "<1e-16" if p_value < 1e-16 else f"{p_value:.{digits}g}"
+        return f"Shapiro-Wilk W {self.w:.4f}, {p_text(self.p_value)}: {verdict}"
 
 
 def t_quantile(df: int) -> float:
@@ -92,13 +85,14 @@ def adjusted_r2(fit: GlsFit, y: Floats) -> float:
     return 1 - float(fit.residuals @ fit.residuals / fit.df / y.var(ddof=1))
 
 
-def coefficient_table(table: Mapping[str, Coefficient]) -> str:
-    """Coefficients as text."""
+def coefficient_table(title: str, terms: Mapping[str, Coefficient], caption: str = "") -> Table:
+    """Coefficients with their standard errors, intervals and p-values."""
     rows = [
-        [name, *(f"{x:.5g}" for x in (c.estimate, c.se, c.lower, c.upper)), p_text(c.p_value)]
-        for name, c in table.items()
+        [name, *(f"{x:.5g}" for x in (c.estimate, c.se, c.lower, c.upper)), format_p(c.p_value)]
+        for name, c in terms.items()
     ]
-    return text_table(["term", "estimate", "std. error", "95% from", "to", "p"], rows)
+    header = ["Term", "Estimate", "Std. error", "95% from", "to", "p"]
+    return Table(title, header, rows, caption, wide=True)
 
 
 def normality(residuals: Floats) -> Normality:
@@ -124,16 +118,9 @@ def rows_text(used: int, dropped: Mapping[str, int], noun: str) -> str:
     return f"{used:,} {noun} used" + (f"; left out: {', '.join(reasons)}" if reasons else "")
 
 
-def figures(model: str, result: Any) -> dict[str, Any]:
-    """A result as plain data, without the rows that it keeps in ``series`` for plots."""
-    names = [field.name for field in dataclasses.fields(result) if field.name != "series"]
-    found = {"model": model, "finding": result.finding}
-    return found | {name: jsonable(getattr(result, name)) for name in names}
-
-
 @contextmanager
 def fitting(what: str, advice: str = "") -> Iterator[None]:
-    """Turn a fit that the data do not allow into a message for the user."""
+    """Turn `NotTestable` into an `InputError` that names what was being fitted."""
     try:
         yield
     except NotTestable as error:

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
+
+from ..formatting import Table, Tone
 
 Spec = dict[str, Any]
 """A trace or a layout, in plotly's terms."""
-
-Tone = Literal["good", "warn", "bad", ""]
 
 
 @dataclass(frozen=True)
@@ -50,26 +50,6 @@ class Choices:
     """A row of menus, which stays in view while its section does."""
 
     menus: Sequence[Choice]
-
-
-@dataclass(frozen=True)
-class Badge:
-    """A state, spelled out and coloured."""
-
-    text: str
-    tone: Tone
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table whose first `text_columns` are set to the left, and the others to the right."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str | Badge]]
-    caption: str = ""
-    text_columns: int = 1
-    wide: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from ..formatting import number
+from ..formatting import Table, number
 from ..store.reading import read
 from ..store.store import Store
-from .blocks import Block, Table
+from .blocks import Block
 
 _HEADLINE_S = 30
 _LEAST_SHARE = 0.05  # of the time, for a horizon to be worth a sentence

@@ -14,9 +14,9 @@ from os import PathLike
 from pathlib import Path
 
 from ..errors import InputError
-from ..formatting import printable
+from ..formatting import Badge, Table, printable
 from ..serialization import jsonable
-from .blocks import Badge, Block, Chart, Choice, Choices, Listing, Needs, Section, Table, Text, Tile
+from .blocks import Block, Chart, Choice, Choices, Listing, Needs, Section, Text, Tile
 
 _MOST_ROWS = 1000
 _ICON = (

@@ -9,8 +9,8 @@ from ..analysis.overview import latest
 from ..checks.health import FAULTS, FEWEST_DAYS
 from ..daily.prepared import COMPLETE_COVERAGE
 from ..daily.quality import LEVELS
-from ..formatting import listed, number
-from .blocks import Badge, Block, Chart, Needs, Section, Table
+from ..formatting import Badge, Table, listed, number
+from .blocks import Block, Chart, Needs, Section
 from .downsampling import packed
 from .plots import LINES, axes, axis, colour_bar, colour_scale, date_axis, label, line
 from .scope import MOST_SENSORS, Scope, counted

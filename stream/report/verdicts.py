@@ -7,16 +7,16 @@ from typing import Any
 
 import polars as pl
 
+from ...kernels.stats.formatting import format_p
 from ...kernels.stats.verdicts import COINTEGRATED, NOT_COINTEGRATED, STATIONARY
 from ..daily.tests import PEERS
 from ..errors import InputError
-from ..formatting import number
-from ..models.estimates import p_text
+from ..formatting import Badge, Table, number
 from ..models.registry import FEWEST_DAYS, applicable_models, lacking
 from ..models.table import NOT_FITTED
 from ..store.reading import read
 from ..store.store import Store
-from .blocks import Badge, Block, Needs, Section, Table, Text
+from .blocks import Block, Needs, Section, Text
 from .models.sections import TITLES, model_section
 
 _COUNTED = (COINTEGRATED, STATIONARY, NOT_COINTEGRATED)
@@ -110,9 +110,8 @@ def _over_days(peers: list[dict]) -> Table:
     for row in peers:
         test = json.loads(row["result"])
         verdict = Badge(row["verdict"], "warn" if row["verdict"] == NOT_COINTEGRATED else "")
-        p_value = "-" if test["p_value"] is None else p_text(test["p_value"], 2)
         figures = [str(row["rows"]), number(test["slope"], 3), number(test["statistic"], 2)]
-        rows.append([row["y"], verdict, *figures, p_value])
+        rows.append([row["y"], verdict, *figures, format_p(test["p_value"])])
     header = ["Sensor", "Verdict", "Days", "Slope", "Engle-Granger", "p"]
     caption = "Each pyranometer's daily means against the median of its peers."
     return Table("Over the days", header, rows, caption, 2, True)

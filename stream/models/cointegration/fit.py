@@ -19,9 +19,9 @@ from ...errors import InputError
 from ..data.columns import column_named, pick
 from ..data.daily_means import daily_means
 from ..data.model_input import ModelInput, SiteLike, Source
-from .result import Cointegration, CointegrationSeries, Correction, Differences, Outlier
-from .steps import Skipped, check, eliminate, examine, outlying
-from .text import cautions
+from .cautions import cautions
+from .result import Cointegration, CointegrationSeries
+from .steps import Correction, Differences, Outlier, Skipped, check, eliminate, examine, outlying
 
 FEWEST_DAYS = 30
 TOO_FEW_DAYS = "too few days"

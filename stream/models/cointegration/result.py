@@ -1,8 +1,8 @@
-"""What the cointegration model finds."""
+"""The result of the cointegration model, with its finding."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,52 +10,15 @@ from numpy.typing import NDArray
 from ....kernels.stats.cointegration import EngleGranger
 from ....kernels.stats.distribution import Weibull
 from ....kernels.stats.ecm import OneStep
+from ....kernels.stats.formatting import LEVEL, p_text
 from ....kernels.stats.likelihood import Floats
 from ....kernels.stats.regression import Regression
-from ..estimates import figures
-from .steps import Checked, Column
-from .text import cointegration_finding, cointegration_summary
-
-
-@dataclass(frozen=True)
-class Outlier:
-    """A day whose change the regression in differences misses by over 3 standard errors."""
-
-    date: datetime.date
-    residual: float
-    standard_errors: float
-
-
-@dataclass(frozen=True)
-class Differences:
-    """The regression of y's daily change on those of the regressors, each named ``d(x)``.
-
-    Attributes:
-        removed: The terms that were not significant, in order, with their p-values.
-        reduced: The fit of those that are left.
-        without_outliers: The same terms without the outliers; None if there are none.
-    """
-
-    all_terms: Regression
-    removed: dict[str, float]
-    reduced: Checked
-    outliers: tuple[Outlier, ...]
-    without_outliers: Checked | None
-
-
-@dataclass(frozen=True)
-class Correction(Checked):
-    """An error-correction model.
-
-    Attributes:
-        correction: The coefficient of yesterday's departure from the long-run relation.
-        half_life_days: Until half of a departure is gone; None if departures do not shrink.
-        equation: The model solved for today's y.
-    """
-
-    correction: float
-    half_life_days: float | None
-    equation: OneStep
+from ....kernels.stats.verdicts import COINTEGRATED, STATIONARY
+from ...formatting import Table, listed, wrapped
+from ..estimates import rows_text
+from ..result import ModelResult
+from . import tables
+from .steps import Column, Correction, Differences
 
 
 @dataclass(frozen=True)
@@ -76,7 +39,7 @@ class CointegrationSeries:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cointegration:
+class Cointegration(ModelResult):
     """What ``fit_cointegration`` finds. A step that was not reached or not possible is None.
 
     Attributes:
@@ -93,6 +56,8 @@ class Cointegration:
         without_outliers: The same without the outliers, and with a constant only if significant.
         skipped: The steps that the data did not allow, with the reasons.
     """
+
+    model = "cointegration"
 
     y: str
     x: tuple[str, ...]
@@ -124,12 +89,51 @@ class Cointegration:
     @property
     def finding(self) -> str:
         """The result in one sentence."""
-        return cointegration_finding(self)
+        y, x, test = self.y, " and ".join(self.kept), self.engle_granger
+        verdict = self.verdict.capitalize()
+        if self.reason or not test:
+            return f"{verdict}: {self.reason}."
+        p_value = f"Engle-Granger {p_text(test.p_value)}"
+        if self.verdict == STATIONARY:
+            steady = [name for name in (y, *self.kept) if self.columns[name].order == 0]
+            return (
+                f"{verdict}: {' and '.join(steady)} have no unit root, so the question of "
+                "cointegration does not arise, and the equations are ordinary regressions."
+            )
+        if self.verdict == COINTEGRATED:
+            model, pace = self.error_correction, ""
+            if model and model.half_life_days:
+                pace = f", and half of a departure is gone in {model.half_life_days:.2g} days"
+            return f"{verdict}: {y} keeps to its long-run relation with {x} ({p_value}){pace}."
+        if self.columns[y].order == 0 and test.rejected:
+            return f"{verdict}: {y} is stationary, and does not follow the wandering of {x}."
+        if test.p_value < LEVEL:
+            p_value += f", but on {self.rows} days the statistic misses its 5% value"
+        return f"{verdict}: {y} is not shown to return to a long-run relation with {x} ({p_value})."
 
-    def summary(self) -> str:
-        """The result as text."""
-        return cointegration_summary(self)
+    def blocks(self) -> Iterator[str | Table]:
+        """The paragraphs and tables of `summary`."""
+        days = rows_text(self.rows, self.dropped, "days")
+        span = f" From {self.first_day} to {self.last_day}." if self.rows else ""
+        means = " A day is its mean over 24 hours." if self.aggregation else ""
+        yield f"Cointegration of {self.y} with {listed(self.x)}\n{days}.{span}{means}"
+        if self.distribution:
+            yield f"Distribution of {self.x[0]}\n{self.distribution.summary()}"
+        if self.columns:
+            yield str(tables.correlograms(self.columns))
+            yield tables.unit_roots(self.columns, self.trend)
+        if self.differences:
+            yield from map(str, tables.differences(self.y, self.differences))
+        if self.long_run:
+            note = "Unless the series are stationary, these p-values do not hold."
+            yield from tables.regression("Long-run relation", self.y, self.long_run, note)
+        if self.engle_granger:
+            yield tables.engle_granger(self.engle_granger)
+        if model := self.error_correction:
+            yield from tables.correction("Error correction", self.y, model)
+        if model := self.without_outliers:
+            yield from map(str, tables.correction("Correction without outliers", self.y, model))
+        yield from (wrapped(f"No {step}: {reason}.") for step, reason in self.skipped.items())
 
-    def to_dict(self) -> dict[str, Any]:
-        """The result as plain data, without ``series``."""
-        return figures("cointegration", self)
+    def _conclusion(self) -> str:
+        return wrapped(f"Verdict: {self.finding[0].lower()}{self.finding[1:]}")

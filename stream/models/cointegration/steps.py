@@ -1,5 +1,6 @@
 """The steps of Ramenah and others (2018), on series with one value a day and NaN in the gaps."""
 
+import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -7,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ....kernels.stats.correlograms import Correlogram, correlogram
+from ....kernels.stats.ecm import OneStep
 from ....kernels.stats.formatting import LEVEL
 from ....kernels.stats.heteroscedasticity import GoldfeldQuandt, goldfeld_quandt
 from ....kernels.stats.likelihood import Floats, NotTestable
@@ -147,3 +149,44 @@ def check(what: str, fit: Regression, drivers: Mapping[str, Floats], skipped: Sk
         skipped.attempt(f"correlogram of {what}", correlogram, fit.residuals),
         refitted,
     )
+
+
+@dataclass(frozen=True)
+class Outlier:
+    """A day whose change the regression in differences misses by over 3 standard errors."""
+
+    date: datetime.date
+    residual: float
+    standard_errors: float
+
+
+@dataclass(frozen=True)
+class Differences:
+    """The regression of y's daily change on those of the regressors, each named ``d(x)``.
+
+    Attributes:
+        removed: The terms that were not significant, in order, with their p-values.
+        reduced: The fit of those that are left.
+        without_outliers: The same terms without the outliers; None if there are none.
+    """
+
+    all_terms: Regression
+    removed: dict[str, float]
+    reduced: Checked
+    outliers: tuple[Outlier, ...]
+    without_outliers: Checked | None
+
+
+@dataclass(frozen=True)
+class Correction(Checked):
+    """An error-correction model.
+
+    Attributes:
+        correction: The coefficient of yesterday's departure from the long-run relation.
+        half_life_days: Until half of a departure is gone; None if departures do not shrink.
+        equation: The model solved for today's y.
+    """
+
+    correction: float
+    half_life_days: float | None
+    equation: OneStep

@@ -1,104 +1,26 @@
 """How fast a system's daily energy falls, after Dayley and Christensen."""
 
-import datetime
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....kernels.stats.ar1 import Ar1Fit, Gaps, forecast_ar1
 from ....kernels.stats.likelihood import Floats, NotTestable
 from ...errors import InputError
 from ..data.model_input import ModelInput, SiteLike, Source
-from ..estimates import Normality, figures, fitting, normality, residual_acf, t_quantile
+from ..estimates import fitting, normality, residual_acf, t_quantile
 from .cautions import cautions, confounded
 from .days import daily_rows
-from .text import degradation_finding, degradation_summary
+from .result import Degradation, DegradationSeries, Forecast
 from .trend import YEAR_DAYS, Trend, describe_trend, fit_seasonal, seasonal_design
-from .validation import Validation, rolling_origin
+from .validation import rolling_origin
 
 MOST_HARMONICS = 12
 _MOST_HARMONICS_BY_AIC = 6
 _ACF_LAGS = 30
 _WIDEST_BAND = 5  # times the largest value
 _DARK_SHARE = 0.1  # of the median insolation; below it a day's ratio is mostly offset and noise
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """The year after the last day, with the band that should hold 95% of its days."""
-
-    date: NDArray[np.datetime64]
-    mean: Floats
-    lower: Floats
-    upper: Floats
-
-
-@dataclass(frozen=True)
-class DegradationSeries:
-    """The days that were fitted. ``fitted`` is ``trend`` plus the yearly cycle."""
-
-    time: NDArray[np.datetime64]
-    measured: Floats
-    fitted: Floats
-    trend: Floats
-    residuals: Floats
-    decorrelated: Floats
-
-
-@dataclass(frozen=True)
-class Degradation:
-    """What ``fit_degradation`` finds.
-
-    Attributes:
-        aggregation: How finer rows became days: their "sum", or their "mean" over 24 hours.
-        dropped: Days between the table's first and last that were left out, by reason, and rows
-            that repeat a date.
-        sd: The standard deviation of the days used.
-        aic_by_harmonics: Where AIC chose the number of harmonics, that of each number tried.
-        energy: The fit of ``y`` itself.
-        per_insolation: The fit of ``y`` over ``irradiance``, if there is one.
-        acf: Of the decorrelated residuals, from lag 1.
-        forecast: None where the days leave it all but open; ``warnings`` then says so.
-    """
-
-    y: str
-    irradiance: str | None
-    first_day: datetime.date
-    last_day: datetime.date
-    aggregation: str | None
-    dropped: dict[str, int]
-    sd: float
-    harmonics: int
-    aic_by_harmonics: dict[int, float] | None
-    energy: Trend
-    per_insolation: Trend | None
-    acf: tuple[float, ...]
-    normality: Normality
-    validation: Validation | None
-    warnings: tuple[str, ...]
-    forecast: Forecast | None
-    series: DegradationSeries
-
-    @property
-    def confounded(self) -> bool:
-        """Whether the days span under two years, too few to tell trend from season."""
-        return confounded((self.last_day - self.first_day).days + 1)
-
-    @property
-    def finding(self) -> str:
-        """The result in one sentence."""
-        return degradation_finding(self)
-
-    def summary(self) -> str:
-        """The result as text."""
-        return degradation_summary(self)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as plain data, without ``series``."""
-        return figures("degradation", self)
 
 
 def fit_degradation(

@@ -2,96 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from ....kernels.stats.interactions import all_terms, products
 from ....kernels.stats.likelihood import Floats
 from ..data.columns import varying
 from ..data.model_input import ModelInput, SiteLike, Source
-from ..estimates import Estimate, figures, fitting, residual_acf, t_quantile
+from ..estimates import Estimate, fitting, residual_acf, t_quantile
 from ..weather.predictors import TIME_OF_DAY
+from .result import DustEffect, Soiling, SoilingSeries
 from .rows import soiling_rows
-from .selection import Ladder, Reduction, Rung, Spec, decorrelated
-from .text import soiling_finding, soiling_summary
+from .selection import Ladder, Reduction, Spec, decorrelated
 
 _ACF_LAGS = 12
 _STORE_MIN_IRRADIANCE = 50.0  # W/m2
-
-
-@dataclass(frozen=True)
-class DustEffect:
-    """The percent change of power as the dust variables rise together from ``low`` to ``high``.
-
-    Attributes:
-        low: Each dust variable's 10th percentile; ``high`` is its 90th.
-        percent: Averaged over all rows. Negative is a loss.
-        percent_dim: Over the dimmest quarter of the rows; ``percent_bright``, the brightest.
-        in_chosen_model: If False, dust was added to the chosen model just to bound its effect.
-        detectable: Dust is in the chosen model, and the interval of ``percent`` leaves out 0.
-    """
-
-    low: dict[str, float]
-    high: dict[str, float]
-    percent: Estimate
-    percent_dim: Estimate
-    percent_bright: Estimate
-    in_chosen_model: bool
-    detectable: bool
-
-
-@dataclass(frozen=True)
-class SoilingSeries:
-    """The rows under the chosen model: power in its own unit, residuals in its log."""
-
-    time: pl.Series
-    measured: Floats
-    fitted: Floats
-    residuals: Floats
-    decorrelated: Floats
-
-
-@dataclass(frozen=True)
-class Soiling:
-    """What ``fit_soiling`` finds.
-
-    Attributes:
-        step_s: One AR(1) step.
-        rungs: Every model, in the order of fitting.
-        reductions: The terms taken out of the largest model, under each kind of errors.
-        acf: Of the chosen model's decorrelated residuals within days, from lag 1.
-    """
-
-    y: str
-    irradiance: str
-    dust: tuple[str, ...]
-    n: int
-    days: int
-    step_s: float
-    dropped: dict[str, int]
-    rungs: tuple[Rung, ...]
-    reductions: dict[str, tuple[Reduction, ...]]
-    chosen: Rung
-    effect: DustEffect
-    acf: tuple[float, ...]
-    warnings: tuple[str, ...]
-    series: SoilingSeries
-
-    @property
-    def finding(self) -> str:
-        """The result in one sentence."""
-        return soiling_finding(self)
-
-    def summary(self) -> str:
-        """The result as text."""
-        return soiling_summary(self)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as plain data, without ``series``."""
-        return figures("soiling", self)
 
 
 def fit_soiling(

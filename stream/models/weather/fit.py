@@ -1,9 +1,6 @@
 """Irradiance from the weather by backward elimination, after Pathak, Faraz and Jain."""
 
-import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,88 +9,16 @@ from ....kernels.stats.likelihood import Floats
 from ...errors import InputError
 from ..data.columns import pick, usable, varying
 from ..data.model_input import ModelInput, SiteLike, Source
-from ..estimates import figures, fitting, rows_text
+from ..estimates import fitting, rows_text
 from .model import Response, WeatherModel
 from .predictors import WEATHER_ROLES, ZENITH, Place, offered, place_of, weather_table, with_derived
-from .regression import Errors, Step, eliminate, errors_of, model_of
-from .text import weather_finding, weather_summary
+from .regression import eliminate, errors_of, model_of
+from .result import Elimination, WeatherRegression, WeatherSeries
 
 _HELD_OUT_SHARE = 0.2
 _HIGH_VIF = 10
 _NIGHT = 5.0  # W/m2
 _NIGHT_SHARE = 0.1
-
-
-@dataclass(frozen=True)
-class Elimination:
-    """The fits of one response. The first of ``steps`` has every predictor; all use every row.
-
-    Attributes:
-        held_out: Errors on the last fifth of the rows, of a model chosen and fitted on the rest.
-    """
-
-    steps: tuple[Step, ...]
-    in_sample: Errors
-    held_out: Errors
-
-
-@dataclass(frozen=True)
-class WeatherSeries:
-    """The rows under the better response, in the unit of ``y``.
-
-    ``predicted`` is for the last rows only, from the model that had not seen them. ``time`` is
-    None for a table without times.
-    """
-
-    time: pl.Series | None
-    measured: Floats
-    fitted: Floats
-    residuals: Floats
-    predicted: Floats
-
-
-@dataclass(frozen=True)
-class WeatherRegression:
-    """What ``fit_weather`` finds.
-
-    Attributes:
-        offered: Further predictors that could be derived.
-        mean_held_out: The errors of guessing the earlier rows' mean, as a yardstick.
-        equation: The last step of the response with the lower held-out RMSE.
-    """
-
-    y: str
-    x: tuple[str, ...]
-    offered: tuple[str, ...]
-    n: int
-    dropped: dict[str, int]
-    alpha: float
-    mape_floor: float
-    held_out_from: datetime.date | str
-    plain: Elimination
-    sqrt: Elimination
-    mean_held_out: Errors
-    equation: WeatherModel
-    warnings: tuple[str, ...]
-    series: WeatherSeries
-
-    @property
-    def best(self) -> Elimination:
-        """The fits of the response that ``equation`` uses."""
-        return self.sqrt if self.equation.response == "sqrt" else self.plain
-
-    @property
-    def finding(self) -> str:
-        """The result in one sentence."""
-        return weather_finding(self)
-
-    def summary(self) -> str:
-        """The result as text."""
-        return weather_summary(self)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as plain data, without ``series``."""
-        return figures("weather", self)
 
 
 def fit_weather(

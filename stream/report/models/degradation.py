@@ -2,15 +2,12 @@
 
 import polars as pl
 
-from ...models.degradation.fit import Degradation
-from ...models.degradation.trend import Trend
-from ...models.degradation.validation import Validation
-from ...models.estimates import Estimate, rows_text
-from ..blocks import Block, Chart, Table
+from ...models.degradation.result import Degradation
+from ...models.estimates import rows_text
+from ..blocks import Block, Chart
 from ..plots import BLUE, GREEN, INK, ORANGE, axes, band, dots, line
 from .diagnostics import (
     Quantity,
-    coefficient_table,
     correlogram,
     dot_size,
     normal_chart,
@@ -20,12 +17,11 @@ from .diagnostics import (
 
 
 def degradation_blocks(result: Degradation, what: Quantity) -> list[Block]:
-    """The section's plots and tables."""
+    """The section's plots."""
     series, time = result.series, pl.Series(result.series.time)
     acf_title = "Correlogram, after the AR(1) errors"
     return [
         _forecast(result, what, time),
-        _rates(result),
         residual_chart(
             "degradation",
             what.time_axis(time),
@@ -35,13 +31,6 @@ def degradation_blocks(result: Degradation, what: Quantity) -> list[Block]:
         ),
         correlogram("degradation-acf", acf_title, {"ACF": result.acf}, len(time), "days"),
         normal_chart("degradation", series.decorrelated, f"{result.normality.text()}."),
-        coefficient_table(
-            "Coefficients",
-            result.energy.coefficients,
-            f"t counts days, and is 1 on {result.first_day}."
-            + " sin and cos are the yearly cycle." * bool(result.harmonics),
-        ),
-        *([_validation(result.validation)] if result.validation else []),
     ]
 
 
@@ -64,37 +53,3 @@ def _forecast(result: Degradation, what: Quantity, time: pl.Series) -> Chart:
         caption += " The band should hold 95% of the next year's days."
     layout = axes(what.time_axis(time), what.title(), hovermode="x unified")
     return Chart("degradation-forecast", title, caption, traces, layout, (), 360, True)
-
-
-def _rates(result: Degradation) -> Table:
-    def interval(figure: Estimate | None) -> str:
-        return (
-            f"{figure.estimate:.2f} ({figure.lower:.2f} to {figure.upper:.2f})" if figure else "-"
-        )
-
-    def row(name: str, trend: Trend) -> list[str]:
-        rates = (interval(trend.loss_percent_per_year), interval(trend.half_life_years))
-        return [name, *rates, f"{trend.rho:.3f}", f"{trend.n:,}"]
-
-    rows = [row(result.y, result.energy)]
-    if result.per_insolation:
-        rows.append(row(f"{result.y} per unit of {result.irradiance}", result.per_insolation))
-    caption = (
-        "With 95% intervals. The half-life assumes that the line holds, and is given only where "
-        "the loss is significant."
-    )
-    header = ["Series", "Loss (% a year)", "Half-life (years)", "AR(1) phi", "Days"]
-    return Table("Rate of loss", header, rows, caption, wide=True)
-
-
-def _validation(found: Validation) -> Table:
-    rows = [
-        [s.model, f"{s.rpmse:.4g}", f"{s.bias:.3g}", f"{s.pseudo_r2:.3f}", f"{s.coverage:.1%}"]
-        for s in found.scores
-    ]
-    caption = (
-        f"From {found.origins} origins, with {found.training_days} days of training and "
-        f"{found.ahead_days} ahead."
-    )
-    header = ["Model", "RPMSE", "Bias", "Pseudo-R²", "In the 95% band"]
-    return Table("Forecasts of days not seen", header, rows, caption, wide=True)

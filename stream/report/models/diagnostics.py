@@ -1,4 +1,4 @@
-"""The plots and tables that the models have in common."""
+"""The plots that the models have in common."""
 
 import math
 import re
@@ -9,8 +9,7 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from ...models.estimates import Coefficient, p_text
-from ..blocks import Chart, Spec, Table
+from ..blocks import Chart, Spec
 from ..downsampling import peak_rows
 from ..plots import (
     BLUE,
@@ -148,12 +147,3 @@ def normal_chart(model: str, residuals: np.ndarray, caption: str) -> Chart:
     layout = axes("Normal quantile (standard deviations)", "Residual (standard deviations)")
     title = "Residuals against the normal law"
     return Chart(f"{model}-normal", title, caption, [points, diagonal(expected)], layout)
-
-
-def coefficient_table(title: str, terms: Mapping[str, Coefficient], caption: str = "") -> Table:
-    """Estimates with their intervals."""
-    rows = [
-        [name, *(f"{value:.5g}" for value in (c.estimate, c.lower, c.upper)), p_text(c.p_value, 2)]
-        for name, c in terms.items()
-    ]
-    return Table(title, ["Term", "Estimate", "95% from", "to", "p"], rows, caption)

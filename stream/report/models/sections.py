@@ -1,14 +1,13 @@
 """A fitted model as a section, and as a page of its own."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...models.cointegration.result import Cointegration
-from ...models.degradation.fit import Degradation
-from ...models.soiling.fit import Soiling
-from ...models.weather.fit import WeatherRegression
+from ...formatting import Table
+from ...models.result import ModelResult
 from ...site.units import STORED_UNITS
 from ...store.store import Store
 from ..blocks import Listing, Section, Text
@@ -26,29 +25,34 @@ TITLES = {
     "weather": "Weather regression",
     "soiling": "Soiling",
 }
-_KINDS: dict[type, tuple[str, Any]] = {
-    Cointegration: ("cointegration", cointegration_blocks),
-    Degradation: ("degradation", degradation_blocks),
-    WeatherRegression: ("weather", weather_blocks),
-    Soiling: ("soiling", soiling_blocks),
+_PLOTS: dict[str, Any] = {
+    "cointegration": cointegration_blocks,
+    "degradation": degradation_blocks,
+    "weather": weather_blocks,
+    "soiling": soiling_blocks,
 }
 
 
-def model_section(result: Any, store: Store | None) -> Section:
-    """The section of what a ``fit_*`` function returned. A store knows the unit and the zone."""
-    if type(result) not in _KINDS:
+def model_section(result: ModelResult, store: Store | None) -> Section:
+    """A result's plots and tables. A store gives the axes their unit and time zone."""
+    if not isinstance(result, ModelResult):
         raise InputError(f"a page needs the result of a fit, not a {type(result).__name__}")
-    name, draw = _KINDS[type(result)]
+    name, tables = result.model, [block for block in result.blocks() if isinstance(block, Table)]
     blocks = [
         *(Text(warning, "warn") for warning in result.warnings),
-        *draw(result, _quantity(result.y, store)),
+        *_PLOTS[name](result, _quantity(result.y, store)),
+        *(replace(table, caption=_typeset(table.caption)) for table in tables),
         Listing("All the figures, as text", result.summary()),
     ]
-    return Section(name, TITLES[name], blocks, [result.finding.replace(" W/m2", " W/m²")])
+    return Section(name, TITLES[name], blocks, [_typeset(result.finding)])
+
+
+def _typeset(text: str) -> str:
+    return text.replace(" W/m2", " W/m²")
 
 
 def write_model_page(
-    result: Any, out: str | PathLike[str], *, source: str | PathLike[str] | None = None
+    result: ModelResult, out: str | PathLike[str], *, source: str | PathLike[str] | None = None
 ) -> Path:
     """Write one model's section of the report as an HTML file, and return its path.
 

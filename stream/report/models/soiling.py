@@ -1,14 +1,13 @@
-"""The soiling model: dust's effect on power, the fit, and the ladder of models."""
+"""The soiling model: dust's effect on power, the fit and its residuals."""
 
-from ...formatting import duration, number
+from ...formatting import duration
 from ...models.estimates import rows_text
-from ...models.soiling.fit import Soiling
-from ..blocks import Badge, Block, Chart, Table
+from ...models.soiling.result import Soiling
+from ..blocks import Block, Chart
 from ..plots import BLUE, axes, axis, dots, short
 from .diagnostics import (
     Quantity,
     agreement_chart,
-    coefficient_table,
     correlogram,
     fit_chart,
     normal_chart,
@@ -18,7 +17,7 @@ from .diagnostics import (
 
 
 def soiling_blocks(result: Soiling, what: Quantity) -> list[Block]:
-    """The section's plots and tables."""
+    """The section's plots."""
     series, chosen = result.series, result.chosen
     step = f"steps of {duration(round(result.step_s))}"
     used = f"{rows_text(result.n, result.dropped, 'rows')}."
@@ -41,26 +40,19 @@ def soiling_blocks(result: Soiling, what: Quantity) -> list[Block]:
             step,
         ),
         normal_chart("soiling", series.decorrelated, f"{chosen.normality.text()}."),
-        coefficient_table(
-            "Coefficients of the chosen model",
-            {name.replace(":", " * "): term for name, term in chosen.coefficients.items()},
-            f"For log({result.y}): {chosen.name}, with {chosen.errors} errors.",
-        ),
-        _ladder(result),
     ]
 
 
 def _effect(result: Soiling) -> Chart:
     effect = result.effect
-    parts = {"All rows": effect.percent, "Dimmest ¼": effect.percent_dim}
-    parts["Brightest ¼"] = effect.percent_bright
+    changes = effect.by_light
     whiskers = {
-        "array": short(part.upper - part.estimate for part in parts.values()),
-        "arrayminus": short(part.estimate - part.lower for part in parts.values()),
+        "array": short(x.upper - x.estimate for x in changes.values()),
+        "arrayminus": short(x.estimate - x.lower for x in changes.values()),
         "color": BLUE,
     }
-    estimates = short(part.estimate for part in parts.values())
-    trace = dots("", BLUE, 9, 1, x=[*parts], y=estimates, error_y=whiskers, hoverinfo="y")
+    estimates = short(x.estimate for x in changes.values())
+    trace = dots("", BLUE, 9, 1, x=[*changes], y=estimates, error_y=whiskers, hoverinfo="y")
     layout = axes(
         axis("Light", showgrid=False, range=[-0.5, 2.5]),
         axis("Change in power (%)", rangemode="tozero", zerolinewidth=2),
@@ -70,24 +62,3 @@ def _effect(result: Soiling) -> Chart:
         "An interval that crosses 0 shows no effect."
     )
     return Chart("soiling-effect", "The effect of dust", caption, [trace], layout)
-
-
-def _ladder(result: Soiling) -> Table:
-    rows = [
-        [
-            rung.name,
-            Badge(f"{rung.errors}, chosen", "good") if rung == result.chosen else rung.errors,
-            rung.method,
-            str(len(rung.coefficients)),
-            *(number(value, 1) for value in (rung.aic, rung.bic)),
-            number(rung.rmse, 4),
-            number(rung.rho, 2),
-        ]
-        for rung in result.rungs
-    ]
-    header = ["Terms", "Errors", "Method", "Count", "AIC", "BIC", "RMSE", "rho"]
-    caption = (
-        "The terms are chosen by BIC under maximum likelihood (ML), and then the errors under "
-        "REML. REML's figures compare only models with the same terms."
-    )
-    return Table("The ladder of models", header, rows, caption, 3, True)

@@ -1,18 +1,15 @@
-"""The weather regression: its fit, its errors on later rows, and the elimination."""
+"""The weather regression: its fit, its errors on later rows, and its residuals."""
 
 from dataclasses import replace
 
-from ...formatting import number
-from ...models.estimates import p_text, rows_text
-from ...models.weather.fit import WeatherRegression
-from ..blocks import Block, Table
+from ...models.weather.result import WeatherRegression
+from ..blocks import Block
 from ..downsampling import peak_rows
 from ..plots import axis, short
 from .diagnostics import (
     MOST_POINTS,
     Quantity,
     agreement_chart,
-    coefficient_table,
     fit_chart,
     normal_chart,
     residual_chart,
@@ -20,14 +17,10 @@ from .diagnostics import (
 
 
 def weather_blocks(result: WeatherRegression, what: Quantity) -> list[Block]:
-    """The section's plots and tables."""
+    """The section's plots."""
     what = replace(what, unit="W/m²")
-    series, last = result.series, result.best.steps[-1]
-    response = f"the square root of {result.y}" if result.best is result.sqrt else result.y
+    series = result.series
     rows = peak_rows(MOST_POINTS, series.residuals)
-    spread = "A funnel means that the errors grow with the light."
-    if test := last.breusch_pagan:
-        spread += f" Breusch-Pagan {test.statistic:.1f}, p {p_text(test.p_value, 2)}."
     held_out = agreement_chart(
         "weather",
         what,
@@ -35,7 +28,6 @@ def weather_blocks(result: WeatherRegression, what: Quantity) -> list[Block]:
         series.predicted,
         f"The last {len(series.predicted):,} rows, by a model that was fitted without them.",
     )
-    inflation = ", ".join(f"{name} {vif:.1f}" for name, vif in last.vif.items()) or "none"
     timed = [] if series.time is None else [series.time]
     return [
         *(fit_chart("weather", what, time, series.measured, series.fitted) for time in timed),
@@ -46,40 +38,7 @@ def weather_blocks(result: WeatherRegression, what: Quantity) -> list[Block]:
             {"x": short(series.fitted[rows]), "y": short(series.residuals[rows])},
             "Residual (W/m²)",
             "Residuals against the fit",
-            spread,
+            "A funnel means that the errors grow with the light.",
         ),
         normal_chart("weather", series.residuals, ""),
-        coefficient_table(f"Equation for {response}", last.coefficients, f"VIF: {inflation}."),
-        _errors(result),
-        _steps(result),
     ]
-
-
-def _errors(result: WeatherRegression) -> Table:
-    scores = {
-        "Plain, fitted": result.plain.in_sample,
-        "Square root, fitted": result.sqrt.in_sample,
-        "Plain, later rows": result.plain.held_out,
-        "Square root, later rows": result.sqrt.held_out,
-        "The mean, later rows": result.mean_held_out,
-    }
-    rows = [
-        [name, *(number(value, 1) for value in (s.rmse, s.mae, s.bias, s.mape_percent))]
-        for name, s in scores.items()
-    ]
-    caption = (
-        f"In W/m², and MAPE above {result.mape_floor:g} W/m². "
-        f"{rows_text(result.n, result.dropped, 'rows')}."
-    )
-    return Table("Errors", ["Model", "RMSE", "MAE", "Bias", "MAPE (%)"], rows, caption)
-
-
-def _steps(result: WeatherRegression) -> Table:
-    rows = [
-        [name, step.removed or "none", str(len(step.vif)), f"{step.adj_r2:.4f}", f"{step.aic:,.1f}"]
-        for name, fits in (("Plain", result.plain), ("Square root", result.sqrt))
-        for step in fits.steps
-    ]
-    header = ["Response", "Then taken out", "Predictors", "Adjusted R²", "AIC"]
-    caption = f"Each step takes out the predictor with the largest p-value above {result.alpha:g}."
-    return Table("Backward elimination", header, rows, caption, 2)
