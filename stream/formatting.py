@@ -67,4 +67,4 @@ class Table:
     def __str__(self) -> str:
         rows = ([c.text if isinstance(c, Badge) else c for c in row] for row in self.rows)
         body = text_table(self.header, rows, self.text_columns)
-        return f"{wrapped(self.title)}\n{body}\n{wrapped(self.caption)}".rstrip()
+        return "\n".join([wrapped(self.title), body, *map(wrapped, self.caption.splitlines())])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats, whole_number
-from .formatting import columns
+from .formatting import columns, format_p
 from .likelihood import NotTestable
 from .series import one_series, varying
 
@@ -35,8 +35,12 @@ class Correlogram:
         """A line for each lag."""
         figures = zip(self.acf, self.pacf, self.ljung_box, self.p_value, strict=True)
         lines = [
-            [str(lag), *("-" if math.isnan(value) else f"{value:.3f}" for value in row)]
-            for lag, row in enumerate(figures, 1)
+            [
+                str(lag),
+                *("-" if math.isnan(value) else f"{value:.3f}" for value in row),
+                format_p(p),
+            ]
+            for lag, (*row, p) in enumerate(figures, 1)
         ]
         table = columns([["lag", "ACF", "PACF", "Ljung-Box Q", "p"], *lines], left=())
         return f"{table}\n{self.rows:,} rows; correlations within {self.band:.3f} of 0 are noise"

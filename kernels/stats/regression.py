@@ -79,7 +79,7 @@ class Regression:
             ("sum of squared residuals", self.ssr, "Schwarz", self.sic),
             ("log-likelihood", self.loglik, "Hannan-Quinn", self.hq),
             ("F", self.f_statistic, "Durbin-Watson", self.durbin_watson),
-            ("p of F", round(self.f_p_value, 6), "rows", self.rows),
+            ("p of F", format_p(self.f_p_value), "rows", self.rows),
         ]
         cells = [[a, _figure(b), f"  {c}", _figure(d)] for a, b, c, d in measures]
         return columns(cells, left=(0, 2))
@@ -90,8 +90,8 @@ class Regression:
         return figures | {"terms": {name: dict(vars(term)) for name, term in self.terms.items()}}
 
 
-def _figure(value: float | None) -> str:
-    return "-" if value is None else f"{value:.7g}"
+def _figure(value: float | str | None) -> str:
+    return value if isinstance(value, str) else "-" if value is None else f"{value:.7g}"
 
 
 def ols(

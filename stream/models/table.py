@@ -25,7 +25,7 @@ SCHEMA = pl.Schema(
 
 
 def model_row(job: ModelJob, store: Store) -> tuple:
-    """A row of `SCHEMA`. Whatever goes wrong in a model is that row's finding, and no more."""
+    """A row of `SCHEMA`. If the model fails, the error becomes the row's finding."""
     subject = job.model, job.y, ", ".join(job.x) or None
     if shortfall := job.shortfall(store):
         return (*subject, None, TOO_FEW_DAYS, shortfall, None)
@@ -35,17 +35,17 @@ def model_row(job: ModelJob, store: Store) -> tuple:
             rows, verdict = _outcome(job.model, result)
             return (*subject, rows, verdict, result.finding, to_json(result, indent=None))
     except InputError as error:
-        # The same samples give the same row, wherever the store lies.
+        # Leave out the store's path, so that the row depends on the samples alone.
         cause = str(error).replace(f" {store.path}`", "`").replace(str(store.path), "the store")
     except (OSError, MemoryError):
-        raise  # these pass, so the table stays stale and is made again
+        raise  # transient: the table stays stale and is computed again
     except Exception as error:
         cause = f"the fit failed with {type(error).__name__}: {error}"
     return (*subject, None, NOT_FITTED, _sentence(cause), None)
 
 
 def _outcome(model: str, result: Any) -> tuple[int, str]:
-    """The rows that a result rests on, and what it comes to in a few words."""
+    """The number of rows that were fitted, and the verdict in a few words."""
     if model == "cointegration":
         return result.rows, result.verdict
     if model == "weather":

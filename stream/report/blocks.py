@@ -12,11 +12,11 @@ Spec = dict[str, Any]
 
 @dataclass(frozen=True)
 class Variant:
-    """What a chart gains while the choices are as in `when`: keys for its traces, by index."""
+    """Keys added to a chart and its traces (by index) while the menus are set as in `when`."""
 
     when: Mapping[str, int]
     traces: Mapping[int, Spec]
-    layout: Spec = field(default_factory=dict)
+    plot_layout: Spec = field(default_factory=dict)
     note: str = ""
 
 
@@ -28,7 +28,7 @@ class Chart:
     title: str
     caption: str
     traces: Sequence[Spec]
-    layout: Spec
+    plot_layout: Spec
     variants: Sequence[Variant] = ()
     height_px: int = 300
     wide: bool = False

@@ -21,7 +21,7 @@ _TWILIGHT_S = 900
 
 @dataclass(frozen=True)
 class Closeup:
-    """The slots ``[first, stop)`` of a day. Its clock keeps one offset, that of their middle."""
+    """The slots ``[first, stop)`` of a day, all shown with the UTC offset of the middle one."""
 
     store: Store
     first: int
@@ -29,7 +29,7 @@ class Closeup:
 
     @property
     def plan(self) -> Plan:
-        """The analysis in slots."""
+        """The analysis settings, in slots."""
         return self.store.plan
 
     @property
@@ -39,7 +39,7 @@ class Closeup:
         return to_datetime(middle_us, self.store.zone).utcoffset() or datetime.timedelta()
 
     @property
-    def layout(self) -> Spec:
+    def plot_layout(self) -> Spec:
         """The axis of time."""
         ends = [self.clock(self.first), self.clock(self.stop)]
         formats = [

@@ -1,4 +1,4 @@
-"""The section on cloud motion: the plan, the motion over a day, and pairs' correlation over lag."""
+"""The section on cloud motion: the map, the motion over a day, and pairs' correlation over lag."""
 
 import math
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ class CloudCharts:
         return math.dist(*self._xy_m[pair])
 
     def _chosen_pairs(self) -> list[np.ndarray]:
-        """Nearest first. Of too many, the nearest fill half the menu and the rest are spread."""
+        """Pairs by distance. If too many: the nearest for half the menu, then an even sample."""
         scope, max_lag = self._scope, self._scope.store.plan.max_lag
         if not max_lag or not scope.shown:
             return []
@@ -77,16 +77,16 @@ class CloudCharts:
             self._reasons[number] = min(rows["status"].mode(), default="too little light")
         for name, column in (("speed", "speed_ms"), ("direction", "from_deg")):
             trace = closeup.series(closeup.on_steps(known, column), _MOST_STEPS, stepped=True)
-            layout, note = closeup.layout, "" if len(known) else self._remark(number)
+            plot_layout, note = closeup.plot_layout, "" if len(known) else self._remark(number)
             if name == "speed" and len(known):
                 speeds = known[column].to_numpy()
                 top = 1.6 * np.quantile(speeds, 0.9)
-                layout["yaxis"] = {"range": [0, top]}
+                plot_layout["yaxis"] = {"range": [0, top]}
                 if beyond := int((speeds > top).sum()):
                     note = (
                         f"Off the scale: {counted(beyond, 'window')}, up to {speeds.max():.0f} m/s."
                     )
-            self._variants[name].append(Variant(when, {0: trace}, layout, note))
+            self._variants[name].append(Variant(when, {0: trace}, plot_layout, note))
         if self._pairs:
             self._add_curves(number, closeup, values[:, columns])
 
@@ -203,7 +203,7 @@ class CloudCharts:
             line("Median", BLUE, 2, hovertemplate="%{x} s: %{y:.2f}<extra></extra>", **lags),
             line("Lag that the motion implies", ORANGE, 1.5, "dash", hoverinfo="skip", yaxis="y2"),
         ]
-        layout = axes(
+        plot_layout = axes(
             axis("Lag of the second sensor (s)", range=[-reach_s, reach_s]),
             axis("Correlation r", rangemode="tozero"),
             yaxis2={"overlaying": "y", "visible": False, "range": [-1, 1]},
@@ -213,7 +213,7 @@ class CloudCharts:
             "windows. The peak stands at the time that a shadow takes from one sensor to the other."
         )
         title = "A pair's correlation over lag"
-        return Chart("lag", title, caption, traces, layout, self._variants["lag"], 400)
+        return Chart("lag", title, caption, traces, plot_layout, self._variants["lag"], 400)
 
     def _motion_charts(self) -> list[Chart]:
         compass: Spec = {"tickvals": [0, 90, 180, 270, 360], "range": [-10, 370]}
@@ -233,7 +233,7 @@ class CloudCharts:
                         BLUE,
                         4,
                         hoverinfo="all",
-                        hovertemplate=f"%{{x}}: %{{y:{unit}<extra></extra>",
+                        hovertemplate=f"%{{x}}: %{{y:{hover}<extra></extra>",
                     )
                 ],
                 {"yaxis": yaxis},
@@ -241,7 +241,7 @@ class CloudCharts:
                 220,
                 link="motion",
             )
-            for name, (title, yaxis, unit) in kinds.items()
+            for name, (title, yaxis, hover) in kinds.items()
         ]
 
 

@@ -90,8 +90,10 @@ def _by_scale(summary: ScaleSummary, wide: bool) -> Chart:
     caption = f"Each pair and day is one case, over {days} ({span_text(summary.days)})."
     if len(traces) > 3:
         caption += " The clear-sky index leaves out the sun's arc, which all sensors share."
-    layout = axes(scale_axis(), _r_axis(), shapes=[level(CORRELATED, "threshold")])
-    return Chart("by-scale", "Correlation by time scale", caption, traces, layout, (), 320, wide)
+    plot_layout = axes(scale_axis(), _r_axis(), shapes=[level(CORRELATED, "threshold")])
+    return Chart(
+        "by-scale", "Correlation by time scale", caption, traces, plot_layout, (), 320, wide
+    )
 
 
 def _pair_dots(name: str, colour: str, symbol: str, rows: pl.DataFrame, y: list) -> Spec:
@@ -121,9 +123,9 @@ def _by_distance(pairs: pl.DataFrame) -> Chart:
         trace = _pair_dots(duration(scale_s), colour, symbol, rows, short(rows["r0"]))
         traces.append(trace | {"hovertemplate": "%{text}<br>%{x:.0f} m: r %{y:.2f}"})
     distance = axis("Distance (m)", rangemode="tozero")
-    layout = axes(distance, _r_axis(), shapes=[level(CORRELATED)])
+    plot_layout = axes(distance, _r_axis(), shapes=[level(CORRELATED)])
     caption = "Each point is a pair's mean over the days, in one band of irradiance."
-    return Chart("by-distance", "Correlation by distance", caption, traces, layout, (), 340)
+    return Chart("by-distance", "Correlation by distance", caption, traces, plot_layout, (), 340)
 
 
 def _thresholds(summary: ScaleSummary) -> Chart:
@@ -146,5 +148,5 @@ def _thresholds(summary: ScaleSummary) -> Chart:
     for scale_s in limits["threshold_s"].drop_nulls().unique().sort():
         marks += [scale_s] if not marks or scale_s >= 2 * marks[-1] else []
     scales = axis("Threshold scale", type="log", tickvals=marks, ticktext=[*map(duration, marks)])
-    layout = axes(axis("Distance (m)", rangemode="tozero"), scales)
-    return Chart("thresholds", "Threshold by distance", caption, traces, layout, (), 340)
+    plot_layout = axes(axis("Distance (m)", rangemode="tozero"), scales)
+    return Chart("thresholds", "Threshold by distance", caption, traces, plot_layout, (), 340)

@@ -40,7 +40,7 @@ class DayCharts:
         points = min(int(share / len(scope.sensors) / _BYTES_PER_POINT), _MOST_POINTS)
         steps = min(int(points * _CV_POINTS), _MOST_STEPS)
         for variants in self._variants.values():
-            variants.append(Variant({"day": number}, {}, closeup.layout))
+            variants.append(Variant({"day": number}, {}, closeup.plot_layout))
         network = closeup.rows("network").filter(pl.col("sensors") > 1)
         together = {
             at: closeup.series(closeup.on_steps(network, column), steps, stepped=True)
@@ -134,9 +134,13 @@ class DayCharts:
         if name == "bands" and not self._scope.store.plan.scales:
             return Needs(title, "needs a scale in scales_s that spans two samples or more.")
         hover = "closest" if name == "bands" else "x unified"
-        layout = {"yaxis": {**yaxis, "fixedrange": True}, "hovermode": hover, "margin": {"l": 78}}
+        plot_layout = {
+            "yaxis": {**yaxis, "fixedrange": True},
+            "hovermode": hover,
+            "margin": {"l": 78},
+        }
         variants = self._variants[name]
-        return Chart(name, title, caption, traces, layout, variants, height_px, True, "day")
+        return Chart(name, title, caption, traces, plot_layout, variants, height_px, True, "day")
 
     def _left_out(self) -> list[Text]:
         scope, store = self._scope, self._scope.store

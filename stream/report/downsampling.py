@@ -1,4 +1,4 @@
-"""Long series made small enough for a page, with their peaks."""
+"""Min-max downsampling, which makes a series small enough for a page and keeps its peaks."""
 
 from base64 import b64encode
 from typing import Any

@@ -26,7 +26,7 @@ _ICON = (
 
 
 def destination(file: str | PathLike[str]) -> Path:
-    """Where a page may be written. A slip must not put one over a log or a table."""
+    """Check a page's path. It must end in .html, so that a typo cannot overwrite a log."""
     path = Path(file)
     if path.is_dir():
         raise InputError(f"{path} is a folder: name a file, such as {path / 'report.html'}")
@@ -42,7 +42,7 @@ def destination(file: str | PathLike[str]) -> Path:
 def write_page(
     path: Path, title: str, subtitle: str, sections: Sequence[Section], about: Sequence[str] = ()
 ) -> None:
-    """Write a page in one step, so that nobody opens half of it."""
+    """Write a page atomically, so that nobody opens half of it."""
     draft = path.with_name(f".{secrets.token_hex(4)}.html")
     try:
         draft.write_bytes(_page(title, subtitle, sections, about).encode())

@@ -77,10 +77,10 @@ def _insolation(scope: Scope) -> Chart:
         for name, colour, complete in (("Complete", BLUE, True), ("With gaps", "--faint", False))
         if len(days := scope.by_day.filter(complete=complete))
     ]
-    layout = axes(_dates(scope), "Insolation (kWh/m²)", barmode="overlay")
-    layout["showlegend"] = not scope.by_day["complete"].all()
+    plot_layout = axes(_dates(scope), "Insolation (kWh/m²)", barmode="overlay")
+    plot_layout["showlegend"] = not scope.by_day["complete"].all()
     caption = f"The median of {len(scope.network):,} pyranometers." * (len(scope.network) > 1)
-    return Chart("insolation", "Insolation", caption, traces, layout, height_px=260)
+    return Chart("insolation", "Insolation", caption, traces, plot_layout, height_px=260)
 
 
 def _variability(scope: Scope) -> Chart:
@@ -102,6 +102,6 @@ def _variability(scope: Scope) -> Chart:
             ("90th percentile", ORANGE, "diamond", "cv_p90"),
         )
     ]
-    layout = axes(_dates(scope), axis("CV (ratio)", rangemode="tozero"))
+    plot_layout = axes(_dates(scope), axis("CV (ratio)", rangemode="tozero"))
     caption = f"One sensor's standard deviation over its mean, in windows of {_window(scope)}."
-    return Chart("variability", "Variability", caption, traces, layout, height_px=260)
+    return Chart("variability", "Variability", caption, traces, plot_layout, height_px=260)

@@ -54,7 +54,7 @@ def band(name: str, lower: Spec, upper: Spec, colour: str = BAND) -> list[Spec]:
 
 
 def level(y: float, text: str = "") -> Spec:
-    """A dashed line across a plot, for a layout's ``shapes``."""
+    """A dashed line across a plot, for the ``shapes`` of a plotly layout."""
     shape = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y}
     words = {"text": text, "textposition": "start", "yanchor": "bottom", "font": {"color": SOFT}}
     return {**shape, "line": {"color": SOFT, "width": 1, "dash": "dash"}, "label": words}
@@ -68,7 +68,7 @@ def diagonal(*series: np.ndarray) -> Spec:
 
 
 def axes(x: str | Spec, y: str | Spec, **keys: Any) -> Spec:
-    """A layout, from each axis or its title."""
+    """A plotly layout, from each axis or its title."""
     xaxis, yaxis = (axis(each) if isinstance(each, str) else each for each in (x, y))
     return {"xaxis": xaxis, "yaxis": yaxis, **keys}
 

@@ -63,7 +63,7 @@ async function draw(plot) {
   const traces = chart.traces.map((trace, at) => variants.map((each) => each.traces[at]).reduce(merged, trace));
   const zoom = plot.zoom && { xaxis: { range: plot.zoom, autorange: false } };
   const legend = { itemsizing: traces.some((trace) => trace.showlegend && trace.line) ? "trace" : "constant" };
-  const layout = [{ legend }, chart.layout, ...variants.map((each) => each.layout), zoom].reduce(merged, look(style));
+  const layout = [{ legend }, chart.plot_layout, ...variants.map((each) => each.plot_layout), zoom].reduce(merged, look(style));
   const data = resolved(traces, style);
   const empty = !data.some((trace) => (trace.z ?? trace.y ?? []).flat().some((value) => value !== null));
   const notes = variants.map((each) => each.note).join(" ").trim();

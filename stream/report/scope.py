@@ -27,8 +27,8 @@ _Item = TypeVar("_Item")
 class Scope:
     """A store as its report sees it.
 
-    `days` is that table. `network` has the first orientation's pyranometers, and `by_day` their
-    medians for each date: `insolation_wh_m2`, `cv_p50`, `cv_p90`, and whether it is `complete`.
+    `days` is the table of that name. `network` has the first orientation's pyranometers, and
+    `by_day` their daily medians: `insolation_wh_m2`, `cv_p50`, `cv_p90` and `complete`.
     `shown` and `sensors` are the days and pyranometers on the menus, which open on `day`.
     """
 
@@ -53,7 +53,7 @@ class Scope:
 
 
 def scope_of(store: Store, day: datetime.date | None) -> Scope:
-    """Unless told a day, the report opens on the most variable one."""
+    """Choose the days and sensors to show. By default it opens on the most variable day."""
     alike = [[store.names[row] for row in group] for group in groups(store.names, store.site)]
     network = tuple(alike[0] if alike else ())
     sensors = evenly(network, MOST_SENSORS)
@@ -75,7 +75,7 @@ def scope_of(store: Store, day: datetime.date | None) -> Scope:
 
 
 def evenly(items: Sequence[_Item], most: int) -> list[_Item]:
-    """At most so many items, from the first to the last."""
+    """At most `most` items, evenly spaced from the first to the last."""
     picks = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
     return [items[pick] for pick in picks]
 

@@ -153,13 +153,15 @@ def _coverage(scope: Scope, totals: pl.DataFrame) -> Chart:
     }
     marks = {"tickvals": [*range(len(names))], "ticktext": [*map(label, names)]}
     dates = date_axis(f"Day ({scope.zone})", shares.shape[1]) | {"showgrid": False}
-    layout = axes(dates, axis("", autorange="reversed", showgrid=False, zeroline=False, **marks))
+    plot_layout = axes(
+        dates, axis("", autorange="reversed", showgrid=False, zeroline=False, **marks)
+    )
     caption = "A blank is a day without a sample."
     if len(names) < len(totals):
         caption += f" These are the {len(names)} sensors with the least coverage."
     height_px = max(100 + 14 * len(names), min(120 + 45 * len(names), 300))
     return Chart(
-        "coverage", "Coverage by day", caption, [heat], layout, (), height_px, len(names) > 24
+        "coverage", "Coverage by day", caption, [heat], plot_layout, (), height_px, len(names) > 24
     )
 
 
@@ -184,9 +186,9 @@ def _ratios(scope: Scope, faulty: list[str]) -> list[Chart]:
         )
         for name, own in zip(names, ratios, strict=True)
     ]
-    layout = axes(date_axis(f"Day ({scope.zone})", len(ratios[0])), "Above the network (%)")
+    plot_layout = axes(date_axis(f"Day ({scope.zone})", len(ratios[0])), "Above the network (%)")
     caption = (
         "A line for each pyranometer, on complete days. A steady offset is calibration; a step, "
         "a drift or a saw-tooth is a fault or dirt."
     )
-    return [Chart("ratios", "Each sensor against its peers", caption, traces, layout)]
+    return [Chart("ratios", "Each sensor against its peers", caption, traces, plot_layout)]

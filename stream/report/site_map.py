@@ -1,4 +1,4 @@
-"""The sensors from above, with the way that the clouds go."""
+"""A map of the sensors, with the direction of cloud motion."""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,7 +11,7 @@ from .scope import Scope
 
 _MOST_NAMED = 64
 _LANES = {-0.3: 0.36, 0.0: 0.47, 0.3: 0.36}  # the arrows' offsets and half-lengths, in sides
-_PLAN_PX = 230  # the plan's side on a phone, on which names must not collide
+_MAP_PX = 230  # the map's side on a phone, on which names must not collide
 _LETTER_PX, _LINE_PX, _MARK_PX = 6.4, 12.0, 6.0
 _SIDES = {
     "middle right": (1, 0),
@@ -24,7 +24,7 @@ _SIDES = {
 def site_map_chart(
     scope: Scope, from_deg: Mapping[int, float], remarks: Sequence[str], pairs: Sequence[np.ndarray]
 ) -> Chart:
-    """The plan, with an arrow on the days that have a direction, and the chosen pair marked."""
+    """The map, with an arrow on the days that have a direction, and the chosen pair marked."""
     store = scope.store
     others = {store.names[row] for row in pyranometers(store.names, store.site)} - {*scope.network}
     names = [*scope.network, *sorted(others)]
@@ -34,7 +34,7 @@ def site_map_chart(
     middle = (xy_m.min(axis=0) + xy_m.max(axis=0)) / 2
     side_m = 1.3 * max(np.ptp(xy_m, axis=0).max(), 10.0)
     xy_m = xy_m - middle
-    sides = _name_sides(names, xy_m * _PLAN_PX / side_m) if len(names) <= _MOST_NAMED else {}
+    sides = _name_sides(names, xy_m * _MAP_PX / side_m) if len(names) <= _MOST_NAMED else {}
     marks = dots(
         "",
         BLUE,
@@ -71,15 +71,15 @@ def site_map_chart(
         for index, pair in enumerate(pairs)
     ]
     span = {"range": [-side_m / 2, side_m / 2], "zeroline": False}
-    layout = axes(axis("East (m)", **span), axis("North (m)", scaleanchor="x", **span))
+    plot_layout = axes(axis("East (m)", **span), axis("North (m)", scaleanchor="x", **span))
     caption = "Distances are from the middle of the network. The arrows are the day's median."
     return Chart(
-        "plan", "Plan of the sensors", caption, [arrow, marks, chosen], layout, variants, 400
+        "map", "Map of the sensors", caption, [arrow, marks, chosen], plot_layout, variants, 400
     )
 
 
 def _arrow(from_deg: float, side_m: float) -> Spec:
-    """Several side by side, so that no sensor can hide them. A NaN ends each."""
+    """Parallel arrows, so that no sensor hides them all. NaN separates them."""
     upwind = side_m * 1j * np.exp(-1j * np.radians(from_deg))
     points = upwind * np.ravel(
         [[half + 1j * offset, -half + 1j * offset, np.nan] for offset, half in _LANES.items()]
@@ -98,7 +98,7 @@ def _name_sides(names: Sequence[str], xy_px: np.ndarray) -> dict[int, str]:
         for side, way in _SIDES.items():
             centre = xy_px[row] + way * (half + _MARK_PX)
             covers = (np.abs(centres - centre) < np.add(halves, half)).all(axis=1).any()
-            if not covers and abs(centre[0]) + half[0] < _PLAN_PX / 2 + _MARK_PX:
+            if not covers and abs(centre[0]) + half[0] < _MAP_PX / 2 + _MARK_PX:
                 sides[row] = side
                 centres, halves = [*centres, centre], [*halves, half]
                 break

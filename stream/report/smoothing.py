@@ -99,13 +99,13 @@ def _by_scale(result: Smoothing, wide: bool) -> Chart:
             ("The sum, if independent", GREEN, "dot", "cv_independent"),
         )
     ]
-    layout = axes(scale_axis(), axis("Share of one sensor's CV (%)", range=[0, 105]))
+    plot_layout = axes(scale_axis(), axis("Share of one sensor's CV (%)", range=[0, 105]))
     caption = (
         f"Band by band, over {counted(len(result.days), 'day')} ({span_text(result.days)}). Where "
         "the sum nears one sensor, the whole network is under the same cloud."
     )
     title = "How much of the fluctuation is left in the sum"
-    return Chart("smoothing-by-scale", title, caption, traces, layout, (), 340, wide)
+    return Chart("smoothing-by-scale", title, caption, traces, plot_layout, (), 340, wide)
 
 
 def _agreement(traces: list[dict], *values: np.ndarray) -> tuple[list[dict], dict]:
@@ -201,11 +201,11 @@ def _diagrams(scope: Scope) -> list[Chart]:
             "showscale": False,
             "hovertemplate": "%{x:.0f} and %{y:.0f} W/m²: CV %{z:.3f}<extra></extra>",
         }
-        layout = axes(*(f"Standard deviation at site {site} (W/m²)" for site in (1, 2)))
+        plot_layout = axes(*(f"Standard deviation at site {site} (W/m²)" for site in (1, 2)))
         title = f"Calif and Soubdhan's diagram: {name} sites"
         caption = (
             f"The lines give the CV of the sum of two sites with r = {correlation}, {meaning}. "
             f"Both have a mean of {mean:,.0f} W/m², that of the daylight on {scope.day}."
         )
-        charts.append(Chart(f"diagram-{name}", title, caption, [contour], layout, (), 360))
+        charts.append(Chart(f"diagram-{name}", title, caption, [contour], plot_layout, (), 360))
     return charts

@@ -60,7 +60,7 @@ def verdict_sections(store: Store) -> list[Section]:
 
 
 def _headline(model: str, result: Any) -> list[str]:
-    """What belongs at the top: not the weather's fit, nor a rate that the seasons may fake."""
+    """The findings for the top of the page: not the weather fit, nor a confounded loss rate."""
     if model == "weather" or (model == "degradation" and result.confounded):
         return []
     if model != "cointegration":

@@ -32,11 +32,30 @@ def write_report(
     *,
     date: datetime.date | None = None,
 ) -> Path:
-    """Write a store's report as one HTML file that works offline, and return its path.
+    """Write a store's report as one HTML file that works offline. A daemon may be running.
 
-    `out` is ``report.html`` in the store unless told. The report opens on `date`, or else on the
-    most variable day. The text of ``about.txt`` in the store, such as the data's credit, stands
-    under the title. The tables are only read, so a daemon may be running.
+    Parameters
+    ----------
+    store : path
+        The store. The text of its ``about.txt``, such as the data's credit, is put under the title.
+    out : path, optional
+        The page, whose name ends in ``.html``. By default ``report.html`` in the store.
+    date : datetime.date, optional
+        The day that the report opens on. By default the most variable one.
+
+    Returns
+    -------
+    pathlib.Path
+        The page.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from heliostream.stream import replay
+    >>> _ = Path("log.csv").write_text("time,ghi\\n1717243200,800\\n1717243260,810\\n")
+    >>> _ = replay("log.csv", "store")
+    >>> write_report("store").name
+    'report.html'
     """
     store = store if isinstance(store, Store) else Store(store)
     path = destination(store.path / FILE if out is None else out)
@@ -67,14 +86,14 @@ def _subtitle(scope: Scope) -> str:
     days = sorted({*store.days("samples"), *store.days("days")})
     if not days:
         raise InputError(f"{store.path} has no samples yet, so there is nothing to report")
-    parts = [
+    facts = [
         f"{span_text(days)}, {counted(len(days), 'day')} with data",
         f"{counted(len(store.names), 'sensor')} on a grid of {store.plan.period_s:,} s",
     ]
     if location := store.site.location:
         north, east = location
-        parts.append(f"{abs(north):.3f}° {'NS'[north < 0]}, {abs(east):.3f}° {'EW'[east < 0]}")
-    return " · ".join([*parts, f"times in {scope.zone}"])
+        facts.append(f"{abs(north):.3f}° {'NS'[north < 0]}, {abs(east):.3f}° {'EW'[east < 0]}")
+    return " · ".join([*facts, f"times in {scope.zone}"])
 
 
 def _about(store: Store) -> list[str]:

@@ -18,7 +18,7 @@ from ...formatting import Table, listed, wrapped
 from ..estimates import rows_text
 from ..result import ModelResult
 from . import tables
-from .steps import Column, Correction, Differences
+from .steps import Correction, Differences, SeriesTests
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Cointegration(ModelResult):
     aggregation: str | None = None
     trend: str
     distribution: Weibull | None = None
-    columns: dict[str, Column] = field(default_factory=dict)
+    columns: dict[str, SeriesTests] = field(default_factory=dict)
     differences: Differences | None = None
     kept: tuple[str, ...] = ()
     long_run: Regression | None = None

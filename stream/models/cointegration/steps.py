@@ -43,8 +43,8 @@ class Skipped(dict[str, str]):
 
 
 @dataclass(frozen=True)
-class Persistence:
-    """How long a series remembers.
+class StationarityTests:
+    """The correlogram and the unit-root tests of one series.
 
     Attributes:
         adf: By trend: ``n`` as in the paper, ``c``, and ``ct`` if that was asked for.
@@ -56,16 +56,16 @@ class Persistence:
 
 
 @dataclass(frozen=True)
-class Column:
-    """One series on its own. ``order`` is that of integration; None if over 2 or not testable."""
+class SeriesTests:
+    """The tests of one series. ``order`` of integration is None if over 2 or not testable."""
 
     order: int | None
-    levels: Persistence
-    differences: Persistence
+    levels: StationarityTests
+    differences: StationarityTests
 
 
 @dataclass(frozen=True)
-class Checked:
+class DiagnosedRegression:
     """A regression, and the tests of its residuals.
 
     Attributes:
@@ -80,11 +80,11 @@ class Checked:
     cochrane_orcutt: CochraneOrcutt | None
 
 
-def examine(name: str, series: Floats, trend: Trend, lags: Lags, skipped: Skipped) -> Column:
+def examine(name: str, series: Floats, trend: Trend, lags: Lags, skipped: Skipped) -> SeriesTests:
     """The correlograms and unit-root tests of a series and of its differences."""
 
-    def persistence(values: Floats, what: str) -> Persistence:
-        return Persistence(
+    def tests_of(values: Floats, what: str) -> StationarityTests:
+        return StationarityTests(
             skipped.attempt(f"correlogram of {what}", correlogram, values),
             {
                 own: skipped.attempt(f"ADF of {what}", adf, values, trend=own, lags=lags)
@@ -94,10 +94,10 @@ def examine(name: str, series: Floats, trend: Trend, lags: Lags, skipped: Skippe
         )
 
     found = skipped.attempt(f"order of {name}", integration_order, series, trend=trend, lags=lags)
-    return Column(
+    return SeriesTests(
         found.order if found else None,
-        persistence(series, name),
-        persistence(differenced(series), f"the differences of {name}"),
+        tests_of(series, name),
+        tests_of(differenced(series), f"the differences of {name}"),
     )
 
 
@@ -106,7 +106,7 @@ def eliminate(
 ) -> tuple[Regression, dict[str, float], Regression]:
     """Drop the least significant term while one is not significant and a regressor would remain.
 
-    Returns the fit of all terms, the p-value at which each that went did so, and the last fit.
+    Returns the fit of all terms, the p-value of each term when it was dropped, and the last fit.
     """
     whole = fit = ols(change, list(drivers.values()), names=list(drivers))
     removed: dict[str, float] = {}
@@ -131,7 +131,9 @@ def outlying(fit: Regression) -> list[int]:
     return np.flatnonzero(np.abs(fit.residuals) > OUTLIER_SE * fit.se_of_regression).tolist()
 
 
-def check(what: str, fit: Regression, drivers: Mapping[str, Floats], skipped: Skipped) -> Checked:
+def check(
+    what: str, fit: Regression, drivers: Mapping[str, Floats], skipped: Skipped
+) -> DiagnosedRegression:
     """Test the residuals of ``fit``, whose regressors are among ``drivers``."""
     names = [name for name in fit.terms if name != INTERCEPT]
     rows = fit.fitted + fit.residuals, [drivers[name] for name in names]
@@ -142,7 +144,7 @@ def check(what: str, fit: Regression, drivers: Mapping[str, Floats], skipped: Sk
         refitted = skipped.attempt(
             f"Cochrane-Orcutt of {what}", cochrane_orcutt, *rows, constant=constant, names=names
         )
-    return Checked(
+    return DiagnosedRegression(
         fit,
         serial,
         skipped.attempt(f"Goldfeld-Quandt of {what}", goldfeld_quandt, *rows, constant=constant),
@@ -172,13 +174,13 @@ class Differences:
 
     all_terms: Regression
     removed: dict[str, float]
-    reduced: Checked
+    reduced: DiagnosedRegression
     outliers: tuple[Outlier, ...]
-    without_outliers: Checked | None
+    without_outliers: DiagnosedRegression | None
 
 
 @dataclass(frozen=True)
-class Correction(Checked):
+class Correction(DiagnosedRegression):
     """An error-correction model.
 
     Attributes:

@@ -9,20 +9,27 @@ from ....kernels.stats.likelihood import Floats
 from ....kernels.stats.regression import INTERCEPT, Regression
 from ....kernels.stats.unit_root import TRENDS
 from ...formatting import Table, number
-from .steps import OUTLIER_SE, Checked, Column, Correction, Differences, Persistence
+from .steps import (
+    OUTLIER_SE,
+    Correction,
+    DiagnosedRegression,
+    Differences,
+    SeriesTests,
+    StationarityTests,
+)
 
 _SHOWN_LAGS = 5
 _MOST_OUTLIERS = 30
 
 
-def _forms(columns: Mapping[str, Column]) -> Iterator[tuple[str, Persistence, str]]:
+def _forms(columns: Mapping[str, SeriesTests]) -> Iterator[tuple[str, StationarityTests, str]]:
     """The name, the tests and the order of integration of each series and of its daily change."""
     for name, column in columns.items():
         yield name, column.levels, "unknown" if column.order is None else str(column.order)
         yield f"d({name})", column.differences, ""
 
 
-def correlograms(columns: Mapping[str, Column]) -> Table:
+def correlograms(columns: Mapping[str, SeriesTests]) -> Table:
     """The first lags of each correlogram, and the Ljung-Box test of all its lags."""
 
     def cells(values: Floats) -> str:
@@ -38,7 +45,7 @@ def correlograms(columns: Mapping[str, Column]) -> Table:
     return Table("Correlograms", header, rows, "d() is the daily change.")
 
 
-def unit_roots(columns: Mapping[str, Column], trend: str) -> Table:
+def unit_roots(columns: Mapping[str, SeriesTests], trend: str) -> Table:
     """The ADF and KPSS tests of each series and of its daily change."""
     trends, rows = [*next(iter(columns.values())).levels.adf], []
     for name, form, order in _forms(columns):
@@ -73,12 +80,14 @@ def regression(title: str, y: str, fit: Regression, note: str = "") -> Iterator[
     terms = sorted(fit.terms.items(), key=lambda item: item[0] == INTERCEPT)
     equation = sum_text((term.estimate, "" if name == INTERCEPT else name) for name, term in terms)
     header, *rows = fit.term_cells()
-    caption = f"{y} = {equation}. {fit.rows:,} days, R2 {fit.r_squared:.4f}. {note}".rstrip()
+    caption = f"{y} = {equation}\n{fit.rows:,} days, R2 {fit.r_squared:.4f}. {note}".rstrip()
     yield Table(f"{title}: {y}", header, rows, caption)
     yield fit.measures_text()
 
 
-def _diagnosed(title: str, y: str, found: Checked, note: str = "") -> Iterator[str | Table]:
+def _diagnosed(
+    title: str, y: str, found: DiagnosedRegression, note: str = ""
+) -> Iterator[str | Table]:
     """A regression, and then the tests of its residuals."""
     yield from regression(title, y, found.regression, note)
     tests, caption = [], "A p under 0.05 rejects the null hypothesis."
@@ -91,11 +100,10 @@ def _diagnosed(title: str, y: str, found: Checked, note: str = "") -> Iterator[s
         null = f"none within {lags.acf.size} days"
         tests.append(("Ljung-Box", null, lags.ljung_box[-1], lags.p_value[-1]))
     if refit := found.cochrane_orcutt:
-        terms = (
-            f"{n} {t.estimate:.6g} (s.e. {t.se:.3g})" for n, t in refit.regression.terms.items()
-        )
+        fit = refit.regression
+        terms = (f"{name} {t.estimate:.6g} (s.e. {t.se:.3g})" for name, t in fit.terms.items())
         edge = " (at the boundary)" * refit.rho_at_boundary
-        caption += f" Cochrane-Orcutt rho {refit.rho:.4f}{edge}: {', '.join(terms)}."
+        caption += f"\nCochrane-Orcutt rho {refit.rho:.4f}{edge}: {', '.join(terms)}."
     rows = [[name, null, f"{value:.4f}", format_p(p)] for name, null, value, p in tests]
     header = ["Test", "Null hypothesis", "Statistic", "p"]
     yield Table(f"{title}: tests of the residuals", header, rows, caption, 2, wide=True)
@@ -125,5 +133,5 @@ def correction(title: str, y: str, model: Correction) -> Iterator[str | Table]:
     pace = "departures from the long-run relation do not shrink"
     if model.half_life_days:
         pace = f"half of a departure is gone in {model.half_life_days:.2g} days"
-    note = f"Correction term {model.correction:.5g}: {pace}. One-step equation: "
+    note = f"Correction term {model.correction:.5g}: {pace}.\nOne-step equation: "
     yield from _diagnosed(title, f"d({y})", model, note + model.equation.summary(y))

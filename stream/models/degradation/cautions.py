@@ -1,4 +1,4 @@
-"""What in the days, or in the fit, should make a reader doubt a rate of degradation."""
+"""Warnings about data or a fit that make a rate of degradation unreliable."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def confounded(span_days: int) -> bool:
 
 
 def cautions(days: DailyRows, fit: Ar1Fit, harmonics: int) -> list[str]:
-    """A sentence or two for each."""
+    """The warnings that apply, each in a sentence or two."""
     t = (days.dates - days.dates[0]).astype(np.int64)
     span_days, apart, found = int(t[-1]) + 1, np.diff(t), []
     if confounded(span_days):
@@ -38,7 +38,7 @@ def cautions(days: DailyRows, fit: Ar1Fit, harmonics: int) -> list[str]:
     if (usual := np.median(apart)) >= 2:
         found.append(f"The rows are about {usual:.0f} days apart. Each is taken as one day's.")
     sizes = np.abs(fit.residuals - np.median(fit.residuals))
-    # A very wild day drags the fit and swells all residuals, so the values are judged too.
+    # An extreme outlier inflates all residuals, so the values themselves are checked too.
     wild = days.values > _WILD_DEVIATIONS * np.quantile(days.values, 0.9)
     wild |= (sizes > _WILD_DEVIATIONS * _MAD_TO_SD * np.median(sizes)) & (fit.residuals > 0)
     if wild.any():

@@ -34,17 +34,43 @@ def fit_degradation(
 ) -> Degradation:
     """Fit a linear trend, a yearly cycle and AR(1) errors to daily energy, by exact likelihood.
 
-    Args:
-        source: A store, a file or a frame. Rows finer than days are brought to days.
-        y: The column of energy or power, in any unit; unless given, the only one there is.
-        irradiance: A column of insolation or irradiance, to fit ``y`` per unit of it as well.
-            True takes one that is at hand, and False none.
-        harmonics: Pairs of yearly sine and cosine; "aic" takes the best of 0 to 6.
-        validate: Compare forecasts with those of simpler models, from rolling origins.
-        site: A ``Site`` or a site file, for the clock and a file's calibration.
+    Parameters
+    ----------
+    source : path or frame
+        A store, a file or a frame. Rows finer than days are aggregated to days.
+    y : str, optional
+        The column of energy or power, in any unit. By default the only one there is.
+    irradiance : str or bool, default True
+        Also fit ``y`` divided by this column. True finds it by name, and False uses none.
+    harmonics : int or "aic", default 3
+        Pairs of yearly sine and cosine, up to 12; "aic" takes the best of 0 to 6.
+    validate : bool, default False
+        Compare forecasts with those of simpler models, from rolling origins.
+    site : Site or path, optional
+        The site or its file, for the time zone, the location and a file's calibration.
 
-    Raises:
-        InputError: For a missing column, too few days, or days that allow no fit.
+    Returns
+    -------
+    Degradation
+        The loss in percent a year, the half-life in years, and a year's forecast.
+
+    Raises
+    ------
+    InputError
+        For a missing column, too few days, or days that allow no fit.
+
+    References
+    ----------
+    Dayley and Christensen, *Solar Panel Time Series Analysis Report*.
+
+    Examples
+    --------
+    >>> import numpy as np, polars as pl
+    >>> day = np.arange(1095)
+    >>> kwh = 30 * (1 - 0.02 * day / 365) + np.random.default_rng(0).normal(0, 0.1, 1095)
+    >>> fit = fit_degradation(pl.DataFrame({"time": np.datetime64("2020-01-01") + day, "kwh": kwh}))
+    >>> round(fit.energy.loss_percent_per_year.estimate, 1)
+    2.0
     """
     if harmonics != "aic" and harmonics not in range(MOST_HARMONICS + 1):
         raise InputError(f"harmonics must be 0 to {MOST_HARMONICS}, or 'aic', not {harmonics!r}")
@@ -103,7 +129,7 @@ def _by_harmonics(t: Gaps, values: Floats, harmonics: int | str) -> dict[int, Ar
     if harmonics != "aic":
         return {int(harmonics): fit_seasonal(t, values, int(harmonics))}
     fits = {0: fit_seasonal(t, values, 0)}
-    with suppress(NotTestable):  # a short series bears only so many
+    with suppress(NotTestable):  # a short series cannot fit them all
         for count in range(1, _MOST_HARMONICS_BY_AIC + 1):
             fits[count] = fit_seasonal(t, values, count)
     return fits

@@ -52,7 +52,7 @@ class Degradation(ModelResult):
         energy: The fit of ``y`` itself.
         per_insolation: The fit of ``y`` over ``irradiance``, if there is one.
         acf: Of the decorrelated residuals, from lag 1.
-        forecast: None where the days leave it all but open; ``warnings`` then says so.
+        forecast: None if its band would be too wide to use; ``warnings`` then says so.
     """
 
     model = "degradation"
@@ -154,8 +154,8 @@ def _rates(trends: Mapping[str, Trend]) -> Table:
 def _coefficients(name: str, trend: Trend, note: str) -> Table:
     phi = Estimate(trend.rho, *trend.rho_interval).text(".3f") if trend.rho_interval else None
     caption = (
-        f"{note} AR(1) phi {phi or number(trend.rho, 3)}, innovation variance "
-        f"{trend.innovation_variance:.3g}. Log-likelihood {trend.loglik:.2f}, AIC {trend.aic:.2f}, "
+        f"{note}\nAR(1) phi {phi or number(trend.rho, 3)}, innovation variance "
+        f"{trend.innovation_variance:.3g}.\nLog-likelihood {trend.loglik:.2f}, AIC {trend.aic:.2f}, "
         f"BIC {trend.bic:.2f}. A day ahead, RMSE {trend.rmse:.3g}, pseudo-R2 {trend.pseudo_r2:.3f}."
     )
     return coefficient_table(f"Coefficients for {name}", trend.coefficients, caption)

@@ -1,4 +1,4 @@
-"""Rolling-origin validation: how well rival models foretell days that they have not seen."""
+"""Rolling-origin validation: how well several models forecast held-out days."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Score:
 
     Attributes:
         rpmse: The root of the mean squared error of prediction.
-        bias: Forecast less measured.
+        bias: Forecast minus measured.
         pseudo_r2: The share of the variance of the days ahead that follows the forecast: their
             squared correlation, which a bias does not lower.
         coverage: The share of days that fell within the 95% bands.
@@ -137,7 +137,7 @@ def _fit_arima(t: Gaps, y: Floats, near: ArmaFit | None) -> ArmaFit:
 
 
 class _RollingArima:
-    """Starts each search from the origin before, which has seen nothing of the days ahead."""
+    """Starts each optimisation from the previous origin's fit, which saw no held-out day."""
 
     def __init__(self) -> None:
         self._last: ArmaFit | None = None

@@ -14,7 +14,7 @@ from ..estimates import Estimate, fitting, residual_acf, t_quantile
 from ..weather.predictors import TIME_OF_DAY
 from .result import DustEffect, Soiling, SoilingSeries
 from .rows import soiling_rows
-from .selection import Ladder, Reduction, Spec, decorrelated
+from .selection import ModelSelection, ModelSpec, Reduction, decorrelated
 
 _ACF_LAGS = 12
 _STORE_MIN_IRRADIANCE = 50.0  # W/m2
@@ -30,20 +30,46 @@ def fit_soiling(
     min_irradiance: float | None = None,
     site: SiteLike = None,
 ) -> Soiling:
-    """Climb the paper's ladder of models for log power, and measure dust's effect in the best.
+    """Choose among regressions of log power on irradiance and dust, and measure dust's effect.
 
-    Args:
-        source: A file or a frame with several rows a day, or a store, which gives 15-minute means.
-        y: The column of power; unless given, the only one there is.
-        irradiance: The column of irradiance; likewise.
-        dust: Columns of any measure of dust; unless given, those of PM2.5 and PM1.
-        x: Other columns that move power, such as temperature. Time of day is always included.
-        min_irradiance: Rows at or below it are left out. Unless given it is 0, and for a store,
-            which holds the twilights too, 50 W/m2.
-        site: A ``Site`` or a site file, for the clock and a file's calibration.
+    Parameters
+    ----------
+    source : path or frame
+        A file or a frame with several rows a day, or a store, which gives 15-minute means.
+    y, irradiance : str, optional
+        The columns of power (any unit) and irradiance (W/m2). By default the only ones there are.
+    dust : sequence of str, optional
+        Columns of any measure of dust. By default those of PM2.5 and PM1.
+    x : sequence of str, optional
+        Other columns that affect power, such as temperature. Time of day is always included.
+    min_irradiance : float, optional
+        Use only rows above this, in W/m2. By default 0, and 50 for a store.
+    site : Site or path, optional
+        The site or its file, for the time zone, the location and a file's calibration.
 
-    Raises:
-        InputError: For a missing column, too few rows, or a constant or collinear variable.
+    Returns
+    -------
+    Soiling
+        ``effect`` is the percent change of power from dust's 10th percentile to its 90th.
+
+    Raises
+    ------
+    InputError
+        For a missing column, too few rows, or a constant or collinear variable.
+
+    References
+    ----------
+    *Dados Solar*, an unsigned draft in Portuguese.
+
+    Examples
+    --------
+    >>> import numpy as np, polars as pl
+    >>> time = np.datetime64("2024-06-01", "ms") + np.arange(192) * np.timedelta64(15, "m")
+    >>> ghi, dust, noise = np.random.default_rng(0).uniform(100, 900, (3, 192))
+    >>> power = 8 * ghi * np.exp((noise - 10 * dust) / 1e5)
+    >>> rows = pl.DataFrame({"time": time, "power": power, "ghi": ghi, "pm2_5": dust})
+    >>> fit_soiling(rows).effect.detectable
+    True
     """
     dust, x = ([names] if isinstance(names, str) else names for names in (dust, x))
     given = ModelInput(source, site)
@@ -60,14 +86,14 @@ def fit_soiling(
     )
     dust, warnings = (dust, []) if named else varying(table, dust)
     rows = soiling_rows(table, y, irradiance, dust, x, min_irradiance)
-    ladder = Ladder(rows)
+    selection = ModelSelection(rows)
     with fitting(f"the soiling model of {rows.y} on {rows.gaps.size:,} rows"):
-        reductions, best_dust, chosen = _climb(ladder)
-        effect = _dust_effect(ladder, chosen, best_dust)
-    fit, days = ladder.fit(chosen), int(np.count_nonzero(rows.gaps == 0))
+        reductions, best_dust, chosen = _select_model(selection)
+        effect = _dust_effect(selection, chosen, best_dust)
+    fit, days = selection.fit(chosen), int(np.count_nonzero(rows.gaps == 0))
     if days == 1:
         warnings.append("One day is too few for a random effect by day.")
-    if boundary := ladder.rungs[chosen].boundary:
+    if boundary := selection.candidates[chosen].boundary:
         warnings.append(f"In the chosen model {boundary}.")
     white = decorrelated(fit)
     return Soiling(
@@ -78,9 +104,9 @@ def fit_soiling(
         days=days,
         step_s=rows.step_s,
         dropped=rows.dropped,
-        rungs=tuple(ladder.rungs.values()),
+        rungs=tuple(selection.candidates.values()),
         reductions=reductions,
-        chosen=ladder.rungs[chosen],
+        chosen=selection.candidates[chosen],
         effect=effect,
         acf=residual_acf(white, rows.gaps, min(_ACF_LAGS, max(fit.n // days // 2, 1))),
         warnings=tuple(warnings),
@@ -94,32 +120,34 @@ def fit_soiling(
     )
 
 
-def _climb(ladder: Ladder) -> tuple[dict[str, tuple[Reduction, ...]], str, Spec]:
-    """Fit every rung. Returns the reductions, the best single dust variable and the choice."""
-    rows = ladder.rows
+def _select_model(
+    selection: ModelSelection,
+) -> tuple[dict[str, tuple[Reduction, ...]], str, ModelSpec]:
+    """Fit all candidates. Returns the reductions, the best single dust variable and the choice."""
+    rows = selection.rows
     # Fitted first so that a redundant variable is named, rather than one of its products.
-    ladder.fit(Spec(all_terms(list(rows.variables), 1)))
-    largest = ladder.add_interactions()
+    selection.fit(ModelSpec(all_terms(list(rows.variables), 1)))
+    largest = selection.add_interactions()
     simple = {name: all_terms([rows.light, name], 2) for name in rows.dust}
     named = {terms: f"{rows.light} * {name}" for name, terms in simple.items()}
     named[all_terms([rows.light], 1)] = f"{rows.light} alone"
     reductions = {}
     for errors in ("independent", "AR(1)"):
         name = "reduced" if errors == "independent" else "reduced under AR(1)"
-        ladder.add(Spec(largest, errors))
-        reduced, reductions[errors] = ladder.reduce(Spec(largest, errors))
+        selection.add(ModelSpec(largest, errors))
+        reduced, reductions[errors] = selection.reduce(ModelSpec(largest, errors))
         for terms in (reduced, *named):
-            ladder.add(Spec(terms, errors), named.get(terms, name))
+            selection.add(ModelSpec(terms, errors), named.get(terms, name))
 
-    best = min(ladder.rungs, key=lambda spec: ladder.rungs[spec].bic)
-    best_dust = min(simple, key=lambda name: ladder.fit(Spec(simple[name], "AR(1)")).bic)
+    best = min(selection.candidates, key=lambda spec: selection.candidates[spec].bic)
+    best_dust = min(simple, key=lambda name: selection.fit(ModelSpec(simple[name], "AR(1)")).bic)
     for terms in simple.values():
-        ladder.add_errors(terms)
-    return reductions, best_dust, ladder.add_errors(best.terms)
+        selection.add_errors(terms)
+    return reductions, best_dust, selection.add_errors(best.terms)
 
 
-def _dust_effect(ladder: Ladder, chosen: Spec, best_dust: str) -> DustEffect:
-    rows = ladder.rows
+def _dust_effect(selection: ModelSelection, chosen: ModelSpec, best_dust: str) -> DustEffect:
+    rows = selection.rows
     present = [name for name in rows.dust if (name,) in chosen.terms]
     spec = chosen
     if not present:
@@ -136,7 +164,7 @@ def _dust_effect(ladder: Ladder, chosen: Spec, best_dust: str) -> DustEffect:
         values = rows.variables | fixed
         return products(spec.terms, {name: values[name] - at for name, at in rows.centres.items()})
 
-    change, fit = design_at(high) - design_at(low), ladder.fit(spec)
+    change, fit = design_at(high) - design_at(low), selection.fit(spec)
 
     def percent(over: Floats) -> Estimate:
         contrast = over.mean(axis=0)

@@ -10,7 +10,7 @@ from ....kernels.stats.likelihood import Floats
 from ...formatting import Badge, Table, number, wrapped
 from ..estimates import Estimate, coefficient_table, rows_text
 from ..result import ModelResult
-from .selection import Reduction, Rung
+from .selection import CandidateModel, Reduction
 
 _LIKELIHOOD_HEADER = ("Log-lik.", "AIC", "BIC", "rho", "LR", "p")
 
@@ -58,8 +58,8 @@ class Soiling(ModelResult):
     """What ``fit_soiling`` finds.
 
     Attributes:
-        step_s: One AR(1) step.
-        rungs: Every model, in the order of fitting.
+        step_s: The length of one AR(1) step, in seconds.
+        rungs: Every candidate model, in the order of fitting.
         reductions: The terms taken out of the largest model, under each kind of errors.
         acf: Of the chosen model's decorrelated residuals within days, from lag 1.
     """
@@ -73,9 +73,9 @@ class Soiling(ModelResult):
     days: int
     step_s: float
     dropped: dict[str, int]
-    rungs: tuple[Rung, ...]
+    rungs: tuple[CandidateModel, ...]
     reductions: dict[str, tuple[Reduction, ...]]
-    chosen: Rung
+    chosen: CandidateModel
     effect: DustEffect
     acf: tuple[float, ...]
     warnings: tuple[str, ...]
@@ -112,10 +112,14 @@ class Soiling(ModelResult):
         for errors, steps in self.reductions.items():
             removed = ", ".join(f"{step.term} ({format_p(step.p_value)})" for step in steps)
             yield wrapped(f"Terms removed under {errors} errors, with p: {removed or 'none'}")
-        yield _errors(by_reml, chosen)
-        for fit in by_reml:
-            if fit.errors == "AR(1)" and fit.name != chosen.name:
-                yield str(coefficient_table(f"{fit.name}, AR(1) errors", fit.coefficients))
+        for name in dict.fromkeys(fit.name for fit in by_reml):
+            fits = {fit.errors: fit for fit in by_reml if fit.name == name}
+            table = _errors(name, [*fits.values()], chosen)
+            if name == chosen.name:
+                yield table
+            else:
+                terms = coefficient_table(f"{name}, AR(1) errors", fits["AR(1)"].coefficients)
+                yield f"{table}\n\n{terms}"
         caption = (
             f"For log({self.y}): {chosen.name} (lowest BIC), with {chosen.errors} errors. "
             f"Decorrelated residuals: {chosen.normality.text()}."
@@ -126,12 +130,12 @@ class Soiling(ModelResult):
         yield str(Table(f"Change in power from low dust to high{added}", ["Rows", "Change"], rows))
 
 
-def _likelihood_cells(fit: Rung) -> list[str]:
+def _likelihood_cells(fit: CandidateModel) -> list[str]:
     test = [f"{fit.test.statistic:.2f}", format_p(fit.test.p_value)] if fit.test else ["-", "-"]
     return [*(f"{x:.2f}" for x in (fit.loglik, fit.aic, fit.bic)), number(fit.rho, 3), *test]
 
 
-def _terms(fits: Sequence[Rung]) -> Table:
+def _terms(fits: Sequence[CandidateModel]) -> Table:
     rows = [
         [f.name, f.errors, str(len(f.coefficients)), f"{f.rmse:.4f}", *_likelihood_cells(f)]
         for f in fits
@@ -141,13 +145,13 @@ def _terms(fits: Sequence[Rung]) -> Table:
     return Table("Choice of terms, by maximum likelihood", header, rows, caption, 2, wide=True)
 
 
-def _errors(fits: Sequence[Rung], chosen: Rung) -> Table:
+def _errors(name: str, fits: Sequence[CandidateModel], chosen: CandidateModel) -> Table:
     rows = []
     for fit in fits:
         errors = Badge(f"{fit.errors}, chosen", "good") if fit == chosen else fit.errors
         sd = f"{fit.random_sd:.3g}" if fit.random_sd else "0, boundary"
         figures = ["-" if fit.random_sd is None else sd, *_likelihood_cells(fit)]
-        rows.append([fit.name, errors, *figures, f"{fit.normality.w:.3f}"])
-    header = ["Model", "Errors", "Random sd", *_LIKELIHOOD_HEADER, "Shapiro W"]
-    caption = "Compare only rows of one model. LR tests each against the next simpler errors."
-    return Table("Choice of errors, by REML", header, rows, caption, 2, wide=True)
+        rows.append([errors, *figures, f"{fit.normality.w:.3f}"])
+    header = ["Errors", "Random sd", *_LIKELIHOOD_HEADER, "Shapiro W"]
+    caption = "LR is the likelihood ratio against the next simpler errors."
+    return Table(f"Errors of {name}, by REML", header, rows, caption, wide=True)

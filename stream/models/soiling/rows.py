@@ -1,4 +1,4 @@
-"""The rows of the soiling model: logs, time of day, and each row's distance from the last."""
+"""The rows of the soiling model: logs, time of day, and the steps between rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -54,7 +54,7 @@ def soiling_rows(
     x: Sequence[str],
     min_irradiance: float,
 ) -> SoilingRows:
-    """Keep the rows that have every column, power, and irradiance above the least."""
+    """Keep the rows that have every column, power, and irradiance above ``min_irradiance``."""
     x = [name for name in x if name != TIME_OF_DAY or name in table.columns]
     picked = pick(table, [y, irradiance, *dust, *x])
     y, irradiance, *others = picked.columns[1:]
@@ -67,7 +67,7 @@ def soiling_rows(
             f"and no day has two ({rows_text(rows.height, dropped, 'rows')})"
         )
     apart_s = np.diff(time.dt.epoch("us").to_numpy(), prepend=0) / 1e6
-    step_s = _usual(apart_s[same_day])
+    step_s = _most_common_step(apart_s[same_day])
     light = f"log({irradiance})"
     variables = {light: np.log(rows[irradiance].to_numpy())}
     variables |= {name: rows[name].to_numpy() for name in others}
@@ -86,7 +86,7 @@ def soiling_rows(
     )
 
 
-def _usual(apart_s: Floats) -> float:
+def _most_common_step(apart_s: Floats) -> float:
     """The logger's step: the spacing in whole seconds that is most common."""
     spacings, counts = np.unique(np.maximum(np.rint(apart_s), 1), return_counts=True)
     return float(spacings[counts.argmax()])

@@ -1,4 +1,4 @@
-"""The soiling paper's ladder of models: first the terms, by ML, and then the errors, by REML."""
+"""Model selection for soiling: first the terms, by maximum likelihood, then the errors, by REML."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ _LEAST_ROWS_PER_TERM = 3
 
 
 @dataclass(frozen=True)
-class Spec:
+class ModelSpec:
     """A model to fit. ``random`` is the term whose coefficient varies by day."""
 
     terms: tuple[Term, ...]
@@ -44,11 +44,11 @@ class Spec:
         return "AR(1) + random " + (f"{self.random[0]} slope" if self.random else "intercept")
 
     @property
-    def nested(self) -> "Spec | None":
+    def nested(self) -> "ModelSpec | None":
         """The next simpler error model."""
         if self.random is not None:
-            return Spec(self.terms, "AR(1)", self.method)
-        return Spec(self.terms, method=self.method) if self.correlation == "AR(1)" else None
+            return ModelSpec(self.terms, "AR(1)", self.method)
+        return ModelSpec(self.terms, method=self.method) if self.correlation == "AR(1)" else None
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ class RatioTest:
 
 
 @dataclass(frozen=True)
-class Rung:
-    """One fitted model, with coefficients of the variables as they are, not centred.
+class CandidateModel:
+    """One fitted model, with coefficients of the uncentred variables.
 
     Attributes:
         rmse: Of log power about the fitted mean, as is ``adj_r2``.
@@ -91,23 +91,23 @@ class Rung:
 
 @dataclass(frozen=True)
 class Reduction:
-    """A term taken out of the largest model, and the BIC of the rest less that model's."""
+    """A term taken out of the largest model, and the BIC of the rest minus that model's."""
 
     term: str
     p_value: float
     bic_change: float
 
 
-class Ladder:
-    """Fits models to one set of rows, each once, and lists those that were asked for."""
+class ModelSelection:
+    """Fits models to one set of rows, caches the fits, and lists the candidates."""
 
     def __init__(self, rows: SoilingRows) -> None:
         self.rows = rows
-        self.rungs: dict[Spec, Rung] = {}
+        self.candidates: dict[ModelSpec, CandidateModel] = {}
         self._names: dict[tuple[Term, ...], str] = {}
-        self._fits: dict[Spec, GlsFit] = {}
+        self._fits: dict[ModelSpec, GlsFit] = {}
 
-    def fit(self, spec: Spec) -> GlsFit:
+    def fit(self, spec: ModelSpec) -> GlsFit:
         """The fit in centred variables."""
         if spec not in self._fits:
             rows = self.rows
@@ -122,14 +122,14 @@ class Ladder:
             self._fits[spec] = fit
         return self._fits[spec]
 
-    def add(self, spec: Spec, name: str = "") -> Rung:
-        """Put a model on the ladder. Terms keep the name under which they first came."""
-        if spec not in self.rungs:
-            self.rungs[spec] = self._rung(spec, self._names.setdefault(spec.terms, name))
-        return self.rungs[spec]
+    def add(self, spec: ModelSpec, name: str = "") -> CandidateModel:
+        """Fit a model and list it as a candidate. A set of terms keeps its first name."""
+        if spec not in self.candidates:
+            self.candidates[spec] = self._candidate(spec, self._names.setdefault(spec.terms, name))
+        return self.candidates[spec]
 
     def add_interactions(self) -> tuple[Term, ...]:
-        """Add all interactions, or those up to the highest order that the rows can bear."""
+        """Add all interactions, or those up to the highest order that there are enough rows for."""
         variables = list(self.rows.variables)
         most = min(_MOST_TERMS, self.rows.gaps.size // _LEAST_ROWS_PER_TERM)
         for order in range(len(variables), 1, -1):
@@ -140,19 +140,19 @@ class Ladder:
             )
             terms = all_terms(variables, order)
             try:
-                self.fit(Spec(terms))
+                self.fit(ModelSpec(terms))
             except NotTestable:
                 continue
-            self.add(Spec(terms), name)
+            self.add(ModelSpec(terms), name)
             return terms
         terms = all_terms(variables, 1)
-        self.add(Spec(terms), "no interactions")
+        self.add(ModelSpec(terms), "no interactions")
         return terms
 
-    def reduce(self, spec: Spec) -> tuple[tuple[Term, ...], tuple[Reduction, ...]]:
+    def reduce(self, spec: ModelSpec) -> tuple[tuple[Term, ...], tuple[Reduction, ...]]:
         """The terms with the lowest BIC on the way from ``spec`` down to irradiance alone.
 
-        Each step takes the least significant of the terms that are part of no other. Under AR(1)
+        Each step takes the least significant of the terms that no interaction contains. Under AR(1)
         the rows are decorrelated once, with the largest model's rho.
         """
         columns = np.column_stack([self.rows.centred_design(spec.terms), self.rows.log_power])
@@ -171,22 +171,22 @@ class Ladder:
             for step in taken
         )
 
-    def add_errors(self, terms: tuple[Term, ...]) -> Spec:
-        """Add each error model by REML; return the richest that its test supports."""
-        independent, correlated = Spec(terms, method="REML"), Spec(terms, "AR(1)", "REML")
+    def add_errors(self, terms: tuple[Term, ...]) -> ModelSpec:
+        """Add each error model by REML; return the most likely of those that pass their test."""
+        independent, correlated = ModelSpec(terms, method="REML"), ModelSpec(terms, "AR(1)", "REML")
         slopes = [(name,) for name in (self.rows.light, *self.rows.dust) if (name,) in terms]
         effects = [(), *slopes] if np.count_nonzero(self.rows.gaps == 0) > 1 else []
-        mixed = [Spec(terms, "AR(1)", "REML", effect) for effect in effects]
+        mixed = [ModelSpec(terms, "AR(1)", "REML", effect) for effect in effects]
         tests = {spec: self.add(spec).test for spec in (independent, correlated, *mixed)}
         supported = [spec for spec, test in tests.items() if test and test.p_value < ALPHA]
         return max(supported, key=lambda spec: self.fit(spec).loglik, default=independent)
 
-    def raw(self, spec: Spec) -> tuple[Floats, Floats]:
-        """Coefficients and their covariance, for the variables as they are."""
+    def raw(self, spec: ModelSpec) -> tuple[Floats, Floats]:
+        """Coefficients and their covariance, for the uncentred variables."""
         fit, matrix = self.fit(spec), uncentring(spec.terms, self.rows.centres)
         return matrix @ fit.coef, matrix @ fit.covariance @ matrix.T
 
-    def _rung(self, spec: Spec, name: str) -> Rung:
+    def _candidate(self, spec: ModelSpec, name: str) -> CandidateModel:
         fit, (coef, covariance) = self.fit(spec), self.raw(spec)
         test = None
         if nested := spec.nested:
@@ -199,7 +199,7 @@ class Ladder:
             "rho is at its limit": isinstance(fit, Ar1Fit) and fit.rho_at_boundary,
             "the random effect's variance is 0": random_sd == 0,
         }
-        return Rung(
+        return CandidateModel(
             name=name,
             errors=spec.errors,
             method=spec.method,

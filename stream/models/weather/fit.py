@@ -12,7 +12,7 @@ from ..data.model_input import ModelInput, SiteLike, Source
 from ..estimates import fitting, rows_text
 from .model import Response, WeatherModel
 from .predictors import WEATHER_ROLES, ZENITH, Place, offered, place_of, weather_table, with_derived
-from .regression import eliminate, errors_of, model_of
+from .regression import eliminate, model_of, prediction_errors
 from .result import Elimination, WeatherRegression, WeatherSeries
 
 _HELD_OUT_SHARE = 0.2
@@ -34,21 +34,47 @@ def fit_weather(
 ) -> WeatherRegression:
     """Regress irradiance, and its square root, on the weather; keep the significant predictors.
 
-    Args:
-        source: A file or a frame, or a store, which gives hourly means.
-        y: The column of irradiance, in W/m2; unless given, the only horizontal one.
-        x: Predictors: columns, or else ``day_of_year``, ``time_of_day``, ``zenith``, and
-            ``NAME_sin`` or ``NAME_cos`` of a column in degrees. If none is given: the columns
-            named for temperature, humidity or wind, and the zenith where it can be had.
-        derive: Add to ``x`` all that can be derived.
-        alpha: A predictor with a p-value above this is taken out.
-        mape_floor: Percentage errors count only where ``y`` is above this, in W/m2.
-        min_irradiance: Rows at or below it are left out. Unless given it is 0, and for a store,
-            which holds the nights too, the site's ``min_mean``.
-        site: A ``Site`` or a site file, for the clock and the location.
+    Parameters
+    ----------
+    source : path or frame
+        A file or a frame, or a store, which gives hourly means.
+    y : str, optional
+        The column of irradiance, in W/m2. By default the only horizontal one.
+    x : sequence of str, optional
+        Columns, or ``day_of_year``, ``time_of_day``, ``zenith``, and ``NAME_sin`` or ``NAME_cos``
+        of a column in degrees. By default temperature, humidity, wind and, if known, the zenith.
+    derive : bool, default False
+        Add every predictor that can be derived.
+    alpha : float, default 0.05
+        A predictor with a p-value above this is removed.
+    mape_floor : float, default 50
+        Percentage errors count only where ``y`` is above this, in W/m2.
+    min_irradiance : float, optional
+        Use only rows above this, in W/m2. By default 0, and for a store the site's ``min_mean``.
+    site : Site or path, optional
+        The site or its file, for the time zone, the location and a file's calibration.
 
-    Raises:
-        InputError: For a missing column, too few rows, or a constant or collinear predictor.
+    Returns
+    -------
+    WeatherRegression
+        Both eliminations with their errors in W/m2, and the better model as ``equation``.
+
+    Raises
+    ------
+    InputError
+        For a missing column, too few rows, or a constant or collinear predictor.
+
+    References
+    ----------
+    Pathak, Faraz and Jain, *Irradiance Prediction Model with Step wise Backward Linear Regression*.
+
+    Examples
+    --------
+    >>> import numpy as np, polars as pl
+    >>> air, noise = np.random.default_rng(0).uniform(10, 30, (2, 200))
+    >>> fit = fit_weather(pl.DataFrame({"ghi": 25 * air + noise, "temperature": air}))
+    >>> round(fit.equation.slopes["temperature"])
+    25
     """
     if not 0 < alpha <= 1:
         raise InputError(f"alpha must be above 0 and at most 1, not {alpha}")
@@ -71,7 +97,7 @@ def fit_weather(
     measured, split = rows[y].to_numpy(), _training_rows(rows.height)
     predictors = {name: rows[name].to_numpy() for name in names}
     time = rows["time"] if rows["time"].dtype.is_temporal() else None
-    # What moves only in the held-out rows cannot be learnt before them.
+    # A predictor that is constant in the training rows cannot be fitted there.
     earlier = {name: predictors[name][:split] for name in names if np.ptp(predictors[name][:split])}
 
     def fit(response: Response) -> tuple[Elimination, WeatherModel, WeatherSeries]:
@@ -83,8 +109,8 @@ def fit_weather(
         fitted = model.evaluate(predictors, rows.height)
         predicted = model_of(trained, y, response, place).evaluate(predictors, rows.height)[split:]
         scores = (
-            errors_of(measured, fitted, mape_floor),
-            errors_of(measured[split:], predicted, mape_floor),
+            prediction_errors(measured, fitted, mape_floor),
+            prediction_errors(measured[split:], predicted, mape_floor),
         )
         series = WeatherSeries(time, measured, fitted, measured - fitted, predicted)
         return Elimination(steps, *scores), model, series
@@ -103,7 +129,7 @@ def fit_weather(
         held_out_from=f"row {rows['time'][split]}" if time is None else time[split],
         plain=plain[0],
         sqrt=sqrt[0],
-        mean_held_out=errors_of(measured[split:], guess, mape_floor),
+        mean_held_out=prediction_errors(measured[split:], guess, mape_floor),
         equation=model,
         warnings=(*notes, *_cautions(best, measured, time is not None)),
         series=series,
@@ -145,6 +171,6 @@ def _rows(
         raise InputError(
             f"too few rows for {len(x)} predictors: {rows_text(rows.height, dropped, 'rows')}"
         )
-    # What was not asked for by name must not stop the fit: on one day's rows the date is constant.
+    # Drop a derived predictor that is constant, such as the day of the year on one day's rows.
     training = rows.head(_training_rows(rows.height))
     return rows.drop(name for name in extra if training[name].n_unique() == 1), dropped

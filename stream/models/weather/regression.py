@@ -21,13 +21,13 @@ class BreuschPagan:
 
 
 @dataclass(frozen=True)
-class Step:
-    """One least-squares fit on the way down. Residuals are on the scale of its response.
+class EliminationStep:
+    """One fit of the backward elimination. Residuals are on the scale of its response.
 
     Attributes:
         residual_quartiles: The least residual, the three quartiles and the greatest.
         breusch_pagan: None if no predictor is left.
-        removed: The predictor that the next step goes without; None at the last.
+        removed: The predictor that is removed after this step; None at the last.
     """
 
     coefficients: dict[str, Coefficient]
@@ -42,8 +42,8 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Errors:
-    """Errors in the unit of ``y``. ``bias`` is predicted less measured.
+class PredictionErrors:
+    """Errors in the unit of ``y``. ``bias`` is predicted minus measured.
 
     Attributes:
         mape_percent: Over the ``mape_n`` rows above the floor; None if there are none.
@@ -57,10 +57,10 @@ class Errors:
     mape_n: int
 
 
-def errors_of(measured: Floats, predicted: Floats, mape_floor: float) -> Errors:
+def prediction_errors(measured: Floats, predicted: Floats, mape_floor: float) -> PredictionErrors:
     """Score predictions. Near sunrise a percentage means little, hence the floor."""
     errors, high = predicted - measured, measured > mape_floor
-    return Errors(
+    return PredictionErrors(
         n=errors.size,
         rmse=float(np.sqrt(np.mean(errors**2))),
         mae=float(np.abs(errors).mean()),
@@ -72,7 +72,7 @@ def errors_of(measured: Floats, predicted: Floats, mape_floor: float) -> Errors:
 
 def eliminate(
     measured: Floats, predictors: Mapping[str, Floats], response: Response, alpha: float
-) -> tuple[Step, ...]:
+) -> tuple[EliminationStep, ...]:
     """Fit, take out the predictor with the largest p-value above ``alpha``, and so on."""
     y = np.sqrt(measured) if response == "sqrt" else measured
     names = [INTERCEPT, *predictors]
@@ -91,18 +91,18 @@ def eliminate(
         kept = list(removal.kept)
 
 
-def model_of(step: Step, y: str, response: Response, place: Place) -> WeatherModel:
+def model_of(step: EliminationStep, y: str, response: Response, place: Place) -> WeatherModel:
     """A step's equation, ready to predict."""
     slopes = {name: coefficient.estimate for name, coefficient in step.coefficients.items()}
     return WeatherModel(y, response, slopes.pop(INTERCEPT), slopes, place)
 
 
-def _step(fit: GlsFit, y: Floats, predictors: Floats, removed: str | None) -> Step:
+def _step(fit: GlsFit, y: Floats, predictors: Floats, removed: str | None) -> EliminationStep:
     vif, test = {}, None
     if predictors.size:
         vif = dict(zip(fit.names[1:], variance_inflation(predictors).tolist(), strict=True))
         test = BreuschPagan(*breusch_pagan(fit.residuals, predictors))
-    return Step(
+    return EliminationStep(
         coefficients=coefficients(fit.names, fit.coef, fit.se, fit.df),
         adj_r2=adjusted_r2(fit, y),
         loglik=fit.loglik,

@@ -12,7 +12,7 @@ from ...formatting import Table, number
 from ..estimates import coefficient_table, rows_text
 from ..result import ModelResult
 from .model import WeatherModel
-from .regression import Errors, Step
+from .regression import EliminationStep, PredictionErrors
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Elimination:
         held_out: Errors on the last fifth of the rows, of a model chosen and fitted on the rest.
     """
 
-    steps: tuple[Step, ...]
-    in_sample: Errors
-    held_out: Errors
+    steps: tuple[EliminationStep, ...]
+    in_sample: PredictionErrors
+    held_out: PredictionErrors
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class WeatherRegression(ModelResult):
 
     Attributes:
         offered: Further predictors that could be derived.
-        mean_held_out: The errors of guessing the earlier rows' mean, as a yardstick.
+        mean_held_out: The errors of predicting the training rows' mean, as a baseline.
         equation: The last step of the response with the lower held-out RMSE.
     """
 
@@ -65,7 +65,7 @@ class WeatherRegression(ModelResult):
     held_out_from: datetime.date | str
     plain: Elimination
     sqrt: Elimination
-    mean_held_out: Errors
+    mean_held_out: PredictionErrors
     equation: WeatherModel
     warnings: tuple[str, ...]
     series: WeatherSeries
@@ -124,18 +124,18 @@ def _elimination(fits: Mapping[str, Elimination], alpha: float) -> Table:
     return Table("Backward elimination", header, rows, caption, 2, wide=True)
 
 
-def _equation(response: str, step: Step) -> Table:
+def _equation(response: str, step: EliminationStep) -> Table:
     quartiles = ", ".join(f"{value:.4g}" for value in step.residual_quartiles)
     caption = f"Residuals (least, quartiles, greatest): {quartiles}."
     if test := step.breusch_pagan:
         caption += (
-            f" VIF: {', '.join(f'{name} {vif:.2f}' for name, vif in step.vif.items())}. "
+            f"\nVIF: {', '.join(f'{name} {vif:.2f}' for name, vif in step.vif.items())}.\n"
             f"Breusch-Pagan {test.statistic:.1f}, {p_text(test.p_value)}: "
             f"the variance {'is not' if test.p_value < LEVEL else 'may be'} constant."
         )
     return coefficient_table(f"Equation for {response}", step.coefficients, caption)
 
 
-def _error_row(model: str, rows: str, errors: Errors) -> list[str]:
+def _error_row(model: str, rows: str, errors: PredictionErrors) -> list[str]:
     sizes = (f"{value:.4g}" for value in (errors.rmse, errors.mae, errors.bias))
     return [model, rows, *sizes, number(errors.mape_percent, 1)]

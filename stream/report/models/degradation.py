@@ -51,5 +51,5 @@ def _forecast(result: Degradation, what: Quantity, time: pl.Series) -> Chart:
         )
         time, title = pl.concat([time, ahead]), "The trend, and a year's forecast"
         caption += " The band should hold 95% of the next year's days."
-    layout = axes(what.time_axis(time), what.title(), hovermode="x unified")
-    return Chart("degradation-forecast", title, caption, traces, layout, (), 360, True)
+    plot_layout = axes(what.time_axis(time), what.title(), hovermode="x unified")
+    return Chart("degradation-forecast", title, caption, traces, plot_layout, (), 360, True)

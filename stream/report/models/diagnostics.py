@@ -73,14 +73,14 @@ def over_time(time: pl.Series, values: np.ndarray, *, broken: bool = False) -> S
 
 
 def dot_size(count: int) -> float:
-    """Smaller where there are many."""
+    """The size of markers, which is smaller where there are many."""
     return 6 if count < 200 else 4.5 if count < 1500 else 3
 
 
 def fit_chart(
     model: str, what: Quantity, time: pl.Series, measured: np.ndarray, fitted: np.ndarray
 ) -> Chart:
-    """Measured and fitted values over time. Of many rows a day, the last days are enough."""
+    """Measured and fitted values over time. Rows finer than days are cut to the last days."""
     caption = ""
     if time.dtype != pl.Date:
         dates = time.dt.date()
@@ -91,8 +91,8 @@ def fit_chart(
         dots("Measured", BLUE, dot_size(len(measured)), **over_time(time, measured)),
         line("Fitted", ORANGE, 1.3, **over_time(time, fitted, broken=True)),
     ]
-    layout = axes(what.time_axis(time), what.title(), hovermode="x unified")
-    return Chart(f"{model}-fit", "Measured and fitted", caption, traces, layout, wide=True)
+    plot_layout = axes(what.time_axis(time), what.title(), hovermode="x unified")
+    return Chart(f"{model}-fit", "Measured and fitted", caption, traces, plot_layout, wide=True)
 
 
 def agreement_chart(
@@ -102,8 +102,8 @@ def agreement_chart(
     rows = peak_rows(MOST_POINTS, measured, fitted - measured)
     points = {"x": short(measured[rows]), "y": short(fitted[rows]), "hoverinfo": "x+y"}
     traces = [dots("", BLUE, dot_size(len(rows)), 0.5, **points), diagonal(measured, fitted)]
-    layout = axes(what.title("Measured"), what.title("Fitted"))
-    return Chart(f"{model}-agreement", "Fitted against measured", caption, traces, layout)
+    plot_layout = axes(what.title("Measured"), what.title("Fitted"))
+    return Chart(f"{model}-agreement", "Fitted against measured", caption, traces, plot_layout)
 
 
 def residual_chart(
@@ -124,14 +124,14 @@ def correlogram(
         for (kind, values), colour in zip(series.items(), (BLUE, ORANGE), strict=False)
     ]
     bound = 1.96 / math.sqrt(rows)
-    layout = axes(
+    plot_layout = axes(
         axis(f"Lag ({step})", tickformat="d", nticks=min(len(traces[0]["y"]) + 1, 8)),
         axis("Correlation", autorangeoptions={"include": [-1.4 * bound, 1.4 * bound]}),
         shapes=[level(bound), level(-bound)],
         showlegend=len(traces) > 1,
     )
     caption = "Independent values stay between the dashed lines at 95% of the lags."
-    return Chart(name, title, caption, traces, layout)
+    return Chart(name, title, caption, traces, plot_layout)
 
 
 def normal_chart(model: str, residuals: np.ndarray, caption: str) -> Chart:
@@ -144,6 +144,6 @@ def normal_chart(model: str, residuals: np.ndarray, caption: str) -> Chart:
     expected = np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in ranks])
     found = (np.sort(residuals)[ranks] - residuals.mean()) / (residuals.std() or 1.0)
     points = dots("", BLUE, 4.5, x=short(expected), y=short(found), hoverinfo="x+y")
-    layout = axes("Normal quantile (standard deviations)", "Residual (standard deviations)")
+    plot_layout = axes("Normal quantile (standard deviations)", "Residual (standard deviations)")
     title = "Residuals against the normal law"
-    return Chart(f"{model}-normal", title, caption, [points, diagonal(expected)], layout)
+    return Chart(f"{model}-normal", title, caption, [points, diagonal(expected)], plot_layout)

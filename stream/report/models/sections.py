@@ -48,16 +48,35 @@ def model_section(result: ModelResult, store: Store | None) -> Section:
 
 
 def _typeset(text: str) -> str:
-    return text.replace(" W/m2", " W/m²")
+    return text.replace(" W/m2", " W/m²").replace("\n", " ")
 
 
 def write_model_page(
     result: ModelResult, out: str | PathLike[str], *, source: str | PathLike[str] | None = None
 ) -> Path:
-    """Write one model's section of the report as an HTML file, and return its path.
+    """Write one model's plots and tables as an HTML file that works offline.
 
-    `result` is what a ``fit_*`` function returned. `source`, the file or store that it was fitted
-    to, is named under the title; a store also gives the axes their unit and zone.
+    Parameters
+    ----------
+    result : Cointegration, Degradation, WeatherRegression or Soiling
+        What a ``fit_*`` function returned.
+    out : path
+        The page, whose name ends in ``.html``. An existing one is replaced.
+    source : path, optional
+        What was fitted, to name under the title. A store also gives the axes their unit and zone.
+
+    Returns
+    -------
+    pathlib.Path
+        The page.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> from heliostream.stream import fit_weather
+    >>> rows = pl.DataFrame({"ghi": [210, 390, 620, 790] * 5, "temperature": [5, 10, 15, 20] * 5})
+    >>> write_model_page(fit_weather(rows), "weather.html").name
+    'weather.html'
     """
     path = destination(out)
     section = model_section(result, Store(source) if source and Store.exists(source) else None)

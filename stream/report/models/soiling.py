@@ -53,7 +53,7 @@ def _effect(result: Soiling) -> Chart:
     }
     estimates = short(x.estimate for x in changes.values())
     trace = dots("", BLUE, 9, 1, x=[*changes], y=estimates, error_y=whiskers, hoverinfo="y")
-    layout = axes(
+    plot_layout = axes(
         axis("Light", showgrid=False, range=[-0.5, 2.5]),
         axis("Change in power (%)", rangemode="tozero", zerolinewidth=2),
     )
@@ -61,4 +61,4 @@ def _effect(result: Soiling) -> Chart:
         f"From low to high {' and '.join(effect.low)}, with 95% intervals. "
         "An interval that crosses 0 shows no effect."
     )
-    return Chart("soiling-effect", "The effect of dust", caption, [trace], layout)
+    return Chart("soiling-effect", "The effect of dust", caption, [trace], plot_layout)

@@ -88,17 +88,17 @@ def test_a_model_saved_by_one_command_predicts_in_the_next(tmp_path):
     weather_hours().write_csv(tmp_path / "old.csv")
     (new := weather_hours(10, seed=1)).drop("ghi").write_csv(tmp_path / "new.csv")
     done = heliostream("fit", "weather", "old.csv", "--save", "model.json", cwd=tmp_path)
-    assert "out goes wind_speed" in done.stdout
+    assert "wind_speed (p " in done.stdout
     done = heliostream("fit", "weather", "new.csv", "--predict", "model.json", cwd=tmp_path)
     predicted = pl.read_csv(io.StringIO(done.stdout))["ghi_predicted"]
     np.testing.assert_allclose(predicted, new["ghi"], rtol=0.1)
 
 
-def test_soiling_shows_each_rung_and_ends_with_the_effect(tmp_path):
+def test_soiling_shows_each_candidate_and_ends_with_the_effect(tmp_path):
     quarter_hours(loss=0.005).write_csv(tmp_path / "plant.csv")
     text = heliostream("fit", "soiling", tmp_path / "plant.csv", "--x", "temperature").stdout
-    for rung in ("all interactions", "log(irradiance) * pm2_5", "AR(1) + random intercept"):
-        assert rung in text
+    for name in ("all interactions", "log(irradiance) * pm2_5", "AR(1) + random intercept"):
+        assert name in text
     assert text.splitlines()[-1].startswith("Dust costs power")
 
 

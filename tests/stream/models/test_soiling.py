@@ -11,7 +11,7 @@ ROWS = quarter_hours()
 SLOPE = "AR(1) + random log(irradiance) slope"
 
 
-def rung(found, errors, method):
+def candidate(found, errors, method):
     """The paper's model: irradiance, PM2.5 and their interaction."""
     wanted = ("log(irradiance) * pm2_5", errors, method)
     (one,) = (r for r in found["rungs"] if (r["name"], r["errors"], r["method"]) == wanted)
@@ -32,20 +32,20 @@ def six_days(shared):
 
 
 def test_least_squares_on_six_days_agrees_with_r(shared, six_days):
-    r, found = r_answers(shared, "soiling"), rung(six_days, "independent", "ML")
+    r, found = r_answers(shared, "soiling"), candidate(six_days, "independent", "ML")
     assert_coefficients(found["coefficients"], r["ols"], 1e-8)
     for key in ("adj_r2", "loglik", "aic", "bic"):
         assert found[key] == pytest.approx(r["ols"][key], rel=1e-8)
     assert six_days["n"] == r["ols"]["n"]
     assert found["normality"]["w"] == pytest.approx(r["shapiro_w_of_ols_residuals"], rel=1e-8)
-    by_reml = rung(six_days, "independent", "REML")
+    by_reml = candidate(six_days, "independent", "REML")
     assert by_reml["loglik"] == pytest.approx(r["independent_reml_loglik"], rel=1e-8)
 
 
 @pytest.mark.parametrize("method", ["ML", "REML"])
 def test_ar1_on_six_days_agrees_with_nlme(shared, six_days, method):
     r = r_answers(shared, "soiling")[f"ar1_{method.lower()}"]
-    assert_as_nlme(rung(six_days, "AR(1)", method), r)
+    assert_as_nlme(candidate(six_days, "AR(1)", method), r)
 
 
 @pytest.mark.parametrize(
@@ -56,14 +56,14 @@ def test_variances_at_the_boundary_agree_with_nlme_and_are_reported(
 ):
     r, found = (
         r_answers(shared, "soiling")[f"ar1_random_{entry}_reml"],
-        rung(six_days, errors, "REML"),
+        candidate(six_days, errors, "REML"),
     )
     assert_as_nlme(found, r)
     assert found["random_sd"] == 0 == pytest.approx(r["random_sd"], abs=1e-5)
     assert "variance is 0" in found["boundary"] and found["test"]["p_value"] == 1
 
 
-def test_the_ladder_starts_from_all_32_terms_and_keeps_the_hierarchy(six_days):
+def test_selection_starts_from_all_32_terms_and_keeps_the_hierarchy(six_days):
     assert len(six_days["rungs"][0]["coefficients"]) == 32
     for model in six_days["rungs"]:
         terms = {frozenset(name.split(":")) for name in model["coefficients"]}
@@ -75,7 +75,7 @@ def test_all_days_with_gaps_agree_with_nlme(shared):
     path, r = shared / "data/daily/campo-grande-15min.csv", r_answers(shared, "soiling_all_days")
     found = fit_soiling(path, dust="pm2_5", min_irradiance=50).to_dict()
     assert found["n"] == r["n"]
-    assert_as_nlme(rung(found, "AR(1)", "REML"), r["ar1_reml"])
+    assert_as_nlme(candidate(found, "AR(1)", "REML"), r["ar1_reml"])
 
 
 def test_a_variance_inside_its_range_agrees_with_nlme(shared):
@@ -84,7 +84,10 @@ def test_a_variance_inside_its_range_agrees_with_nlme(shared):
     found = fit_soiling(table, dust="pm2_5", min_irradiance=50).to_dict()
     r = r_answers(shared, "soiling_two_hourly")
     assert (found["n"], found["step_s"]) == (r["n"], 7200)
-    ours, theirs = rung(found, "AR(1) + random intercept", "REML"), r["ar1_random_intercept_reml"]
+    ours, theirs = (
+        candidate(found, "AR(1) + random intercept", "REML"),
+        r["ar1_random_intercept_reml"],
+    )
     assert_as_nlme(ours, theirs)
     assert ours["random_sd"] == pytest.approx(theirs["random_sd"], rel=1e-4)
 

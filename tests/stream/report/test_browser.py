@@ -54,7 +54,7 @@ def report(opened):
 
 def test_every_plot_holds_data_and_names_its_axes(report):
     found = plots(report)
-    assert set(found) >= {"irradiance", "fluctuation", "bands", "cv", "plan", "lag", "by-scale"}
+    assert set(found) >= {"irradiance", "fluctuation", "bands", "cv", "map", "lag", "by-scale"}
     assert set(found) >= {"by-distance", "thresholds", "window-cv", "diagram-independent"}
     assert [name for name, plot in found.items() if not plot["drawn"]] == []
     assert [name for name, plot in found.items() if not all(plot["titles"])] == ["coverage"]
@@ -92,7 +92,7 @@ def test_the_menus_change_the_day_and_the_sensor(report, logs):
 
 
 def test_the_arrows_and_the_lag_follow_the_simulated_wind(report):
-    arrow = traces(report, "plan")[0]
+    arrow = traces(report, "map")[0]
     east, north = (arrow[key][0] - arrow[key][1] for key in "xy")
     assert np.degrees(np.arctan2(east, north)) % 360 == pytest.approx(300, abs=5)
     pair = report.page.input_value("select[name=pair]").rpartition(",")[0].split(" and ")

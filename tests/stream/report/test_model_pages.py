@@ -55,6 +55,9 @@ def shown(visit, tmp_path):  # noqa: F811
         assert all(plot["drawn"] and all(plot["titles"]) for plot in plots(report).values())
         assert report.page.locator("main section").count() == 1
         assert report.page.inner_text("#findings li") == result.finding.replace("W/m2", "W/m²")
+        summary = [line.split() for line in result.summary().splitlines()]
+        rows = report.page.locator("main tr").all_inner_texts()
+        assert rows and not [row for row in rows if row.split() not in summary]
         assert (report.errors, report.outside, report.overflows()) == ([], [], False)
         return result, report
 
