@@ -86,14 +86,11 @@ def applicable_models(store: Store) -> list[ModelJob]:
     ]
 
 
-def lacking(store: Store) -> dict[str, str]:
-    """For each of the other models, the roles that it would need: ``power; pm2_5 or pm1``."""
+def lacking(store: Store) -> dict[str, list[tuple[str, ...]]]:
+    """For each of the other models its unmet needs, each a choice of roles."""
     roles = _roles(store)
-    unmet = {
-        model: "; ".join(" or ".join(need) for need in needs if roles.isdisjoint(need))
-        for model, needs in _NEEDS.items()
-    }
-    return {model: text for model, text in unmet.items() if text}
+    unmet = {model: [*filter(roles.isdisjoint, needs)] for model, needs in _NEEDS.items()}
+    return {model: needs for model, needs in unmet.items() if needs}
 
 
 def _roles(store: Store) -> set[str | None]:

@@ -23,7 +23,7 @@ _FLAGGED = {
     "disagrees": "far from the network's",
 }
 _REASONS = [reason for reason, level in LEVELS.items() if level != "missing"]
-_MOST_FAULTS_TOLD = 3
+_MOST_FAULTS_LISTED = 3
 _MOST_DAYS = 3660
 
 
@@ -52,9 +52,9 @@ def sensors_section(scope: Scope) -> Section:
     dates = scope.days["date"].unique().sort()
     if absent := (dates[-1] - dates[0]).days + 1 - len(dates):
         findings[0] += f" There is no sample on {counted(absent, 'day')} in between."
-    findings += [health[name]["message"] for name in faulty[:_MOST_FAULTS_TOLD]]
-    if len(faulty) > _MOST_FAULTS_TOLD:
-        findings[-1] += f" Others to look into: {listed(faulty[_MOST_FAULTS_TOLD:])}."
+    findings += [health[name]["message"] for name in faulty[:_MOST_FAULTS_LISTED]]
+    if len(faulty) > _MOST_FAULTS_LISTED:
+        findings[-1] += f" Others to look into: {listed(faulty[_MOST_FAULTS_LISTED:])}."
     elif judged and not faulty:
         findings[0] += f" All {judged:,} judged pyranometers keep in step with their peers."
     return Section("sensors", title, blocks, findings)

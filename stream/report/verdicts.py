@@ -36,9 +36,8 @@ def verdict_sections(store: Store) -> list[Section]:
     models = models.filter(pl.col("date") == pl.col("date").max()).to_dicts()
     failed = {row["model"]: row["finding"] for row in models if row["verdict"] == NOT_FITTED}
     sections, unmet = [_tests(store, [row for row in models if row["x"] == PEERS])], {}
-    for model, roles in lacking(store).items():
-        needs = " and ".join(_SENSORS.get(need.split()[0], need) for need in roles.split("; "))
-        unmet[model] = f"needs {needs}."
+    for model, needs in lacking(store).items():
+        unmet[model] = f"needs {' and '.join(_SENSORS[roles[0]] for roles in needs)}."
     for job in applicable_models(store):
         try:
             if job.model in failed:

@@ -21,7 +21,16 @@ from ..data.daily_means import daily_means
 from ..data.model_input import ModelInput, SiteLike, Source
 from .cautions import cautions
 from .result import Cointegration, CointegrationSeries
-from .steps import Correction, Differences, Outlier, Skipped, check, eliminate, examine, outlying
+from .steps import (
+    Correction,
+    Differences,
+    Outlier,
+    Skipped,
+    diagnose,
+    eliminate,
+    outlier_steps,
+    series_tests,
+)
 
 FEWEST_DAYS = 30
 TOO_FEW_DAYS = "too few days"
@@ -42,18 +51,42 @@ def fit_cointegration(
 ) -> Cointegration:
     """Test daily series for unit roots and cointegration, and fit the error-correction model.
 
-    Days that allow no test give a result too, with the verdict "too few days" or "not testable".
+    Parameters
+    ----------
+    source : path or frame
+        A store, a file or a frame. Rows finer than days are aggregated to daily means.
+    y : str, optional
+        The column to explain, in any unit. By default the only one of power.
+    x : str or sequence of str, optional
+        Up to five columns that explain it. By default the only one of irradiance.
+    trend : {"c", "n", "ct"}, default "c"
+        The ADF tests of each series have a constant, none (as in the paper), or a trend too.
+    lags : int or {"sic", "aic", "t"}, default "sic"
+        The lags of all ADF tests, in days, or the criterion that chooses them.
+    site : Site or path, optional
+        The site or its file, for the time zone, the location and a file's calibration.
 
-    Args:
-        source: A store, a file or a frame. Rows finer than days are brought to daily means.
-        y: The column to explain; unless given, the only one of power.
-        x: Up to five columns that explain it; unless given, the only one of irradiance.
-        trend: Of the ADF tests that judge each series: "c", "n" as in the paper, or "ct".
-        lags: Of all ADF tests: a number, or "sic", "aic" or "t" to choose it.
-        site: A ``Site`` or a site file, for the clock and a file's calibration.
+    Returns
+    -------
+    Cointegration
+        Also for data that allow no test, with the verdict "too few days" or "not testable".
 
-    Raises:
-        InputError: For a column that is not there, or a setting that does not exist.
+    Raises
+    ------
+    InputError
+        For a missing column, or an unknown ``trend`` or ``lags``.
+
+    References
+    ----------
+    Ramenah and others (2018), *AIMS Energy* 6(1), 19-48. doi:10.3934/energy.2018.1.19
+
+    Examples
+    --------
+    >>> import numpy as np, polars as pl
+    >>> steps, e = np.random.default_rng(0).normal(size=(2, 365))
+    >>> time, ghi = np.datetime64("2024-01-01") + np.arange(365), 200 + steps.cumsum()
+    >>> fit_cointegration(pl.DataFrame({"time": time, "power": 3 * ghi + e, "ghi": ghi})).verdict
+    'cointegrated'
     """
     try:
         search_for(trend, lags, None)
@@ -101,7 +134,7 @@ def fit_cointegration(
             result, reason=f"{names[row]} is {values[row, step]:.3g} on {dates[0] + step}"
         )
     calendar = dates[0] + np.arange(span)
-    return _follow(result, calendar, dict(zip(names, values, strict=True)), trend, lags)
+    return _run_steps(result, calendar, dict(zip(names, values, strict=True)), trend, lags)
 
 
 def _names(given: ModelInput, y: str | None, x: list[str]) -> list[str]:
@@ -114,10 +147,10 @@ def _names(given: ModelInput, y: str | None, x: list[str]) -> list[str]:
     return [y, *(x or [given.only(lights, "irradiance", "--x")])]
 
 
-def _follow(
+def _run_steps(
     result: Cointegration, dates: Dates, series: Mapping[str, Floats], trend: Trend, lags: Lags
 ) -> Cointegration:
-    """The paper's steps in its order, as far as the series allow."""
+    """Run the paper's steps in its order, skipping those that the data do not allow."""
     skipped, y = Skipped(), series[result.y]
 
     def judged(names: Sequence[str]) -> tuple[str, str | None]:
@@ -129,7 +162,9 @@ def _follow(
     result = replace(
         result,
         distribution=skipped.attempt(f"Weibull fit of {first}", weibull, series[first]),
-        columns={name: examine(name, one, trend, lags, skipped) for name, one in series.items()},
+        columns={
+            name: series_tests(name, one, trend, lags, skipped) for name, one in series.items()
+        },
     )
     verdict, reason = on_all = judged(result.x)
     changes = {change_name(name): differenced(series[name]) for name in result.x}
@@ -160,20 +195,20 @@ def _differences(
     dates: Dates, change: Floats, drivers: Mapping[str, Floats], skipped: Skipped
 ) -> Differences:
     whole, removed, fit = eliminate(change, drivers)
-    steps, cleaned = outlying(fit), None
+    steps, cleaned = outlier_steps(fit), None
     if steps:
         names = [name for name in drivers if name not in removed]
-        calm = change.copy()
-        calm[steps] = np.nan
+        trimmed = change.copy()
+        trimmed[steps] = np.nan
         what, constant = "the differences without outliers", INTERCEPT not in removed
         rest = [drivers[name] for name in names]
-        if refit := skipped.attempt(what, ols, calm, rest, constant=constant, names=names):
-            cleaned = check(what, refit, drivers, skipped)
+        if refit := skipped.attempt(what, ols, trimmed, rest, constant=constant, names=names):
+            cleaned = diagnose(what, refit, drivers, skipped)
     outliers = tuple(
         Outlier(day, residual, residual / fit.se_of_regression)
         for day, residual in zip(dates[steps].tolist(), fit.residuals[steps].tolist(), strict=True)
     )
-    reduced = check("the differences", fit, drivers, skipped)
+    reduced = diagnose("the differences", fit, drivers, skipped)
     return Differences(whole, removed, reduced, outliers, cleaned)
 
 
@@ -186,7 +221,7 @@ def _correct(
     drivers[RESIDUAL] = lagged(model.long_run.residuals)
 
     def checked(what: str, one: ErrorCorrection) -> Correction:
-        tests = vars(check(what, one.short_run, drivers, skipped))
+        tests = vars(diagnose(what, one.short_run, drivers, skipped))
         return Correction(
             **tests,
             correction=one.correction,
@@ -197,13 +232,13 @@ def _correct(
     outliers = [one.date for one in result.differences.outliers] if result.differences else []
     steps = np.searchsorted(dates, np.array(outliers, dates.dtype)).tolist()
     what = "the error-correction model without outliers"
-    calm = skipped.attempt(what, _without, steps, y, x) if steps else None
+    trimmed = skipped.attempt(what, _without, steps, y, x) if steps else None
     used = ~np.isnan(y)
     return replace(
         result,
         long_run=model.long_run,
         error_correction=checked("the error-correction model", model),
-        without_outliers=checked(what, calm) if calm else None,
+        without_outliers=checked(what, trimmed) if trimmed else None,
         series=CointegrationSeries(
             time=dates[used],
             measured=y[used],

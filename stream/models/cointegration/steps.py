@@ -80,7 +80,9 @@ class DiagnosedRegression:
     cochrane_orcutt: CochraneOrcutt | None
 
 
-def examine(name: str, series: Floats, trend: Trend, lags: Lags, skipped: Skipped) -> SeriesTests:
+def series_tests(
+    name: str, series: Floats, trend: Trend, lags: Lags, skipped: Skipped
+) -> SeriesTests:
     """The correlograms and unit-root tests of a series and of its differences."""
 
     def tests_of(values: Floats, what: str) -> StationarityTests:
@@ -126,12 +128,12 @@ def eliminate(
         fit = ols(change, rest, constant=INTERCEPT not in removed, names=names)
 
 
-def outlying(fit: Regression) -> list[int]:
+def outlier_steps(fit: Regression) -> list[int]:
     """The steps whose residual is over ``OUTLIER_SE`` standard errors of the regression."""
     return np.flatnonzero(np.abs(fit.residuals) > OUTLIER_SE * fit.se_of_regression).tolist()
 
 
-def check(
+def diagnose(
     what: str, fit: Regression, drivers: Mapping[str, Floats], skipped: Skipped
 ) -> DiagnosedRegression:
     """Test the residuals of ``fit``, whose regressors are among ``drivers``."""

@@ -155,8 +155,9 @@ def _coefficients(name: str, trend: Trend, note: str) -> Table:
     phi = Estimate(trend.rho, *trend.rho_interval).text(".3f") if trend.rho_interval else None
     caption = (
         f"{note}\nAR(1) phi {phi or number(trend.rho, 3)}, innovation variance "
-        f"{trend.innovation_variance:.3g}.\nLog-likelihood {trend.loglik:.2f}, AIC {trend.aic:.2f}, "
-        f"BIC {trend.bic:.2f}. A day ahead, RMSE {trend.rmse:.3g}, pseudo-R2 {trend.pseudo_r2:.3f}."
+        f"{trend.innovation_variance:.3g}.\n"
+        f"Log-likelihood {trend.loglik:.2f}, AIC {trend.aic:.2f}, BIC {trend.bic:.2f}. "
+        f"A day ahead, RMSE {trend.rmse:.3g}, pseudo-R2 {trend.pseudo_r2:.3f}."
     )
     return coefficient_table(f"Coefficients for {name}", trend.coefficients, caption)
 

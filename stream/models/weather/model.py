@@ -24,7 +24,27 @@ _LARGEST_FILE = 1_000_000  # bytes
 
 @dataclass(frozen=True)
 class WeatherModel:
-    """``y``, or its square root, as ``intercept`` plus each predictor times its slope."""
+    """A fitted weather regression, which `fit_weather` returns as ``equation``.
+
+    Attributes
+    ----------
+    y : str
+        The name of the irradiance, in W/m2.
+    response : {"plain", "sqrt"}
+        Whether the equation gives ``y`` or its square root.
+    intercept, slopes : float, dict of float
+        The equation is ``intercept`` plus each predictor times its slope.
+    place : Place
+        The location and time zone for derived predictors.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> WeatherModel("ghi", "plain", 100.0, {"temperature": 20.0}, Place()).save("model.json")
+    >>> rows = WeatherModel.load("model.json").predict(pl.DataFrame({"temperature": [10, 25]}))
+    >>> rows["ghi_predicted"].to_list()
+    [300.0, 600.0]
+    """
 
     y: str
     response: Response

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ...errors import InputError
 from ...formatting import Table
@@ -13,23 +12,14 @@ from ...store.store import Store
 from ..blocks import Listing, Section, Text
 from ..page import destination, write_page
 from ..scope import zone_label
-from .cointegration import cointegration_blocks
-from .degradation import degradation_blocks
+from .charts import CHARTS
 from .diagnostics import Quantity
-from .soiling import soiling_blocks
-from .weather import weather_blocks
 
 TITLES = {
     "cointegration": "Cointegration",
     "degradation": "Degradation",
     "weather": "Weather regression",
     "soiling": "Soiling",
-}
-_PLOTS: dict[str, Any] = {
-    "cointegration": cointegration_blocks,
-    "degradation": degradation_blocks,
-    "weather": weather_blocks,
-    "soiling": soiling_blocks,
 }
 
 
@@ -40,7 +30,7 @@ def model_section(result: ModelResult, store: Store | None) -> Section:
     name, tables = result.model, [block for block in result.blocks() if isinstance(block, Table)]
     blocks = [
         *(Text(warning, "warn") for warning in result.warnings),
-        *_PLOTS[name](result, _quantity(result.y, store)),
+        *CHARTS[name](result, _quantity(result.y, store)),
         *(replace(table, caption=_typeset(table.caption)) for table in tables),
         Listing("All the figures, as text", result.summary()),
     ]

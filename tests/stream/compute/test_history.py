@@ -55,7 +55,7 @@ def test_each_model_with_inputs_is_fitted_on_the_complete_days(store):
         "degradation",
         "weather",
     ]
-    assert lacking(store) == {"soiling": "pm2_5 or pm1"}
+    assert lacking(store) == {"soiling": [("pm2_5", "pm1")]}
     models = by_subject(read(store, "models"))
     assert len(models) == 3 + 5
     assert all(json.loads(row["result"]) and row["finding"] for row in models.values())
