@@ -2,7 +2,6 @@
 
 import logging
 import signal
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,51 +9,43 @@ import typer
 
 from .. import system
 from ..daemon import defaults
-from ..serialization import to_json
-from .options import HoldS, Json, Positions, SiteFile, Timezone
+from .options import NO_FLAGS, Inputs, Json, SiteFlags, TokenFile, option, with_site_flags
+from .output import print_result, print_warnings
 from .progress import progress_bar
-from .serve import TokenFile
 
 
+@with_site_flags
 def send(
-    inputs: Annotated[
-        list[Path],
-        typer.Argument(metavar="INPUT...", help="Files, folders, or - for standard input."),
-    ],
+    inputs: Inputs,
     to: Annotated[
-        str, typer.Option(metavar="URL", help="The daemon: grpc://HOST:PORT or grpc+tls://...")
+        str, option("URL", "The daemon: grpc://HOST:PORT or grpc+tls://...")
     ] = f"grpc://{defaults.FLIGHT_ADDRESS}",
     speed: Annotated[
-        float | None,
-        typer.Option(metavar="N", help="Play at N times the data's own pace; else flat out."),
+        float | None, option("N", "Play at N times real time; by default at full speed.")
     ] = None,
     now: Annotated[
         bool, typer.Option("--now", help="Shift the stamps so that the first is the present.")
     ] = False,
-    site_file: SiteFile = None,
-    positions: Positions = None,
-    timezone: Timezone = None,
-    hold_s: HoldS = None,
+    site_flags: SiteFlags = NO_FLAGS,
     token_file: TokenFile = None,
     tls_ca: Annotated[
-        Path | None, typer.Option(metavar="PEM", help="The authority to trust for grpc+tls.")
+        Path | None, option("PEM", "The CA certificate to trust for grpc+tls.")
     ] = None,
     retry_s: Annotated[
-        float, typer.Option(metavar="N", help="Give up after N seconds of failures.")
+        float, option("N", "Give up after N seconds of failures.")
     ] = defaults.RETRY_S,
     as_json: Json = False,
 ) -> None:
-    """Play logs into a running daemon."""
+    """Send logs to a running daemon."""
     system.silence_grpc()
     from ..daemon.access import read_token
     from ..daemon.sender import send as run
-    from ..site.site import Site
 
-    site = Site.load(site_file, positions=positions, timezone=timezone, hold_s=hold_s)
+    site = site_flags.load()
     logging.basicConfig(format="warning: %(message)s")
-    if hold_s:
+    if site_flags.hold_s:
         logging.warning("values are held by the daemon: give --hold-s to `heliostream serve`")
-    # Python runs no handler while Flight waits for an answer, and there is nothing to tidy.
+    # Python's signal handlers cannot run while Flight blocks, so let a signal end the process.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_DFL)
     with progress_bar() as progress:
@@ -70,8 +61,7 @@ def send(
             retry_s=retry_s,
             progress=progress,
         )
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    print(to_json(result) if as_json else result.summary())
+    print_warnings(result.warnings)
+    print_result(result, as_json)
     if result.refused:
         raise typer.Exit(1)

@@ -7,48 +7,36 @@ import typer
 
 from .. import system
 from ..daemon import defaults
-from .options import HoldS, Out, Positions, SiteFile, Timezone, site_for
-
-TokenFile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help=f"Holds the token; else it is in {defaults.TOKEN_VARIABLE}."),
-]
+from .options import NO_FLAGS, Out, SiteFlags, TokenFile, option, with_site_flags
 
 
+@with_site_flags
 def serve(
     out: Out,
     flight: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where Arrow Flight listens.")
+        str, option("HOST:PORT", "Where Arrow Flight listens.")
     ] = defaults.FLIGHT_ADDRESS,
     http: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where the live page and /metrics are.")
+        str, option("HOST:PORT", "Where the live page and /metrics listen.")
     ] = defaults.HTTP_ADDRESS,
-    site_file: SiteFile = None,
-    positions: Positions = None,
-    timezone: Timezone = None,
-    hold_s: HoldS = None,
+    site_flags: SiteFlags = NO_FLAGS,
     allowance_s: Annotated[
-        float,
-        typer.Option(metavar="N", help="Finish a row when the data's clock is N seconds past it."),
+        float, option("N", "Wait N seconds of data time for late samples.")
     ] = defaults.ALLOWANCE_S,
     stdin: Annotated[
         bool, typer.Option("--stdin", help="Also read Arrow IPC from standard input, to its end.")
     ] = False,
     token_file: TokenFile = None,
-    tls_cert: Annotated[
-        Path | None, typer.Option(metavar="PEM", help="Serve Flight and HTTP over TLS.")
-    ] = None,
-    tls_key: Annotated[
-        Path | None, typer.Option(metavar="PEM", help="The certificate's private key.")
-    ] = None,
+    tls_cert: Annotated[Path | None, option("PEM", "Serve Flight and HTTP over TLS.")] = None,
+    tls_key: Annotated[Path | None, option("PEM", "The certificate's private key.")] = None,
     max_sensors: Annotated[
-        int, typer.Option(metavar="N", help="Refuse a batch that would bring more sensors.")
+        int, option("N", "Refuse a batch that would exceed N sensors.")
     ] = defaults.SENSORS,
 ) -> None:
     """Take live samples, keep a store up to date, and serve the live page."""
     system.silence_grpc()
     system.keep_memory_low()
-    site = site_for(out, site_file, positions, timezone, hold_s)
+    site = site_flags.load(out)
     from ..daemon.access import read_token
     from ..daemon.logs import log_to_stderr
     from ..daemon.process import run
