@@ -16,7 +16,7 @@ def growth(
     sensors: Annotated[int, typer.Option(min=3, max=2000, help="Pyranometers at 1 Hz.")] = 17,
     days: Annotated[
         list[int] | None,
-        typer.Option(min=1, max=3660, help="An archive's days; repeatable. 3 and 30 unless told."),
+        typer.Option(min=1, max=3660, help="An archive's days; repeatable. By default 3 and 30."),
     ] = None,
     as_json: Json = False,
 ) -> None:

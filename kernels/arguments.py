@@ -29,7 +29,7 @@ class Rows(NamedTuple):
 
 
 def default_min_count(window: int) -> int:
-    """``ceil(0.8 * window)``, in integers: the valid samples that a window needs unless told."""
+    """``ceil(0.8 * window)``, in integers: the valid samples that a window needs by default."""
     return (4 * window + 4) // 5
 
 
@@ -61,7 +61,7 @@ def real_array(name: str, values: ArrayLike) -> Floats:
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
     array = array.astype(np.float64, copy=False)
-    # Asked of the object, as importing numpy.ma would slow every start.
+    # Duck-typed, as importing numpy.ma would slow every start.
     if isinstance(values, np.ndarray) and hasattr(values, "mask"):
         return np.where(getattr(values, "mask"), np.nan, array)  # noqa: B009
     return array
@@ -70,7 +70,7 @@ def real_array(name: str, values: ArrayLike) -> Floats:
 def signal(x: ArrayLike) -> Floats:
     """A 1-D or (sensors, time) array as float64."""
     if hasattr(x, "columns"):
-        # Its rows would be taken for sensors, and the answer would be wrong without a sign.
+        # Its rows would be taken for sensors, and the answer would be silently wrong.
         raise ValueError(
             "x must be (sensors, time), and a table has time down its rows: "
             "pass one column, or frame.to_numpy().T"
@@ -100,9 +100,9 @@ def aligned_empty(*shape: int) -> Floats:
     long as filling several megabytes. The memory around it is never touched.
     """
     size = math.prod(shape)
-    unit = _HUGE_PAGE if size >= 2 * _HUGE_PAGE else _CACHE_LINE
-    memory = np.empty(size + 2 * unit)
-    first = -memory.ctypes.data // 8 % unit
+    alignment = _HUGE_PAGE if size >= 2 * _HUGE_PAGE else _CACHE_LINE
+    memory = np.empty(size + 2 * alignment)
+    first = -memory.ctypes.data // 8 % alignment
     return memory[first : first + size].reshape(shape)
 
 

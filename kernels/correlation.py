@@ -46,20 +46,28 @@ def cross_correlation(
     min_count: int | None = None,
     curve: bool = False,
 ) -> CrossCorrelation:
-    """Pearson's r between pairs of sensors at each lag, in trailing windows.
+    """Pearson's r between pairs of sensors at each lag, in trailing windows: a `CrossCorrelation`.
 
     At lag ``k >= 0`` it is the r of ``a[t-k]`` with ``b[t]`` over the window's ``t`` where both are
     valid; at ``k < 0``, of ``a[t]`` with ``b[t+k]``. It never looks ahead, and is NaN where a side
     is flat. After Calif and Soubdhan (2014).
 
-    Args:
-        x: (sensors, time). NaN and infinities are missing, as is all before the start.
-        window: Samples in a window. Windows end at ``window - 1``, ``window - 1 + step``, ...
-        step: Samples from one window to the next.
-        max_lag: The largest lag to try, either way, in samples.
-        pairs: (n, 2) rows of ``x``; by default all ``a < b``, in ``numpy.triu_indices`` order.
-        min_count: Valid pairs of samples that a lag needs; by default ``ceil(0.8 * window)``.
-        curve: Whether to return r at every lag as well.
+    Parameters
+    ----------
+    x : array, (sensors, time)
+    window, step, max_lag : int, in samples
+        Windows end at ``window - 1``, ``window - 1 + step``, ... Lags are tried either way.
+    pairs : (n, 2) rows of ``x``, default all ``a < b`` in ``numpy.triu_indices`` order
+    min_count : int, default ``ceil(0.8 * window)``
+        The valid pairs of samples that a lag needs.
+    curve : bool
+        Whether to return r at every lag as well.
+
+    Examples
+    --------
+    >>> sky = np.random.default_rng(0).normal(size=207)
+    >>> cross_correlation([sky[7:], sky[:-7]], 100, step=100, max_lag=10).lag.round()
+    array([[7., 7.]])
     """
     x = signal(x)
     if x.ndim != 2:

@@ -26,7 +26,7 @@ from .sliding import BAND, CV, MEAN, slide
 from .threads import parallel_for
 
 # A long row is cut into stretches, for the cache and the threads. Each reads a window more than
-# it writes. The cuts depend on the window alone, so the threads have no bearing on the bits.
+# it writes. The cuts depend on the window alone, so results do not depend on the threads.
 _STRETCH, _WINDOWS_PER_STRETCH = 1 << 17, 8
 
 
@@ -37,11 +37,19 @@ def moving_average(
 
     Equation 1 of Calif and Soubdhan (2014), over exactly ``window`` samples.
 
-    Args:
-        x: 1-D or (sensors, time).
-        window: Samples in a window.
-        centered: Take the samples from ``t - window // 2`` instead, as pandas centres.
-        min_count: With fewer valid samples the mean is NaN. By default ``ceil(0.8 * window)``.
+    Parameters
+    ----------
+    x : array, 1-D or (sensors, time)
+    window : int, in samples
+    centered : bool
+        Start the window at ``t - window // 2`` instead, as pandas does.
+    min_count : int, default ``ceil(0.8 * window)``
+        With fewer valid samples the mean is NaN.
+
+    Examples
+    --------
+    >>> moving_average([100, 200, 400], 2)
+    array([ nan, 150., 300.])
     """
     window = whole_number("window", window, least=1)
     return _layers(signal(x), MEAN, [(window, checked_min_count(min_count, window))], centered)[0]
@@ -54,11 +62,16 @@ def rolling_cv(
 
     The coefficient of variation of Calif and Soubdhan (2014). A flat window gives exactly 0.
 
-    Args:
-        x: 1-D or (sensors, time).
-        window: Samples in a window.
-        min_count: With fewer valid samples the CV is NaN. By default ``ceil(0.8 * window)``.
-        min_mean: The CV is NaN unless the mean is above this, in the unit of ``x``.
+    Parameters
+    ----------
+    x, window, min_count : as for `moving_average`
+    min_mean : float, in the unit of ``x``
+        The CV is NaN unless the mean is above this.
+
+    Examples
+    --------
+    >>> rolling_cv([100, 300, 300], 2)
+    array([nan, 0.5, 0. ])
     """
     window = whole_number("window", window, least=1)
     if not isinstance(min_mean, numbers.Real) or math.isnan(min_mean):
@@ -71,13 +84,20 @@ def decompose(x: ArrayLike, scales: Iterable[int], *, centered: bool = True) -> 
     """Split ``x`` into ``len(scales) + 1`` layers, from fast to slow, on a new first axis.
 
     With ``M`` the moving average, the layers are ``x - M(s0)``, ``M(s0) - M(s1)``, ..., and
-    ``M(last)``, after Calif and Soubdhan (2014). They sum to ``x`` wherever all are defined; a
-    layer is NaN where either of its terms is, as near the ends of the array.
+    ``M(last)``, after Calif and Soubdhan (2014). They are in the unit of ``x``, and sum to it
+    wherever all are defined. A layer is NaN where either of its terms is, as near the ends.
 
-    Args:
-        x: 1-D or (sensors, time).
-        scales: The windows, in samples, in increasing order.
-        centered: Use centred means, so that the layers line up in time, or trailing ones.
+    Parameters
+    ----------
+    x : array, 1-D or (sensors, time)
+    scales : increasing ints, in samples
+    centered : bool
+        Use centred means, so that the layers line up in time, or else trailing ones.
+
+    Examples
+    --------
+    >>> decompose([100, 400, 100], [3])[:, 1]
+    array([200., 200.])
     """
     x = signal(x)
     if not np.iterable(scales):

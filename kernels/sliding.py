@@ -2,7 +2,7 @@
 
 Consecutive windows that have a sample in common form a run. Each window of a run is a suffix of
 what lies before the first one's end plus a prefix of what follows, both summed about that common
-sample. Nothing is subtracted, so no sum knows of a sample outside its own window.
+sample. Nothing is subtracted, so no sum depends on a sample outside its own window.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from .arguments import Floats, Integers, Rows
 from .simd import lanes as v
-from .simd.lanes import WIDTH, inlined_part, loop, part
+from .simd.lanes import WIDTH, inlined_subroutine, loop, subroutine
 from .spans import first_valid, moments, row_of
 
 MEAN, CV, BAND = range(3)
@@ -22,11 +22,11 @@ _SHORTEST_SHARED = 16
 # Summing about an outlier loses up to a factor of the window. Beyond this, a typical sample is
 # sought.
 _LONGEST_ABOUT_ANY = 2048
-# Samples. The two passes take turns, which the hardware's own prefetching does not foresee.
+# In samples. The two passes alternate, which the hardware's prefetcher does not predict.
 _FETCH_AHEAD = 256
 
 
-class Slide(NamedTuple):
+class LayerJob(NamedTuple):
     """What to compute for one layer."""
 
     kind: int
@@ -37,8 +37,8 @@ class Slide(NamedTuple):
     min_mean: float
 
 
-class Room(NamedTuple):
-    """Where to put it."""
+class Buffers(NamedTuple):
+    """A layer's output and working memory."""
 
     out: Floats
     #: For a band, the last scale's mean: the new mean is taken from it, and then replaces it.
@@ -60,7 +60,7 @@ def slide(
     memory: Floats,
     layers: Floats,
 ) -> None:
-    """Do the stretches from ``start`` to ``stop``, numbered along one sensor after another.
+    """Compute the stretches from ``start`` to ``stop``, numbered along one sensor after another.
 
     ``sizes`` has a window, ``ahead`` and ``min_count`` for each of the (sensors, layers, time).
     Bands are peeled off the last layer, which starts as the signal and ends as the slowest mean.
@@ -76,14 +76,16 @@ def slide(
                 rest, index, finish, v.where(v.finite(samples), samples, v.splat(math.nan))
             )
         for layer in range(len(sizes)):
-            job = Slide(kind, sizes[layer, 0], sizes[layer, 1], sizes[layer, 2], min_mean)
-            _fill(row, first, finish, job, Room(layers[sensor, layer], rest, memory[0], memory[1]))
+            job = LayerJob(kind, sizes[layer, 0], sizes[layer, 1], sizes[layer, 2], min_mean)
+            _fill(
+                row, first, finish, job, Buffers(layers[sensor, layer], rest, memory[0], memory[1])
+            )
 
 
-@part
-def _fill(row: Floats, first: int, stop: int, job: Slide, room: Room) -> None:
+@subroutine
+def _fill(row: Floats, first: int, stop: int, job: LayerJob, buffers: Buffers) -> None:
     if job.window < _SHORTEST_SHARED:
-        _add_up_each(row, first, stop, job, room)
+        _add_up_each(row, first, stop, job, buffers)
         return
     common = 1 if job.window <= _LONGEST_ABOUT_ANY else job.window // 64
     length = (job.window + 1 - common) // WIDTH * WIDTH
@@ -104,10 +106,10 @@ def _fill(row: Floats, first: int, stop: int, job: Slide, room: Room) -> None:
                 shift = _typical(row, pivot, end + 1)
             else:
                 shift = row[pivot]
-            _run(row, low, high, shift, job, room)
+            _run(row, low, high, shift, job, buffers)
 
 
-@part
+@subroutine
 def _last_valid(row: Floats, first: int, stop: int) -> float:
     for index in range(v.lesser(stop, row.size) - 1, v.greater(first, 0) - 1, -1):
         if math.isfinite(row[index]):
@@ -115,7 +117,7 @@ def _last_valid(row: Floats, first: int, stop: int) -> float:
     return 0.0
 
 
-@part
+@subroutine
 def _typical(row: Floats, first: int, stop: int) -> float:
     """The sample nearest the span's mean. ``row[first]`` is valid."""
     mean, nearest = moments(row, first, stop)[1], row[first]
@@ -125,31 +127,31 @@ def _typical(row: Floats, first: int, stop: int) -> float:
     return nearest
 
 
-@part
-def _run(row: Floats, first: int, stop: int, shift: float, job: Slide, room: Room) -> None:
+@subroutine
+def _run(row: Floats, first: int, stop: int, shift: float, job: LayerJob, buffers: Buffers) -> None:
     """The windows whose results go to ``out[first:stop]``, all of which hold ``shift``."""
     end = first + job.ahead
     inside = end >= job.window and stop + job.ahead + WIDTH <= row.size
-    # Each call becomes a copy of the loops with its branches settled. The casts keep numba from
+    # Each call becomes a copy of the loops with constant branches. The casts keep numba from
     # typing each copy anew.
     if not inside or (stop - first) % WIDTH:
-        _sum_run(row, first, stop, shift, job, room, job.kind, np.bool_(True))
+        _sum_run(row, first, stop, shift, job, buffers, job.kind, np.bool_(True))
     elif job.kind == MEAN:
-        _sum_run(row, first, stop, shift, job, room, np.int64(MEAN), np.bool_(False))
+        _sum_run(row, first, stop, shift, job, buffers, np.int64(MEAN), np.bool_(False))
     elif job.kind == CV:
-        _sum_run(row, first, stop, shift, job, room, np.int64(CV), np.bool_(False))
+        _sum_run(row, first, stop, shift, job, buffers, np.int64(CV), np.bool_(False))
     else:
-        _sum_run(row, first, stop, shift, job, room, np.int64(BAND), np.bool_(False))
+        _sum_run(row, first, stop, shift, job, buffers, np.int64(BAND), np.bool_(False))
 
 
-@inlined_part
+@inlined_subroutine
 def _sum_run(
     row: Floats,
     first: int,
     stop: int,
     shift: float,
-    job: Slide,
-    room: Room,
+    job: LayerJob,
+    buffers: Buffers,
     kind: int,
     ragged: bool,
 ) -> None:
@@ -170,10 +172,10 @@ def _sum_run(
         shifted = v.only(valid, samples - shifts)
         counted += v.only(valid, one)
         summed += shifted
-        v.store(room.sums, offset, summed)
+        v.store(buffers.sums, offset, summed)
         if kind == CV:
             squared = v.multiply_add(shifted, shifted, squared)
-            v.store(room.squares, offset, squared)
+            v.store(buffers.squares, offset, squared)
 
     sums, squares = v.sliding_sums(v.no_sums(), summed), v.sliding_sums(v.no_sums(), squared)
     summed = squared = zero
@@ -190,16 +192,16 @@ def _sum_run(
             steady = v.splat(v.last_lane(counts)), v.splat(v.last_lane(counting[1]))
         shifted = v.only(valid, samples - shifts)
         summed += shifted
-        sums = v.sliding_sums(sums, summed + v.load(room.sums, offset + WIDTH))
+        sums = v.sliding_sums(sums, summed + v.load(buffers.sums, offset + WIDTH))
         if kind == CV:
             squared = v.multiply_add(shifted, shifted, squared)
-            squares = v.sliding_sums(squares, squared + v.load(room.squares, offset + WIDTH))
+            squares = v.sliding_sums(squares, squared + v.load(buffers.squares, offset + WIDTH))
         result = _result(kind, counting, shifts, sums[-1], squares[-1])
-        _write(result, room, first + offset, stop, kind, ragged)
+        _write(result, buffers, first + offset, stop, kind, ragged)
 
 
-@part
-def _add_up_each(row: Floats, first: int, stop: int, job: Slide, room: Room) -> None:
+@subroutine
+def _add_up_each(row: Floats, first: int, stop: int, job: LayerJob, buffers: Buffers) -> None:
     zero, one = v.splat(0.0), v.splat(1.0)
     for index in range(first, stop, WIDTH):
         counts = shifts = sums = squares = zero
@@ -212,11 +214,11 @@ def _add_up_each(row: Floats, first: int, stop: int, job: Slide, room: Room) -> 
             sums += shifted
             squares = v.multiply_add(shifted, shifted, squares)
         result = _result(job.kind, _counting(counts, job, job.kind), shifts, sums, squares)
-        _write(result, room, index, stop, job.kind, np.bool_(True))
+        _write(result, buffers, index, stop, job.kind, np.bool_(True))
 
 
-@inlined_part
-def _counting(counts: Any, job: Slide, kind: int) -> tuple[Any, Any]:
+@inlined_subroutine
+def _counting(counts: Any, job: LayerJob, kind: int) -> tuple[Any, Any]:
     """The counts, and what follows from them alone: for a CV the total to exceed, for a mean the
     share of each sample. That is NaN for too few samples.
     """
@@ -224,7 +226,7 @@ def _counting(counts: Any, job: Slide, kind: int) -> tuple[Any, Any]:
     return counts, v.where(counts >= v.splat(job.min_count), factor, v.splat(math.nan))
 
 
-@inlined_part
+@inlined_subroutine
 def _result(kind: int, counting: tuple[Any, Any], shifts: Any, sums: Any, squares: Any) -> Any:
     counts, factor = counting
     if kind != CV:
@@ -235,16 +237,16 @@ def _result(kind: int, counting: tuple[Any, Any], shifts: Any, sums: Any, square
     return v.where(total > factor, cv, v.splat(math.nan))
 
 
-@inlined_part
+@inlined_subroutine
 def _read(row: Floats, index: int, stop: int, ragged: bool) -> Any:
     return v.load_before(row, index, stop) if ragged else v.load(row, index)
 
 
-@inlined_part
-def _write(result: Any, room: Room, index: int, stop: int, kind: int, ragged: bool) -> None:
+@inlined_subroutine
+def _write(result: Any, buffers: Buffers, index: int, stop: int, kind: int, ragged: bool) -> None:
     stop = stop if ragged else index + WIDTH
     if kind == BAND:
-        finer = _read(room.rest, index, stop, ragged)
-        v.store_before(room.rest, index, stop, result)
+        finer = _read(buffers.rest, index, stop, ragged)
+        v.store_before(buffers.rest, index, stop, result)
         result = finer - result
-    v.store_before(room.out, index, stop, result)
+    v.store_before(buffers.out, index, stop, result)

@@ -19,11 +19,19 @@ def pair_cv(
     """The coefficient of variation of ``a + b``, from their means, deviations and correlation.
 
     ``sqrt(std_a**2 + std_b**2 + 2 * correlation * std_a * std_b) / (mean_a + mean_b)``: equations
-    5 to 7 of Calif and Soubdhan (2014), with the cross term that the variance of a sum has. The
-    default is what independent signals give. The arguments broadcast, and share one unit.
+    5 to 7 of Calif and Soubdhan (2014), with the cross term that the variance of a sum has. It is
+    NaN where the summed mean is not positive or an argument is missing, except that a flat signal
+    needs no correlation.
 
-    It is NaN where the summed mean is not positive or an argument is missing, except that a flat
-    signal, which has no correlation, needs none.
+    Parameters
+    ----------
+    mean_a, std_a, mean_b, std_b : arrays that broadcast, all in one unit
+    correlation : array, from -1 to 1; 0 for independent signals
+
+    Examples
+    --------
+    >>> float(pair_cv(500, 30, 500, 40))
+    0.05
     """
     named = {"mean_a": mean_a, "std_a": std_a, "mean_b": mean_b, "std_b": std_b}
     named["correlation"] = correlation

@@ -1,21 +1,21 @@
-"""Compiled parts that read one span of a row. All outside the row is missing."""
+"""Subroutines that read one span of a row. Indexes outside the row count as missing."""
 
 import math
 
 from .arguments import Floats, Rows
 from .simd import lanes as v
 from .simd.jit import compiled
-from .simd.lanes import WIDTH, part
+from .simd.lanes import WIDTH, subroutine
 
 
-@compiled(inline="always", cache=False)  # a part cannot return an array
+@compiled(inline="always", cache=False)  # a subroutine cannot return an array
 def row_of(rows: Rows, sensor: int) -> Floats:
     """One sensor's samples."""
     first = sensor * rows.stride
     return rows.flat[first : first + rows.length]
 
 
-@part
+@subroutine
 def first_valid(row: Floats, first: int, stop: int) -> int:
     """The index of the span's first valid sample, or ``stop``."""
     limit = v.lesser(stop, row.size)
@@ -26,7 +26,7 @@ def first_valid(row: Floats, first: int, stop: int) -> int:
     return stop
 
 
-@part
+@subroutine
 def shifted_sums(row: Floats, first: int, stop: int, shift: float) -> tuple[int, float, float]:
     """The count of the span's valid samples, and the sum and sum of squares of them less ``shift``.
 
@@ -46,7 +46,7 @@ def shifted_sums(row: Floats, first: int, stop: int, shift: float) -> tuple[int,
     return count, v.total(sums), v.total(squares)
 
 
-@part
+@subroutine
 def moments(row: Floats, first: int, stop: int) -> tuple[int, float, float]:
     """The count, mean and standard deviation of the span's valid samples.
 
@@ -61,7 +61,7 @@ def moments(row: Floats, first: int, stop: int) -> tuple[int, float, float]:
         count, shifted, squares = shifted_sums(row, first, stop, shift)
         offset = shifted / count
         variance = squares / count - offset * offset
-        # Only a sample far out among the others costs digits. Then sum again, about the mean.
+        # Shifting by an outlier loses precision. In that case sum again, shifted by the mean.
         if offset * offset <= 16 * variance:
             break
     return count, shift + offset, 0.0 if variance < 0 else math.sqrt(variance)

@@ -21,7 +21,7 @@ from .arguments import (
     whole_number,
 )
 from .simd import lanes as v
-from .simd.lanes import WIDTH, WIDTH_BITS, inlined_part, loop, part
+from .simd.lanes import WIDTH, WIDTH_BITS, inlined_subroutine, loop, subroutine
 from .spans import moments, row_of
 from .threads import parallel_for
 
@@ -139,7 +139,7 @@ def _centred_means(
                         out[i] = summed / valid
 
 
-@part
+@subroutine
 def _grow_tree(row: Floats, origin: int, tree: Floats, stats: Integers, places: Integers) -> None:
     """Sum ``WIDTH`` slots into a leaf and ``WIDTH`` nodes into their parent.
 
@@ -161,7 +161,7 @@ def _grow_tree(row: Floats, origin: int, tree: Floats, stats: Integers, places: 
             tree[places[level] + node] = v.total(v.load(tree, places[level - 1] + node * WIDTH))
 
 
-@inlined_part
+@inlined_subroutine
 def _span_sum(
     row: Floats, origin: int, first: int, stop: int, tree: Floats, stats: Integers, places: Integers
 ) -> tuple[int, float]:

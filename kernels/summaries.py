@@ -144,5 +144,5 @@ def median_of_others(x: np.ndarray) -> np.ndarray:
 
 
 def _plain(x: np.ndarray) -> np.ndarray:
-    """One layout for all callers, so that a loop is compiled once."""
+    """One array type for all callers, so that numba compiles a loop once."""
     return np.require(x, np.float64, ["C", "W"])

@@ -1,4 +1,4 @@
-"""Spreading compiled work over the cores.
+"""A parallel for loop, for compiled code that releases the GIL.
 
 Threads live for one call. There is no pool that a child process could inherit, that callers could
 queue behind or that must be shut down.
@@ -28,7 +28,7 @@ def cores() -> int:
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """Keep the kernels that this thread calls in this thread: for callers already parallel."""
+    """Run this thread's kernels without further threads: for callers that are already parallel."""
     before = getattr(_local, "confined", False)
     _local.confined = True
     try:
@@ -38,7 +38,7 @@ def one_thread() -> Iterator[None]:
 
 
 def threads_for(cost_ns: float) -> int:
-    """How many threads ``parallel_for`` would now use for work that takes one this long."""
+    """How many threads ``parallel_for`` would now use for ``cost_ns`` of serial work."""
     if getattr(_local, "confined", False):
         return 1
     return max(1, min(cores(), int(cost_ns // _WORTH_A_THREAD_NS)))

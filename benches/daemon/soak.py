@@ -1,4 +1,4 @@
-"""Simulated days, one after another and flat out, to see whether the daemon grows."""
+"""Simulated days, sent as fast as possible, to see whether the daemon leaks memory or files."""
 
 import time
 from dataclasses import dataclass

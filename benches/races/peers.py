@@ -29,7 +29,7 @@ def as_array(result: Any) -> Floats:
     if isinstance(result, np.ndarray):
         return result
     if isinstance(result, list):
-        return np.stack([as_array(part) for part in result])
+        return np.stack([as_array(layer) for layer in result])
     return result.to_numpy().T
 
 

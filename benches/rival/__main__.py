@@ -40,11 +40,11 @@ def write_day(
     start = number * DAY - offset_s
     names = frame.columns[1:]
     grid = np.full((len(names), DAY + 2 * MARGIN), np.nan)
-    for part in (frame, *beside):
-        first = part["time"].dt.epoch("s")[0] - start + MARGIN
-        low, high = max(first, 0), min(first + len(part), grid.shape[1])
+    for other in (frame, *beside):
+        first = other["time"].dt.epoch("s")[0] - start + MARGIN
+        low, high = max(first, 0), min(first + len(other), grid.shape[1])
         if low < high:
-            grid[:, low:high] = part[low - first : high - first].select(names).to_numpy().T
+            grid[:, low:high] = other[low - first : high - first].select(names).to_numpy().T
     light = [row for row, name in enumerate(names) if name in positions["sensor"]]
     day = DayGrid(start, pl.Series(names), grid, light, workers)
     tables = step_tables(day)

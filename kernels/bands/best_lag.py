@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..simd.jit import compiled
-from ..simd.lanes import loop, part
+from ..simd.lanes import loop, subroutine
 from .cross_spectra import CrossSpectra
 
 MIN_OVERLAP = 8
@@ -39,8 +39,8 @@ def best_lag(
     _running_sums(series, near, place, sums, energy)
     products = spectra.products(series, pairs, max_lag)
     sides, overlap = np.empty((rows + 1, 4, 2 * max_lag + 1)), np.empty((2 * max_lag + 1, 5))
-    layout = sums, place, runs, first_run
-    _curves(products, layout, energy, pairs, np.arange(rows), sides, overlap)
+    running = sums, place, runs, first_run
+    _curves(products, running, energy, pairs, np.arange(rows), sides, overlap)
     _peaks(products, between, gain, lags)
     return gain, lags
 
@@ -104,10 +104,10 @@ def _running_sums(
         energy[row] = square
 
 
-@part
-def _overlap_sums(layout: tuple, a: int, b: int, low: int, high: int, out: np.ndarray) -> None:
+@subroutine
+def _overlap_sums(running: tuple, a: int, b: int, low: int, high: int, out: np.ndarray) -> None:
     """Count, sums and squares of ``a[t]`` and ``b[t + lag]`` where both exist, lag by lag."""
-    sums, place, runs, first_run = layout
+    sums, place, runs, first_run = running
     middle = len(out) // 2
     for at in range(middle + low, middle + high + 1):
         out[at, 0] = out[at, 1] = out[at, 2] = out[at, 3] = out[at, 4] = 0.0
@@ -130,9 +130,9 @@ def _overlap_sums(layout: tuple, a: int, b: int, low: int, high: int, out: np.nd
                     out[middle + lag, 3 + side] += sums[row, last, 1] - sums[row, first, 1]
 
 
-@part
+@subroutine
 def _sides(
-    layout: tuple, a: int, b: int, low: int, high: int, overlap: np.ndarray, out: np.ndarray
+    running: tuple, a: int, b: int, low: int, high: int, overlap: np.ndarray, out: np.ndarray
 ) -> None:
     """What turns a product into r: for each side a shift to take off, and then a weight.
 
@@ -142,7 +142,7 @@ def _sides(
     for at in range(len(overlap)):
         overlap[at, 0] = 0.0
     for first, last in ((np.int64(-1), np.int64(1)), (low, high)):
-        _overlap_sums(layout, a, b, first, last, overlap)
+        _overlap_sums(running, a, b, first, last, overlap)
     needed = max(float(MIN_OVERLAP), overlap[middle, 0] / 2)
     for at in range(len(overlap)):
         count = overlap[at, 0]
@@ -156,7 +156,7 @@ def _sides(
 @loop
 def _curves(
     products: np.ndarray,
-    layout: tuple,
+    running: tuple,
     energy: np.ndarray,
     pairs: np.ndarray,
     twin: np.ndarray,
@@ -164,7 +164,7 @@ def _curves(
     overlap: np.ndarray,
 ) -> None:
     """Turn products into r. Rows with the same gaps, as most have, share their `sides`."""
-    _, _, runs, first_run = layout
+    _, _, runs, first_run = running
     width, rows = len(overlap), len(energy)
     max_lag = width // 2
     for row in range(rows):
@@ -172,7 +172,7 @@ def _curves(
         if 2 * count * width > _MAX_PIECE_LAGS:
             twin[row] = -1
             continue
-        _sides(layout, row, row, -max_lag, max_lag, overlap, sides[row])
+        _sides(running, row, row, -max_lag, max_lag, overlap, sides[row])
         for other in range(row):
             same = first_run[other + 1] - first_run[other] == count
             for run in range(count if same else 0):
@@ -194,7 +194,7 @@ def _curves(
                     if at != max_lag and curve[at] > curve[largest]:
                         largest = at
                 low, high = max(low, largest - max_lag - 2), min(high, largest - max_lag + 2)
-            _sides(layout, a, b, low, high, overlap, sides[rows])
+            _sides(running, a, b, low, high, overlap, sides[rows])
             a = b = rows
         shift_a, shift_b, weight_a, weight_b = sides[a, 0], sides[b, 1], sides[a, 2], sides[b, 3]
         for at in range(width):

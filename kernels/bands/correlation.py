@@ -14,7 +14,7 @@ from .sums import BandSums
 # A band is sampled this often across its finest feature, and this often in all, to find its peak.
 _POINTS_PER_FEATURE = 24
 _MIN_POINTS = 1500
-# A band whose deviation is this small a part of the signal's size holds only rounding.
+# A band whose deviation is this small a fraction of the signal's size holds only rounding.
 _FLAT = 1e-10
 
 

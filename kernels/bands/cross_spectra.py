@@ -13,7 +13,16 @@ import numpy as np
 
 from ..arguments import aligned_empty
 from ..simd.intrinsics import WIDTH
-from ..simd.lanes import inlined_part, load, loop, multiply_add, part, splat, splat_at, store
+from ..simd.lanes import (
+    inlined_subroutine,
+    load,
+    loop,
+    multiply_add,
+    splat,
+    splat_at,
+    store,
+    subroutine,
+)
 from ..simd.packed import add_scaled, load_packed, store_packed, unpacked
 
 _COMPLEX = 2 * WIDTH
@@ -40,7 +49,7 @@ class CrossSpectra:
         if len(self._spectra) < 2 * cells:
             self._spectra = aligned_empty(cells).view(np.float32)
         bare, wide = self._spectra[:cells], self._spectra[cells : 2 * cells]
-        work, (turns, order) = aligned_empty(WIDTH // 2 * size * _COMPLEX), _plan(size)
+        work, (turns, order) = aligned_empty(WIDTH // 2 * size * _COMPLEX), _twiddles(size)
         _forward(series, max_lag, blocks, turns, order, work, bare, wide)
         index = np.full((groups * WIDTH, groups * WIDTH), -1)
         index[pairs[:, 0], pairs[:, 1]] = np.arange(len(pairs))
@@ -50,14 +59,14 @@ class CrossSpectra:
 
 
 @functools.cache
-def _plan(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The roots of unity, and where a transform leaves each frequency: at its digits reversed."""
+def _twiddles(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The roots of unity, and the digit-reversed index at which the FFT leaves each frequency."""
     turns = np.exp(-2j * np.pi * np.arange(size) / size).view(np.float64)
     digits = (4,) * (size.bit_length() // 2)
     return turns, np.arange(size).reshape(digits).T.ravel() * _COMPLEX
 
 
-@inlined_part
+@inlined_subroutine
 def _store_turned(
     work: np.ndarray, at: int, real: Any, imaginary: Any, turns: np.ndarray, turn: int
 ) -> None:
@@ -66,7 +75,7 @@ def _store_turned(
     store(work, at + WIDTH, multiply_add(real, sine, imaginary * cosine))
 
 
-@part
+@subroutine
 def _split(work: np.ndarray, start: int, stop: int, length: int, turns: np.ndarray) -> None:
     """One step of radix 4, by decimation in frequency, on each `length` vectors of a stretch."""
     apart, step = length // 4 * _COMPLEX, len(turns) // 2 // length
@@ -87,7 +96,7 @@ def _split(work: np.ndarray, start: int, stop: int, length: int, turns: np.ndarr
             _store_turned(work, d, cr - di, ci + dr, turns, 3 * offset * step)
 
 
-@part
+@subroutine
 def _transform(work: np.ndarray, start: int, turns: np.ndarray) -> None:
     """The Fourier transform, in place, of the complex vectors from number `start` on."""
     piece = size = len(turns) // 2
@@ -112,7 +121,7 @@ def _forward(
     bare: np.ndarray,
     wide: np.ndarray,
 ) -> None:
-    """Twice the spectra, by group, frequency and block, of the blocks bare and with margins.
+    """Each block's spectrum times 2, with and without margins, by group, frequency and block.
 
     The two are the real and the imaginary part of one transform.
     """
@@ -147,19 +156,19 @@ def _forward(
                 store_packed(wide, at, zi + mi, mr - zr)
 
 
-@inlined_part
+@inlined_subroutine
 def _add_product(sums: Any, bare: np.ndarray, at: int, packed: Any) -> Any:
     """Add a packed vector times one row's real part, and times its imaginary part."""
     return add_scaled(sums[0], packed, bare, at), add_scaled(sums[1], packed, bare, at + WIDTH)
 
 
-@inlined_part
+@inlined_subroutine
 def _conjugate_product(sums: Any) -> Any:
     by_real, by_imaginary = unpacked(sums[0]), unpacked(sums[1])
     return by_real[0] + by_imaginary[1], by_real[1] - by_imaginary[0]
 
 
-@inlined_part
+@inlined_subroutine
 def _store_two(work: np.ndarray, start: int, size: int, frequency: int, p: Any, q: Any) -> None:
     """Lay out two spectra so that a forward transform gives their series as its two parts."""
     (pr, pi), (qr, qi) = _conjugate_product(p), _conjugate_product(q)

@@ -12,14 +12,14 @@ from ..arguments import aligned_zeros
 from ..simd.intrinsics import WIDTH
 from ..simd.lanes import (
     at_least,
-    inlined_part,
+    inlined_subroutine,
     load,
     loop,
     multiply_add,
-    part,
     prefetch,
     splat,
     store,
+    subroutine,
     total,
 )
 from ..threads import parallel_for
@@ -164,7 +164,7 @@ def _sweep(
             moments[pair, 2 + 2 * power] += own[b, 4 + power]
 
 
-@part
+@subroutine
 def _whole_band(
     sums: np.ndarray, start: int, scales: tuple[int, int], band: np.ndarray
 ) -> tuple[float, float, float]:
@@ -174,7 +174,7 @@ def _whole_band(
     fine_weight, weight = splat(1.0 / finer), splat(1.0 / scale)
     plain = square = splat(0.0)
     for index in range(0, _TILE, WIDTH):
-        # The next row lies too far on for the CPU to guess that it comes next.
+        # The next row is too far away for the hardware's prefetcher.
         prefetch(sums, len(sums) + coarse + index)
         prefetch(sums, len(sums) + coarse + scale + index)
         value = (load(sums, fine + finer + index) - load(sums, fine + index)) * fine_weight
@@ -184,7 +184,7 @@ def _whole_band(
     return float(_TILE), total(plain), total(square)
 
 
-@part
+@subroutine
 def _centred_means(
     sums: np.ndarray, counts: np.ndarray, start: int, scale: int, out: np.ndarray
 ) -> None:
@@ -203,7 +203,7 @@ def _centred_means(
             out[index] = (sums[right] - sums[left]) / count if count >= needed else np.nan
 
 
-@part
+@subroutine
 def _band_with_gaps(
     finer: np.ndarray, coarser: np.ndarray, use: np.ndarray
 ) -> tuple[float, float, float]:
@@ -218,7 +218,7 @@ def _band_with_gaps(
     return _sums_where(coarser, coarser)[0], plain, square
 
 
-@part
+@subroutine
 def _sums_where(values: np.ndarray, there: np.ndarray) -> tuple[float, float]:
     """The sum and the sum of squares of a tile's values where `there` is 1."""
     plain = square = splat(0.0)
@@ -228,7 +228,7 @@ def _sums_where(values: np.ndarray, there: np.ndarray) -> tuple[float, float]:
     return total(plain), total(square)
 
 
-@inlined_part
+@inlined_subroutine
 def _add_four(sums: Any, value: Any, others: Any) -> Any:
     return (
         multiply_add(value, others[0], sums[0]),
@@ -238,7 +238,7 @@ def _add_four(sums: Any, value: Any, others: Any) -> Any:
     )
 
 
-@part
+@subroutine
 def _add_products(band: np.ndarray, length: int, squares: np.ndarray, out: np.ndarray) -> None:
     """The products within squares of four rows by four, which take a load for two of them."""
     zero = splat(0.0)
@@ -264,7 +264,7 @@ def _add_products(band: np.ndarray, length: int, squares: np.ndarray, out: np.nd
             out[a + 3, b + column] += total(s[column])
 
 
-@part
+@subroutine
 def _add_sides(
     band: np.ndarray, valid: np.ndarray, own: np.ndarray, pairs: np.ndarray, moments: np.ndarray
 ) -> None:
@@ -272,7 +272,7 @@ def _add_sides(
     most, least = 0.0, float(_TILE)
     for row in range(len(own)):
         most, least = max(most, own[row, 0]), min(least, own[row, 0])
-    # A row with as many slots as all the rows have between them lacks none that another has.
+    # A row with as many valid slots as the union of all rows is valid wherever another is.
     if most < _TILE:
         anywhere = valid[-1]
         for row in range(len(own)):

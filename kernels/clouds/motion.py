@@ -176,7 +176,7 @@ def _fit(
     out[1] = (180.0 + math.degrees(math.atan2(east, north))) % 360.0
 
     # n sensors give n * (n - 1) / 2 lags, of which only n - 1 are independent. The other terms
-    # are the part of the slant that stays unknown, sized on simulated fields.
+    # are the share of the slant that stays unknown, sized on simulated fields.
     repeats = math.sqrt(agreeing / 2.0)
     turn = (0.05**2 + 0.13**2 * (1.0 - trust) + (0.3 * tangent) ** 2) / (1.0 + tangent**2) ** 2
     out[2] = out[0] * math.sqrt(0.003**2 + repeats * along + turn * (tangent**2 + turn))

@@ -37,8 +37,8 @@ TARGET = types.Array(types.float64, 1, "C")
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        layout = VECTOR if kind == LANES else ir.VectorType(ir.IntType(1), WIDTH)
-        super().__init__(manager, kind, layout)
+        llvm_type = VECTOR if kind == LANES else ir.VectorType(ir.IntType(1), WIDTH)
+        super().__init__(manager, kind, llvm_type)
 
 
 def emits(result: Any, *parameters: Any, symbol: Any = None) -> Callable[[Any], Any]:
@@ -70,6 +70,6 @@ def emits(result: Any, *parameters: Any, symbol: Any = None) -> Callable[[Any], 
 
 
 def call(builder: Any, name: str, *values: Any, gives: Any = None) -> Any:
-    """Call one of LLVM's own functions. Unless told, it gives what its first argument is."""
+    """Call an LLVM intrinsic whose result type is ``gives``, by default that of ``values[0]``."""
     kind = ir.FunctionType(gives or values[0].type, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)

@@ -29,7 +29,7 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     def decorate(loop: Callable[..., Any]) -> Any:
         dispatcher: Any = numba.njit(**settings)(loop)
         if cached:
-            dispatcher._cache = _ForgivingCache(loop)
+            dispatcher._cache = _FailSafeCache(loop)
         return dispatcher
 
     return decorate if function is None else decorate(function)
@@ -53,16 +53,16 @@ class _CheckedCache(caching.FunctionCache):
     _impl_class = _CheckedEntries
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """numba would first import its whole compiler, and scipy with it, which takes longer than
-        a day's kernels. Machine code that hashes no text needs only the memory manager.
+        """Load without importing numba's compiler and scipy, which takes longer than a day's
+        kernels. Code that hashes no strings needs only numba's runtime to be initialised.
         """
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
 
 
-class _ForgivingCache(caching.NullCache):
-    """numba's cache, opened on first use, whose failures are never the caller's."""
+class _FailSafeCache(caching.NullCache):
+    """numba's cache, opened on first use, which warns where that would raise."""
 
     warned = False
 
@@ -127,14 +127,14 @@ def _fingerprint(module_name: str) -> str:
     names, unread = {module_name}, [module_name]
     while unread:
         for value in list(getattr(sys.modules.get(unread.pop()), "__dict__", {}).values()):
-            name = _home(value)
+            name = _defining_module(value)
             if name is not None and name not in names:
                 names.add(name)
                 unread.append(name)
     return hashlib.sha256(b"".join(_source(name) for name in sorted(names))).hexdigest()
 
 
-def _home(value: Any) -> str | None:
+def _defining_module(value: Any) -> str | None:
     """The module that ``value`` comes from, if a compiled loop could have code from it."""
     if isinstance(value, Dispatcher):
         return value.py_func.__module__

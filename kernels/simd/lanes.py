@@ -16,12 +16,12 @@ from numba.core import cgutils, types
 from .intrinsics import ARRAY, INDEX, LANES, MASK, TARGET, VECTOR, WIDTH, WIDTH_BITS, call, emits
 from .jit import compiled
 
-# Loops are handed their working memory, so that slicing an array counts no references. A part is
-# called only by other compiled code, and is cached inside the loop that calls it.
+# A loop has no reference counting, so slices are free but it cannot allocate. A subroutine is also
+# called only by other compiled code, and is cached inside its caller. See docs/simd.md.
 loop = compiled(_nrt=False, no_cfunc_wrapper=True)
-_PART = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True, "cache": False}
-part = compiled(**_PART)
-inlined_part = compiled(**_PART, forceinline=True)
+_SUBROUTINE = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True, "cache": False}
+subroutine = compiled(**_SUBROUTINE)
+inlined_subroutine = compiled(**_SUBROUTINE, forceinline=True)
 
 _BITS: Any = ir.IntType(WIDTH)
 _ALIGNMENT: Any = ir.IntType(32)(8)
@@ -84,7 +84,7 @@ def load(builder: Any, array: Any, index: Any) -> Any:
 
 @emits(LANES, ARRAY, types.int64, types.int64)
 def load_before(builder: Any, array: Any, index: Any, stop: Any) -> Any:
-    """As ``load``, with NaN for the places before 0 and from ``stop`` on, which are not read."""
+    """As ``load``, with NaN for the indexes before 0 and from ``stop`` on, which are not read."""
     result = cgutils.alloca_once(builder, VECTOR)
     whole = builder.and_(
         builder.icmp_signed(">=", index, INDEX(0)),
@@ -109,7 +109,7 @@ def store(builder: Any, array: Any, index: Any, lanes: Any) -> None:
 
 @emits(types.none, TARGET, types.int64, types.int64, LANES)
 def store_before(builder: Any, array: Any, index: Any, stop: Any, lanes: Any) -> None:
-    """As ``store``, leaving out the places from ``stop`` on."""
+    """As ``store``, leaving out the indexes from ``stop`` on."""
     whole = builder.icmp_signed("<=", index, builder.sub(stop, INDEX(WIDTH)))
     with builder.if_else(whole, likely=True) as (inside, at_the_end):
         with inside:
@@ -122,7 +122,7 @@ def store_before(builder: Any, array: Any, index: Any, stop: Any, lanes: Any) ->
 
 @emits(types.none, ARRAY, types.int64)
 def prefetch(builder: Any, array: Any, index: Any) -> None:
-    """Start fetching ``array[index]`` into the cache. The place need not exist."""
+    """Start fetching ``array[index]`` into the cache. The element need not exist."""
     reading, for_long, as_data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
     operands = _pointer(builder, array, index), reading, for_long, as_data
     call(builder, "llvm.prefetch.p0", *operands, gives=ir.VoidType())
@@ -188,7 +188,7 @@ def bits(builder: Any, mask: Any) -> Any:
 
 @emits(types.boolean, MASK, MASK)
 def differ(builder: Any, left: Any, right: Any) -> Any:
-    """Whether two masks differ in any lane. The code is laid out for their being the same."""
+    """Whether two masks differ in any lane. The branch is predicted for equal masks."""
     different = builder.icmp_unsigned("!=", bits(builder, left), bits(builder, right))
     return call(builder, "llvm.expect.i1", different, cgutils.false_bit)
 
@@ -257,7 +257,7 @@ def prefix_sums(builder: Any, lanes: Any) -> Any:
 
 @emits(_STAGES)
 def no_sums(builder: Any) -> Any:
-    """What ``sliding_sums`` starts from."""
+    """The initial state of ``sliding_sums``."""
     return cgutils.pack_array(builder, [_all(0.0)] * (WIDTH_BITS + 1))
 
 

@@ -73,16 +73,22 @@ def engle_granger(
     lags: Lags = "sic",
     max_lag: int | None = None,
 ) -> EngleGranger:
-    """Test whether ``y`` and ``x`` are cointegrated (Engle and Granger 1987).
+    """Test whether ``y`` and ``x`` are cointegrated (Engle and Granger 1987): an `EngleGranger`.
 
-    ``y`` is regressed on ``x`` and the terms of ``trend``, and the residual is tested as by ``adf``
-    with no constant. The test assumes that each series is integrated of order 1.
+    ``y`` is regressed on ``x`` and the terms of ``trend``, and the residual is tested as by `adf`
+    with no constant. The test assumes that each series is integrated of order 1. A constant series,
+    one channel given twice or too few rows raise `NotTestable`.
 
-    Args:
-        x: One regressor, or ``(k, time)`` with up to five.
+    Parameters
+    ----------
+    y, x : as for `ols`, with up to five regressors
+    trend, lags, max_lag : as for `adf`
 
-    Raises:
-        NotTestable: For a constant series, one channel given twice, or too few rows.
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 500))
+    >>> engle_granger(2 * x.cumsum() + noise, x.cumsum()).rejected
+    True
     """
     search, response = search_for(trend, lags, max_lag), one_series("y", y)
     others = for_loops(regressors(x, response.size))
@@ -117,11 +123,19 @@ def engle_granger_batch(
     lags: Lags = "sic",
     max_lag: int | None = None,
 ) -> EngleGrangers:
-    """``engle_granger`` of each row of ``y``. One that is not testable stops no other.
+    """`engle_granger` of each row of ``y``: `EngleGrangers`, with a reason for any untestable row.
 
-    Args:
-        y: ``(series, time)``.
-        x: Each series' own regressors: ``(series, time)`` or ``(series, k, time)``.
+    Parameters
+    ----------
+    y : array, (series, time)
+    x : array, (series, time) or (series, k, time)
+        Each series' own regressors.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 3, 500))
+    >>> engle_granger_batch(x.cumsum(1) + noise, x.cumsum(1)).p_value < 0.05
+    array([ True,  True,  True])
     """
     search = search_for(trend, lags, max_lag)
     responses, others = relations(y, x)
@@ -129,8 +143,8 @@ def engle_granger_batch(
     coef, found = np.full((count, search.terms + width), np.nan), np.empty((count, FIGURES))
 
     def work(start: int, stop: int) -> None:
-        part = slice(start, stop)
-        engle_granger_rows(responses[part], others[part], *search, coef[part], found[part])
+        some = slice(start, stop)
+        engle_granger_rows(responses[some], others[some], *search, coef[some], found[some])
 
     parallel_for(work, count, cost_ns=12.0 * length)
     intercept, drift = np.full((2, count), np.nan)

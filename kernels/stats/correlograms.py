@@ -47,13 +47,19 @@ class Correlogram:
 
 
 def correlogram(x: ArrayLike, lags: int | None = None) -> Correlogram:
-    """The ACF, PACF and Ljung-Box test of a series, pairing only values that are ``lag`` apart.
+    """The ACF, PACF and test of Ljung and Box (1978) of a series: a `Correlogram`.
 
-    Args:
-        lags: The largest; 36 unless told, or a quarter of the values if that is less.
+    A constant, or no more values than lags, raises `NotTestable`.
 
-    Raises:
-        NotTestable: For a constant, or no more values than lags.
+    Parameters
+    ----------
+    x : 1-D array, in any unit
+    lags : int, the largest lag in steps; default 36, or a quarter of the values if that is less
+
+    Examples
+    --------
+    >>> correlogram([1, -1] * 50, lags=2).acf[-2:].round(2)
+    array([-0.99,  0.98])
     """
     from scipy.special import chdtrc
 

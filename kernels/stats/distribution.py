@@ -81,12 +81,15 @@ def _range_text(low: float, high: float) -> str:
 
 
 def weibull(x: ArrayLike) -> Weibull:
-    """Fit a Weibull distribution that starts at 0, by maximum likelihood, and test the fit.
+    """Fit a `Weibull` that starts at 0 by maximum likelihood, and test the fit (Stephens 1977).
 
-    The tests and the standard errors take the values to be independent.
+    ``x`` is 1-D, in any unit. The tests and the standard errors take its values to be independent.
+    Under three values above 0, or values that are all the same, raise `NotTestable`.
 
-    Raises:
-        NotTestable: With under three values above 0, or if they are all the same.
+    Examples
+    --------
+    >>> round(weibull(np.random.default_rng(0).weibull(2, 5000)).shape, 1)
+    2.0
     """
     series = one_series("x", x)
     if np.count_nonzero(series > 0) < 3:

@@ -82,12 +82,21 @@ def error_correction(
 ) -> ErrorCorrection:
     """Fit the two steps of Engle and Granger (1987), with the current changes of ``x``.
 
-    Args:
-        constant: Whether the short-run regression has an intercept. The long-run one always has.
-        leave_out: Steps whose change the short-run regression is not to explain, such as outliers.
+    It returns an `ErrorCorrection`, and raises `NotTestable` as `ols` does.
 
-    Raises:
-        NotTestable: As ``ols`` does.
+    Parameters
+    ----------
+    y, x, names : as for `ols`
+    constant : bool
+        Whether the short-run regression has an intercept. The long-run one always has.
+    leave_out : ints
+        The time steps to leave out of the short-run regression, such as outliers.
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 500))
+    >>> round(error_correction(2 * x.cumsum() + noise, x.cumsum()).correction)
+    -1
     """
     response = one_series("y", y)
     others = regressors(x, response.size)

@@ -48,14 +48,23 @@ def goldfeld_quandt(
     rows: int | None = None,
     alternative: Literal["two-sided", "increasing", "decreasing"] = "two-sided",
 ) -> GoldfeldQuandt:
-    """Compare the errors of ``ols(y, x)`` at the two ends of an order (Goldfeld and Quandt 1965).
+    """Test whether the errors of ``ols(y, x)`` change in variance (Goldfeld and Quandt 1965).
 
-    Args:
-        order_by: A value for each row; the first regressor unless told.
-        rows: At each end; 100 unless told, or two fifths of all if that is less.
+    The rows are sorted, and the two ends fitted apart. It returns a `GoldfeldQuandt`, and raises
+    `NotTestable` if the ends would overlap or either has no fit.
 
-    Raises:
-        NotTestable: If the groups would overlap, or either has no fit.
+    Parameters
+    ----------
+    y, x, constant : as for `ols`
+    order_by : 1-D array to sort by, default the first regressor
+    rows : int, at each end; default 100, or two fifths of all if that is less
+    alternative : ``two-sided``, ``increasing`` or ``decreasing``
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 500))
+    >>> goldfeld_quandt(x + noise * np.exp(x), x).p_value < 0.05
+    True
     """
     from scipy.special import fdtr, fdtrc
 

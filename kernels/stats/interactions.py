@@ -19,7 +19,7 @@ def all_terms(variables: Sequence[str], highest: int) -> tuple[Term, ...]:
 
 
 def outermost(terms: Sequence[Term]) -> list[Term]:
-    """The terms that are part of no other, which alone may go without breaking the hierarchy."""
+    """The terms contained in no other: only these can be dropped without breaking the hierarchy."""
     sets = [frozenset(term) for term in terms]
     return [
         term
@@ -44,7 +44,7 @@ def uncentring(terms: Sequence[Term], centres: Mapping[str, float]) -> Floats:
     respect the hierarchy both give one model, with one likelihood under ML and under REML.
     """
     matrix = np.zeros((len(terms), len(terms)))
-    for (row, part), (column, whole) in itertools.product(enumerate(terms), repeat=2):
-        if set(part) <= set(whole):
-            matrix[row, column] = math.prod(-centres[name] for name in whole if name not in part)
+    for (row, factors), (column, whole) in itertools.product(enumerate(terms), repeat=2):
+        if set(factors) <= set(whole):
+            matrix[row, column] = math.prod(-centres[name] for name in whole if name not in factors)
     return matrix

@@ -35,7 +35,7 @@ class _Groups:
         sums = np.add.reduceat(white * white[:, -1:], np.flatnonzero(gaps == 0))
         self._gram = white[:, :-1].T @ white[:, :-1]
         self._overlap, self._information = sums[:, :-1], sums[:, -1]
-        self.unit = 1 / float(self._information.mean())
+        self.ratio_scale = 1 / float(self._information.mean())
 
     def at(self, ratio: float) -> tuple[Floats, float]:
         """Gram matrix and log determinant, for an effect of ``ratio`` times the variance."""
@@ -70,9 +70,10 @@ def fit_mixed(
     def best_ratio(atanh_rho: float) -> tuple[float, float]:
         groups = _Groups(columns, math.tanh(atanh_rho), steps)
         log_ratio, loglik = maximise(
-            lambda point: profile.loglik(*groups.at(groups.unit * math.exp(point))), _LOG_RATIO_GRID
+            lambda point: profile.loglik(*groups.at(groups.ratio_scale * math.exp(point))),
+            _LOG_RATIO_GRID,
         )
-        return groups.unit * math.exp(log_ratio), loglik
+        return groups.ratio_scale * math.exp(log_ratio), loglik
 
     nested = fit_ar1(y, design, names, steps, method=method)
     # A day's offset and a high rho explain the same thing, so the peak may lie on either side of

@@ -97,15 +97,22 @@ def _figure(value: float | str | None) -> str:
 def ols(
     y: ArrayLike, x: ArrayLike, *, constant: bool = True, names: Sequence[str] | None = None
 ) -> Regression:
-    """Regress ``y`` on ``x`` by least squares, leaving out rows where a value is missing.
+    """Regress ``y`` on ``x`` by least squares, without incomplete rows: a `Regression`.
 
-    Args:
-        x: One regressor, or ``(k, time)``.
-        constant: Whether to add an intercept.
-        names: Of the regressors; ``x``, or ``x1``, ``x2``, ... unless told.
+    Too few rows, collinear regressors or an exact fit raise `NotTestable`.
 
-    Raises:
-        NotTestable: With too few rows, collinear regressors, or an exact fit.
+    Parameters
+    ----------
+    y : 1-D array, in any unit
+    x : array, 1-D or (k, time)
+        The regressors. A coefficient is in the unit of ``y`` per unit of its regressor.
+    constant : bool, whether to add an intercept
+    names : the regressors' names, default ``x``, or ``x1``, ``x2``, ...
+
+    Examples
+    --------
+    >>> round(ols([1, 3, 4, 7], [0, 1, 2, 3]).terms["x"].estimate, 2)
+    1.9
     """
     from scipy.special import fdtrc, stdtr
 

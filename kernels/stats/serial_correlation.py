@@ -78,10 +78,19 @@ def durbin_watson(
 ) -> DurbinWatson:
     """Test the errors of ``ols(y, x)`` for correlation one step apart (Durbin and Watson 1971).
 
-    The p-value is for these regressors and these gaps, so there is no undecided zone.
+    The `DurbinWatson` has a p-value for these regressors and these gaps, so there is no undecided
+    zone. It raises `NotTestable` as `ols` does, or if no two rows are one step apart.
 
-    Raises:
-        NotTestable: As ``ols`` does, or if no two rows are one step apart.
+    Parameters
+    ----------
+    y, x, constant : as for `ols`
+    alternative : ``two-sided``, or the sign of the correlation, ``positive`` or ``negative``
+
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 500))
+    >>> durbin_watson(x + noise.cumsum(), x).p_value < 0.05
+    True
     """
     fit = ols(y, x, constant=constant)
     if fit.durbin_watson is None:
@@ -145,12 +154,16 @@ def _chance_below(weights: Floats) -> float:
 def cochrane_orcutt(
     y: ArrayLike, x: ArrayLike, *, constant: bool = True, names: Sequence[str] | None = None
 ) -> CochraneOrcutt:
-    """Fit ``ols(y, x)`` with AR(1) errors, by Cochrane and Orcutt's (1949) iteration.
+    """Fit ``ols(y, x)`` with AR(1) errors (Cochrane and Orcutt 1949): a `CochraneOrcutt`.
 
-    The first row, and the first after each gap, serves only as the lag of the next.
+    The parameters are those of `ols`. The first row, and the first after each gap, serves only as
+    the lag of the next. It raises `NotTestable` as `ols` does, or if it does not converge.
 
-    Raises:
-        NotTestable: As ``ols`` does, or if the iteration does not settle.
+    Examples
+    --------
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 500))
+    >>> round(cochrane_orcutt(x + noise.cumsum(), x).rho, 1)
+    1.0
     """
     response = one_series("y", y)
     table = np.column_stack([design_of(x, response.size, constant=False), response])

@@ -75,15 +75,21 @@ class IntegrationOrder:
 
 
 def kpss(x: ArrayLike, *, trend: Literal["c", "ct"] = "c", lags: int | None = None) -> Kpss:
-    """Test whether a series is stationary about a constant (``c``) or a trend (``ct``).
+    """Test whether a series is stationary (Kwiatkowski and others 1992): a `Kpss`.
 
-    A gap adds nothing to the partial sums, and pairs no values in the long-run variance.
+    A gap adds nothing to the partial sums, and pairs no values in the long-run variance. A
+    constant, a ramp with ``ct``, or no more values than lags raise `NotTestable`.
 
-    Args:
-        lags: By the rule of Hobijn, Franses and Ooms (1998) unless told.
+    Parameters
+    ----------
+    x : 1-D array, in any unit
+    trend : ``c`` for stationary about a constant, or ``ct`` about a trend
+    lags : int, in steps; default by the rule of Hobijn, Franses and Ooms (1998)
 
-    Raises:
-        NotTestable: For a constant, a ramp with ``ct``, or no more values than lags.
+    Examples
+    --------
+    >>> kpss(np.arange(100)).p_value < 0.05
+    True
     """
     if trend not in _CRITICAL:
         raise ValueError(f"trend must be 'c' or 'ct', not {trend!r}")
@@ -118,10 +124,15 @@ def _bandwidth(errors: Floats, rows: int) -> int:
 
 
 def integration_order(x: ArrayLike, *, trend: Trend = "c", lags: Lags = "sic") -> IntegrationOrder:
-    """How often a series must be differenced, up to twice, for ``adf`` to reject at 5%.
+    """How often a series must be differenced, up to twice, for `adf` to reject at 5%.
 
-    Raises:
-        NotTestable: If the series, or a difference that is needed, cannot be tested.
+    The parameters are those of `adf`. It returns an `IntegrationOrder`, and raises `NotTestable` if
+    the series, or a difference that is needed, cannot be tested.
+
+    Examples
+    --------
+    >>> integration_order(np.random.default_rng(0).normal(size=500).cumsum()).order
+    1
     """
     series, tests = one_series("x", x), []
     for order, name in enumerate(_DIFFERENCES):

@@ -124,20 +124,28 @@ def search_for(trend: Trend, lags: Lags, max_lag: int | None) -> Search:
 def adf(
     x: ArrayLike, *, trend: Trend = "c", lags: Lags = "sic", max_lag: int | None = None
 ) -> UnitRoot:
-    """Test a series for a unit root (Dickey and Fuller 1979; Said and Dickey 1984).
+    """Test a series for a unit root (Dickey and Fuller 1979; Said and Dickey 1984): a `UnitRoot`.
 
-    The lags are compared on the rows that the largest can use, and the best is fitted again on all
-    that it can use itself. No lag or difference spans a gap.
+    All lags are compared on the rows that the largest can use. The best is then refitted on all
+    the rows that it can use. A constant, a perfect ramp or too few rows raise `NotTestable`.
 
-    Args:
-        trend: The regression's own terms: none (``n``), a constant (``c``), or a trend too.
-        lags: How many lagged changes, or how to choose: by Akaike's criterion, by Schwarz's, or
-            the longest lag whose t statistic is significant at 10%.
-        max_lag: ``floor(12 (n/100)^0.25)`` of n values unless told, lowered if it would lose over
-            half of the rows to gaps or leave under two rows for each term.
+    Parameters
+    ----------
+    x : 1-D array, in any unit
+    trend : str
+        The deterministic terms: none (``n``), a constant (``c``), or a trend too (``ct``).
+    lags : int or str
+        The number of lagged differences, or how to choose it: by Akaike's criterion (``aic``), by
+        Schwarz's (``sic``), or as the longest whose t statistic is significant at 10% (``t``).
+    max_lag : int, default ``floor(12 (n/100)^0.25)`` for n values
+        The default is lowered if it would lose over half of the rows to gaps, or leave under two
+        rows for each term.
 
-    Raises:
-        NotTestable: For a constant, a perfect ramp or too few rows.
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=500)
+    >>> adf(noise).rejected, adf(noise.cumsum()).rejected
+    (True, False)
     """
     search, found = search_for(trend, lags, max_lag), np.empty((1, FIGURES))
     dickey_fuller_rows(one_series("x", x)[None], *search, found)
@@ -159,7 +167,13 @@ def adf(
 def adf_batch(
     x: ArrayLike, *, trend: Trend = "c", lags: Lags = "sic", max_lag: int | None = None
 ) -> UnitRoots:
-    """``adf`` of each row of ``(series, time)``. One that is not testable stops no other."""
+    """`adf` of each row of ``(series, time)``: `UnitRoots`, with a reason for any untestable row.
+
+    Examples
+    --------
+    >>> adf_batch(np.random.default_rng(0).normal(size=(2, 500))).p_value < 0.05
+    array([ True,  True])
+    """
     search, series = search_for(trend, lags, max_lag), batch_of("x", x)
     found = np.empty((len(series), FIGURES))
     parallel_for(

@@ -7,12 +7,12 @@ in one fixed order, whether it was carried over from the window before or made a
 
 from ..arguments import Floats
 from ..simd import lanes as v
-from ..simd.lanes import WIDTH, WIDTH_BITS, inlined_part, part
+from ..simd.lanes import WIDTH, WIDTH_BITS, inlined_subroutine, subroutine
 from ..simd.tiles import TILE, add_products, no_products, store_tile
 from .workspace import Sizes
 
 
-@part
+@subroutine
 def window_products(
     a: Floats, b: Floats, sizes: Sizes, newest: int, carried: bool, ring: Floats, out: Floats
 ) -> None:
@@ -50,13 +50,13 @@ def window_products(
         v.store(out, place, summed)
 
 
-@part
+@subroutine
 def _add(left: Floats, right: Floats, out: Floats) -> None:
     for place in range(0, out.size, WIDTH):
         v.store(out, place, v.load(left, place) + v.load(right, place))
 
 
-@inlined_part
+@inlined_subroutine
 def _lagged_products(
     a: Floats, b: Floats, first: int, stop: int, out: Floats, running: Floats, suffix: Floats
 ) -> None:

@@ -8,16 +8,16 @@ import math
 
 from ..arguments import Floats
 from ..simd import lanes as v
-from ..simd.lanes import WIDTH, inlined_part, part
+from ..simd.lanes import WIDTH, inlined_subroutine, subroutine
 from .sides import LARGEST_SCATTER, SMALLEST_SCATTER
 from .workspace import COUNT, EARLY_GAPS, GAPS, SQUARES, SUM, WEIGHT, Sides, Sizes
 
 DOUBTFUL = math.inf
 
 
-@inlined_part
+@inlined_subroutine
 def plain_scores(sizes: Sizes, anchor: Floats, lagged: Floats, products: Floats) -> None:
-    """Turn one direction's products into scores, given the tables of two plain sides."""
+    """Turn one direction's products into scores, given the tables of two sides without gaps."""
     lead = sizes.places - 1
     anchor_sum, anchor_weight = v.splat(anchor[SUM, lead]), v.splat(anchor[WEIGHT, lead])
     sums, weights, share = lagged[SUM], lagged[WEIGHT], v.splat(1 / sizes.window)
@@ -27,7 +27,7 @@ def plain_scores(sizes: Sizes, anchor: Floats, lagged: Floats, products: Floats)
         v.store(products, place, shared * v.magnitude(shared) * weight)
 
 
-@part
+@subroutine
 def checked_scores(
     sizes: Sizes, sides: Sides, anchor: int, lagged: int, products: Floats
 ) -> tuple[float, float, float, float, float]:
@@ -85,13 +85,13 @@ def checked_scores(
     )
 
 
-@inlined_part
+@inlined_subroutine
 def place_of(lag: int, sizes: Sizes) -> int:
     """Where a lag's score is. The positive lags are the second direction."""
     return sizes.places - 1 + lag if lag <= 0 else 2 * sizes.places - 1 - lag
 
 
-@part
+@subroutine
 def best_lag(scores: Floats) -> tuple[int, float]:
     """The lowest of the lags with the highest score, and that score: NaN if none is defined."""
     places = scores.size // 2
@@ -112,7 +112,7 @@ def best_lag(scores: Floats) -> tuple[int, float]:
     return 0, math.nan
 
 
-@inlined_part
+@inlined_subroutine
 def correlation_of(score: float) -> float:
     """r from its score, kept within -1 and 1."""
     return math.copysign(1.0 if abs(score) > 1 else math.sqrt(abs(score)), score)

@@ -1,4 +1,4 @@
-"""What one sensor brings to a window, worked out once for all its pairs."""
+"""One sensor's sums for a window (a *side* of a pair), computed once for all its pairs."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arguments import Floats
 from ..simd import lanes as v
-from ..simd.lanes import WIDTH, inlined_part, part
+from ..simd.lanes import WIDTH, inlined_subroutine, subroutine
 from ..spans import moments
 from .workspace import COUNT, EARLY_GAPS, GAPS, PLAIN, SQUARES, SUM, WEIGHT, Sides, Sizes
 
@@ -16,7 +16,7 @@ SMALLEST_SCATTER, LARGEST_SCATTER = 1e-140, 1e140
 _FLOAT_DIGITS = 53
 
 
-@part
+@subroutine
 def prepare_side(row: Floats, end: int, sizes: Sizes, sides: Sides, side: int) -> None:
     """Fill in ``sides`` at ``side`` for the window of ``row`` that ends at ``end``."""
     start, lead = end + 1 - sizes.window, sizes.places - 1
@@ -52,7 +52,7 @@ def prepare_side(row: Floats, end: int, sizes: Sizes, sides: Sides, side: int) -
     sides.facts[side, PLAIN] = found == 0 and _weigh(sizes, tables)
 
 
-@part
+@subroutine
 def _choose_shift(row: Floats, start: int, sizes: Sizes) -> float:
     """The roundest number that is near enough to the samples that every lag reads.
 
@@ -75,9 +75,9 @@ def _choose_shift(row: Floats, start: int, sizes: Sizes) -> float:
     return mean
 
 
-@part
+@subroutine
 def _sum_lagged_windows(terms: Floats, squared: bool, sizes: Sizes, sums: Floats) -> None:
-    """Each lagged window is the part common to a run of them, plus what lies on either side.
+    """Each lagged window is the span common to a run of them, plus what lies on either side.
 
     Nothing is ever subtracted, so no sum knows of a sample outside its own window.
     """
@@ -100,15 +100,15 @@ def _sum_lagged_windows(terms: Floats, squared: bool, sizes: Sizes, sums: Floats
             carry += v.splat(v.last_lane(later))
 
 
-@inlined_part
+@inlined_subroutine
 def _terms(terms: Floats, place: int, inside: Any, squared: bool) -> Any:
     lanes = v.only(inside, v.load(terms, place))
     return lanes * lanes if squared else lanes
 
 
-@part
+@subroutine
 def _weigh(sizes: Sizes, tables: Floats) -> bool:
-    """Fill in the weights of a side without gaps, and say whether all of them are sound."""
+    """Fill in the weights of a side without gaps, and say whether all of them are accurate."""
     sound = 0
     for place in range(0, sizes.places, WIDTH):
         sums, squares = v.load(tables[SUM], place), v.load(tables[SQUARES], place)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..arguments import Floats, Integers, Rows
 from ..simd import lanes as v
-from ..simd.lanes import inlined_part, loop, part
+from ..simd.lanes import inlined_subroutine, loop, subroutine
 from ..spans import row_of
 from .products import window_products
 from .scores import DOUBTFUL, best_lag, checked_scores, correlation_of, place_of, plain_scores
@@ -57,7 +57,7 @@ def sweep(
             held, shift_a, shift_b = products.held[member], sides.shift[a], sides.shift[b]
             carried = held[0] == turn - 1 and held[1] == shift_a and held[2] == shift_b
             held[0], held[1], held[2] = turn, shift_a, shift_b
-            # Neighbouring pairs write far apart, and each store would wait for its line.
+            # Neighbouring pairs write far apart, and each store would wait for its cache line.
             v.prefetch(results.r0[pair], window)
             v.prefetch(results.r_peak[pair], window)
             v.prefetch(results.lag[pair], window)
@@ -79,13 +79,13 @@ def sweep(
                 results.cv_sum_independent[pair, window] = math.sqrt(apart) / mean
             lag, score = best_lag(summed)
             if score == DOUBTFUL:
-                _settle_doubts(row_a, row_b, end, sizes, summed)
+                _recompute_doubtful(row_a, row_b, end, sizes, summed)
                 lag, score = best_lag(summed)
             if not math.isnan(score):
                 _report(sizes, summed, lag, results, pair, window)
 
 
-@inlined_part
+@inlined_subroutine
 def _score(
     sizes: Sizes, sides: Sides, a: int, b: int, summed: Floats
 ) -> tuple[float, float, float]:
@@ -121,8 +121,8 @@ def _score(
     )
 
 
-@part
-def _settle_doubts(a: Floats, b: Floats, end: int, sizes: Sizes, scores: Floats) -> None:
+@subroutine
+def _recompute_doubtful(a: Floats, b: Floats, end: int, sizes: Sizes, scores: Floats) -> None:
     for lag in range(-sizes.max_lag, sizes.max_lag + 1):
         place = place_of(lag, sizes)
         if scores[place] == DOUBTFUL:
@@ -132,7 +132,7 @@ def _settle_doubts(a: Floats, b: Floats, end: int, sizes: Sizes, scores: Floats)
             scores[place] = r * abs(r)
 
 
-@inlined_part
+@inlined_subroutine
 def _report(
     sizes: Sizes, scores: Floats, best: int, results: Results, pair: int, window: int
 ) -> None:

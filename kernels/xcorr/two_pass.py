@@ -1,13 +1,13 @@
-"""One lag of one window in two plain passes, for where the shared sums are in doubt."""
+"""One lag of one window in two plain passes, for where the shared sums have lost precision."""
 
 import math
 
 from ..arguments import Floats
 from ..simd import lanes as v
-from ..simd.lanes import part
+from ..simd.lanes import subroutine
 
 
-@part
+@subroutine
 def joint_moments(
     a: Floats, b: Floats, end: int, window: int, lag: int
 ) -> tuple[int, float, float, float, float, float]:

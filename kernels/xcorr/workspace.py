@@ -1,4 +1,4 @@
-"""The sizes, working memory and results that the parts of the cross-correlation share."""
+"""The sizes, working memory and results that the cross-correlation's subroutines share."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _MOST_BLOCKS = 32
 
 
 class Sizes(NamedTuple):
-    """How windows are cut up. It follows from the parameters alone, and so the bits do too."""
+    """How windows are cut into blocks. This depends on the parameters alone, not on the data."""
 
     window: int
     max_lag: int
@@ -31,7 +31,7 @@ class Sizes(NamedTuple):
 
 
 def make_sizes(window: int, step: int, max_lag: int, min_count: int) -> Sizes:
-    """The plan for these parameters."""
+    """The block sizes for these parameters."""
     fewest = -(-window // (_MOST_BLOCKS * step))
     lengths = range(fewest * step, min(2 * fewest, fewest + 64) * step, step)
     block = min(lengths, key=lambda length: length + window % length)
@@ -42,7 +42,7 @@ def make_sizes(window: int, step: int, max_lag: int, min_count: int) -> Sizes:
 
 
 class Sides(NamedTuple):
-    """What is known of each sensor for the window in hand. The first axis is the sensor."""
+    """What is known of each sensor for the current window. The first axis is the sensor."""
 
     #: The window and its look-back, less ``shift``, with 0 where missing. The window starts at
     #: the last place.
@@ -62,7 +62,7 @@ class Sides(NamedTuple):
 
 # The weight is 1 over the scatter, which is the sum of squares about the mean.
 COUNT, SUM, SQUARES, WEIGHT = range(4)
-# Which window is in hand; its gaps, and those in the look-back; whether it has no gap and a sound
+# The current window; its gaps, and those in the look-back; whether it has no gap and an accurate
 # scatter at every lag.
 WINDOW, GAPS, EARLY_GAPS, PLAIN = range(4)
 

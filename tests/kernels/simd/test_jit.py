@@ -35,7 +35,7 @@ def start(tmp_path, monkeypatch):
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
 
     def run():
-        monkeypatch.setattr(jit._ForgivingCache, "warned", False)
+        monkeypatch.setattr(jit._FailSafeCache, "warned", False)
         jit._fingerprint.cache_clear()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

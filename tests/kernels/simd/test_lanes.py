@@ -9,7 +9,8 @@ from support.awkward_signals import cloudy
 PROGRAM = """
 import sys, numpy as np
 from heliostream import kernels
-from heliostream.kernels import lanes, stepped
+from heliostream.kernels import stepped
+from heliostream.kernels.simd import lanes
 x = np.load(sys.argv[1])
 np.savez(
     sys.argv[2],
