@@ -31,7 +31,7 @@ def members(owner: Any) -> dict[str, Any]:
     found = {}
     for base in reversed(getattr(owner, "__mro__", ())):
         if base.__module__.startswith("heliostream."):
-            for name, value in vars(base).items():
+            for name, value in dict(vars(base)).items():
                 is_property = isinstance(value, property) or hasattr(value, "attrname")
                 if not name.startswith(("_", "model_")) and (
                     is_property or inspect.isroutine(value)
@@ -65,8 +65,9 @@ def _fields(owner: type) -> Iterator[str]:
 
 def _item(head: str, text: str) -> str:
     name, _, kind = head.partition(" : ")
-    label = (f"`{name}`" if re.fullmatch(r"[\w.*, ]+", name) else name) + (kind and f" ({kind})")
-    return f"- {label}: {' '.join(text.split())}".removesuffix(": ")
+    label = f"`{name}`" if re.fullmatch(r"[\w.*, ]+", name) else name
+    description = " ".join(f"{kind and kind + '.'} {text}".replace("``", "`").split())
+    return f"- {label}: {description}".removesuffix(": ")
 
 
 def _markdown(docstring: str) -> Iterator[str]:
