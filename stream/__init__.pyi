@@ -9,13 +9,13 @@ from .engine.processor import Processor as Processor
 from .errors import InputError as InputError
 from .models.cointegration.fit import fit_cointegration as fit_cointegration
 from .models.cointegration.result import Cointegration as Cointegration
-from .models.degradation.fit import Degradation as Degradation
 from .models.degradation.fit import fit_degradation as fit_degradation
-from .models.soiling.fit import Soiling as Soiling
+from .models.degradation.result import Degradation as Degradation
 from .models.soiling.fit import fit_soiling as fit_soiling
-from .models.weather.fit import WeatherRegression as WeatherRegression
+from .models.soiling.result import Soiling as Soiling
 from .models.weather.fit import fit_weather as fit_weather
 from .models.weather.model import WeatherModel as WeatherModel
+from .models.weather.result import WeatherRegression as WeatherRegression
 from .replay import replay as replay
 from .report.models.sections import write_model_page as write_model_page
 from .report.writing import write_report as write_report

@@ -80,7 +80,7 @@ def regression(title: str, y: str, fit: Regression, note: str = "") -> Iterator[
     terms = sorted(fit.terms.items(), key=lambda item: item[0] == INTERCEPT)
     equation = sum_text((term.estimate, "" if name == INTERCEPT else name) for name, term in terms)
     header, *rows = fit.term_cells()
-    caption = f"{y} = {equation}\n{fit.rows:,} days, R2 {fit.r_squared:.4f}. {note}".rstrip()
+    caption = f"{y} = {equation}.\n{fit.rows:,} days, R2 {fit.r_squared:.4f}. {note}".rstrip()
     yield Table(f"{title}: {y}", header, rows, caption)
     yield fit.measures_text()
 
