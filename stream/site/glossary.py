@@ -60,19 +60,13 @@ def _unaccented(text: str) -> str:
 def _translated(word: str) -> str:
     if word.isascii() and (len(word) < 3 or word.isdigit()):
         return word
-    whole, parts = _entries()
-    if word in whole:
-        return whole[word]
-    found = dict.fromkeys(english for part, english in parts if part in word)
-    return " ".join([word, *found])
+    entries = _entries()
+    if word in entries:
+        return entries[word]
+    found = (english for key, english in entries.items() if key[0] == "*" and key[1:] in word)
+    return " ".join([word, *dict.fromkeys(found)])
 
 
 @cache
-def _entries() -> tuple[dict[str, str], list[tuple[str, str]]]:
-    entries = [
-        (entry, english)
-        for english, all_ in _ENGLISH.items()
-        for entry in _unaccented(all_).split()
-    ]
-    whole = {entry: english for entry, english in entries if entry[0] != "*"}
-    return whole, [(entry[1:], english) for entry, english in entries if entry[0] == "*"]
+def _entries() -> dict[str, str]:
+    return {key: english for english, keys in _ENGLISH.items() for key in _unaccented(keys).split()}

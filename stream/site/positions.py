@@ -14,7 +14,7 @@ from ..errors import InputError
 from .glossary import words
 
 _EARTH_RADIUS_M = 6_371_008.8
-_MAX_BYTES = 64 * 2**20
+MAX_TABLE_BYTES = 64 * 2**20
 _HEADERS = (
     r"sensor( ?(id|name))?",
     r"(station|unit|site|device|logger|pyranometer)( ?(id|name))?|name|id|label|nom|nombre|nome",
@@ -46,8 +46,20 @@ def east_north_m(
 
 
 def read_positions(path: Path) -> dict[str, dict[str, float]]:
-    """A table of sensor, latitude and longitude, as the site file's sections."""
-    text, guessed = _text(path)
+    """A file with the columns sensor, latitude and longitude, as ``[sensors]`` sections."""
+    try:
+        with path.open("rb") as file:
+            return parse_positions(file.read(MAX_TABLE_BYTES + 1), str(path))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the positions: {error.strerror}") from None
+
+
+def parse_positions(raw: bytes, path: str = "") -> dict[str, dict[str, float]]:
+    """As `read_positions`, from the file's bytes. `path` is for messages."""
+    if len(raw) > MAX_TABLE_BYTES:
+        raise InputError(f"{path}: over 64 MiB, which is too large for a positions table")
+    utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+    text, guessed = (raw.decode("utf-16", errors="replace"), False) if utf16 else decoded(raw)
     lines = text.splitlines()
     for number, line in enumerate(lines[:50], start=1):
         for separator in ",;\t| ":
@@ -60,19 +72,6 @@ def read_positions(path: Path) -> dict[str, dict[str, float]]:
         f"{path}: a positions table is delimited text with the columns sensor, latitude and "
         "longitude"
     )
-
-
-def _text(path: Path) -> tuple[str, bool]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the positions: {error.strerror}") from None
-    if len(raw) > _MAX_BYTES:
-        raise InputError(f"{path}: over 64 MiB, which is too large for a positions table")
-    if raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return raw.decode("utf-16", errors="replace"), False
-    return decoded(raw)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -96,7 +95,7 @@ def _columns(header: list[str]) -> list[int] | None:
 
 
 def _rows(
-    path: Path, lines: list[str], header: int, separator: str, columns: list[int]
+    path: str, lines: list[str], header: int, separator: str, columns: list[int]
 ) -> dict[str, dict[str, float]]:
     headings = _cells(lines[header - 1], separator)
     positions: dict[str, dict[str, float]] = {}

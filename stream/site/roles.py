@@ -37,12 +37,16 @@ QUANTITIES: dict[Role, str] = {
 
 @dataclass(frozen=True)
 class Meaning:
-    """A judgement and its reason. `unit` is the stated one, else the one that the name spells."""
+    """What a column measures, and `why`. `unit` is the stated one, else the one in its name.
+
+    It is `guessed` where neither name nor unit tells, and a horizontal pyranometer is assumed.
+    """
 
     role: Role
     plane: Plane
     unit: str
     why: str
+    guessed: bool = False
 
 
 def _any(alternatives: str) -> re.Pattern[str]:
@@ -184,19 +188,16 @@ def judge(name: str, unit: str = "") -> Meaning:
     if not known:
         unit = next((spelled for pattern, spelled in _SPELLED_UNITS if pattern.search(text)), unit)
     role, why = _role(text, unit, stated=known is not None)
-    if role != "irradiance":
+    if role not in ("irradiance", None):
         return Meaning(role, "horizontal", unit, why)
-    if unit == "kW":
-        unit = "kW/m2"
-    plane: Plane = "horizontal"
-    for pattern, named in _PLANES:
+    unit = "kW/m2" if unit == "kW" else unit
+    for pattern, plane in _PLANES:
         if pattern.search(text):
-            plane, why = named, "its name"
-            break
-    return Meaning(role, plane, unit, why)
+            return Meaning("irradiance", plane, unit, "its name")
+    return Meaning("irradiance", "horizontal", unit, why, guessed=role is None)
 
 
-def _role(text: str, unit: str, *, stated: bool) -> tuple[Role, str]:
+def _role(text: str, unit: str, *, stated: bool) -> tuple[Role | None, str]:
     if not text:
         return "ignore", "it has no name"
     for pattern, role, why in _NEVER:
@@ -208,7 +209,7 @@ def _role(text: str, unit: str, *, stated: bool) -> tuple[Role, str]:
         return _role_in(known.quantity, named), "its unit"
     if named == "ignore":
         return named, "not a reading of light, power or weather"
-    return (named, "its name") if named else ("irradiance", SAYS_NOTHING)
+    return named, "its name" if named else SAYS_NOTHING
 
 
 def _role_in(quantity: str, named: Role | None) -> Role:

@@ -16,10 +16,10 @@ class Sensor(Settings):
 
     role: Role | None = None
     plane: Plane | None = None
-    tilt_deg: float | None = Field(None, ge=0, le=180)
-    azimuth_deg: float | None = Field(None, ge=0, le=360)
-    latitude: float | None = Field(None, ge=-90, le=90)
-    longitude: float | None = Field(None, ge=-180, le=180)
+    tilt_deg: float | None = Field(default=None, ge=0, le=180)
+    azimuth_deg: float | None = Field(default=None, ge=0, le=360)
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=180)
     unit: str | None = None
     column: str | None = None
     gain: float | None = None

@@ -14,10 +14,9 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator, model
 from ..errors import InputError
 from ..tables import TABLES
 from .positions import centre, read_positions
-from .reading import ReadingSettings
 from .roles import infer
 from .sensor import Sensor
-from .settings import Settings, explain
+from .settings import ReadingSettings, Settings, explain
 from .sources import SourceSettings, anchored
 from .zones import parse_zone
 
@@ -148,7 +147,7 @@ class Site(Settings):
         """
         if name not in self._resolved:
             role, plane = infer(name)
-            sensor = Sensor.model_validate({"role": role, "plane": plane})
+            sensor = Sensor(role=role, plane=plane)
             if name in self._found:
                 sensor = sensor.under(self._found[name])
             self._resolved[name] = sensor.under(self.declared(name))
@@ -156,7 +155,7 @@ class Site(Settings):
 
     def declared(self, name: str) -> Sensor:
         """What the site file alone says of a sensor."""
-        sensor = Sensor.model_validate({})
+        sensor = Sensor()
         for boundary in re.finditer(r"[_./: -]", name):
             unit = self.sensors.get(name[: boundary.start()])
             if unit and unit.position:

@@ -67,6 +67,29 @@ def sunlight(
     return Sunlight(time_s, zenith_deg, azimuth_deg, outside, outside * ghi, outside * dni)
 
 
+def solar_time(latitude: float, longitude: float, time_s: np.ndarray) -> tuple[np.ndarray, ...]:
+    """At epoch seconds: solar time (0 to 1), the sine of the sun's elevation, daylight (0 to 1).
+
+    They are interpolated in one year's table: fast, and within half a degree since 1980.
+    """
+    days, place = time_s / _DAY_S, np.radians(latitude)
+    declination, ahead = (
+        np.interp(days % _YEAR_DAYS, np.arange(367), row) for row in _sun_by_day()
+    )
+    of_day = (days + longitude / 360 + ahead) % 1
+    sines, cosines = np.sin(place) * np.sin(declination), np.cos(place) * np.cos(declination)
+    daylight = np.arccos(np.clip(-sines / cosines, -1, 1)) / np.pi
+    return of_day, sines - cosines * np.cos(2 * np.pi * of_day), daylight
+
+
+@functools.cache
+def _sun_by_day() -> tuple[np.ndarray, np.ndarray]:
+    """Each day of 2020: declination (the elevation at the pole), equation of time in days."""
+    time_s = (50 * _YEAR_DAYS + np.arange(367)) * _DAY_S
+    position = _solar_position().solar_position(time_s, 90, 0, 0, 0, 12.0, 67.0, 0.5667, 1)
+    return np.radians(position[3]), position[5] / 1440
+
+
 def _outside(day_of_year: np.ndarray) -> np.ndarray:
     """Spencer's (1971) series for the Earth's distance from the sun."""
     angle = 2 * np.pi * (day_of_year - 1) / 365

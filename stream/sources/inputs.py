@@ -7,8 +7,9 @@ from contextlib import suppress
 from os import PathLike
 from pathlib import Path, PurePath
 
-from ..errors import InputError
-from ..site.reading import DateOrder
+from ..errors import InputError, in_source
+from ..site.positions import MAX_TABLE_BYTES, parse_positions
+from ..site.settings import DateOrder
 from ..site.site import Site
 from ..tabular.headings import NoTableError
 from ..tabular.samples import ReadStats
@@ -16,7 +17,7 @@ from ..tabular.spellings import AmbiguousDatesError
 from .files.bsrn import BsrnInput, is_bsrn
 from .files.columnar import ArrowInput, ParquetInput
 from .files.delimited import DelimitedInput
-from .files.input import Input, named
+from .files.input import Input
 from .files.naming import name_loggers
 from .files.origins import ARROW_STREAM, STDIN_NAME, Origin, origin_of, unpacked, zip_members
 from .files.workbook import OLD_EXCEL, is_workbook, sheets_of
@@ -50,29 +51,27 @@ def open_inputs(
     anything is stored. In a folder or an archive, what is no table of measurements is passed over
     with a warning. No file is held open. `every_number` keeps all numeric columns, for a model.
     """
-    inputs = _Search(site, stats, every_number=every_number).through(paths)
+    inputs = InputFinder(site, stats, every_number=every_number).find(paths)
     if not every_number and site.reading.sensor_names is None:
         name_loggers(inputs, stats)
     return inputs
 
 
-class _Search:
+class InputFinder:
     """Gathers the inputs under some paths."""
 
     def __init__(self, site: Site, stats: ReadStats, *, every_number: bool = False) -> None:
         self._site, self._stats, self._every_number = site, stats, every_number
         self._found: list[Input] = []
         self._undated: list[DelimitedInput] = []
-        self._notes: list[str] = []
+        self._notes: list[str | NoTableError] = []
 
-    def through(self, paths: Iterable[str | PathLike[str]]) -> list[Input]:
+    def find(self, paths: Iterable[str | PathLike[str]]) -> list[Input]:
         for given in dict.fromkeys(os.fspath(path) for path in paths):
             if given != "-" and os.path.isdir(given):
                 self._folder(Path(given))
             else:
-                with named(STDIN_NAME if given == "-" else given):
-                    origin = origin_of(None if given == "-" else Path(given))
-                self._add(origin)
+                self._add(_origin(given))
         if not self._found:
             raise InputError("no input: give files, folders or - for standard input")
         self._settle_dates()
@@ -85,13 +84,7 @@ class _Search:
     def _folder(self, folder: Path) -> None:
         if (folder / "store.json").is_file():
             folder = folder / "samples"
-
-        def origins() -> Iterator[Origin]:
-            for path in self._files_in(folder):
-                with named(str(path)):
-                    yield origin_of(path)
-
-        self._add_some(str(folder), origins())
+        self._add_some(str(folder), map(_origin, self._files_in(folder)))
 
     def _files_in(self, folder: Path) -> Iterator[Path]:
         try:
@@ -130,7 +123,7 @@ class _Search:
                 self._add(origin)
             except NoTableError as error:
                 if not _lists_positions(origin):
-                    self._notes.append(str(error))
+                    self._notes.append(error.with_traceback(None))
                 elif not any(sensor.position for sensor in self._site.sensors.values()):
                     tables.append(origin)
         for table in tables:
@@ -138,17 +131,18 @@ class _Search:
         if len(self._found) == before:
             notes = self._notes[noted:]
             del self._notes[noted:]
-            if len(notes) == 1 and notes[0].startswith(f"{whole}:"):
-                raise NoTableError(notes[0])
-            causes = f" ({'; '.join(notes[:3])})" if notes else ""
-            raise NoTableError(f"{whole}: holds no table of measurements{causes}")
+            if len(notes) == 1 and isinstance(notes[0], NoTableError) and notes[0].source == whole:
+                raise notes[0]
+            causes = f" ({'; '.join(map(str, notes[:3]))})" if notes else ""
+            with in_source(whole):
+                raise NoTableError(f"holds no table of measurements{causes}")
 
     def _place(self, table: Origin, inputs: list[Input], *, alone: bool) -> None:
         """A folder's one positions table places its sensors, where the site places none."""
         placing = None
         if alone and inputs:
-            with suppress(InputError), table.on_disk() as path:
-                placing = Site.load(positions=path)
+            with suppress(InputError):
+                placing = Site(sensors=parse_positions(table.start(MAX_TABLE_BYTES + 1)))
         if placing is None:
             self._notes.append(f"{table.name}: a positions table; give it with --positions")
         for item in inputs:
@@ -156,7 +150,7 @@ class _Search:
 
     def _add(self, origin: Origin) -> None:
         ratio = self._site.reading.max_unpack_ratio
-        with named(origin.name):
+        with in_source(origin.name):
             origin = unpacked(origin, ratio)
             start = origin.start()
             if start.startswith((b"PK\3\4", b"PK\5\6", OLD_EXCEL)):
@@ -187,6 +181,11 @@ class _Search:
             orders.discard(None)
             item.date_order = orders.pop() if len(orders) == 1 else None
             item.probe()
+
+
+def _origin(path: str | Path) -> Origin:
+    with in_source(STDIN_NAME if path == "-" else str(path)):
+        return origin_of(None if path == "-" else Path(path))
 
 
 def _kind(start: bytes) -> type[Input]:

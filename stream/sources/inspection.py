@@ -140,9 +140,9 @@ def _report(item: Input, site: Site, stats: ReadStats) -> InputReport:
     for samples in item.batches():
         zone, step_s = zone or samples.zone, step_s or _step_s(samples)
         spans += [int(samples.time_us.min()), int(samples.time_us.max())]
-        _add_ranges(seen, samples)
-        channels |= _channels(item)
-    channels |= _channels(item)
+        samples.update_ranges(seen)
+        channels |= item.channels
+    channels |= item.channels
     assert item.decoder is not None
     layout = item.decoder.layout
     zone_from = "as the header says" if layout.zone else "as the stamps say"
@@ -170,28 +170,9 @@ def _report(item: Input, site: Site, stats: ReadStats) -> InputReport:
     )
 
 
-def _channels(item: Input) -> dict[str, Channel]:
-    found = item.decoder.channels if item.decoder else []
-    return {channel.sensor: channel for channel in found if channel.column.strip()}
-
-
 def _step_s(samples: Samples) -> float | None:
     steps = np.diff(np.unique(samples.time_us[samples.sensor == samples.sensor[0]]))
     return round(float(np.median(steps)) / SECOND_US, 3) if len(steps) else None
-
-
-def _add_ranges(seen: dict[str, tuple[int, float, float]], samples: Samples) -> None:
-    counts = np.bincount(samples.sensor, minlength=len(samples.names))
-    lows, highs = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
-    np.minimum.at(lows, samples.sensor, samples.value)
-    np.maximum.at(highs, samples.sensor, samples.value)
-    for index in np.flatnonzero(counts).tolist():
-        count, low, high = seen.get(samples.names[index], (0, np.inf, -np.inf))
-        seen[samples.names[index]] = (
-            count + int(counts[index]),
-            min(low, float(lows[index])),
-            max(high, float(highs[index])),
-        )
 
 
 def _column(channel: Channel, seen: tuple[int, float, float] | None) -> ColumnReport:

@@ -11,6 +11,7 @@ from ..tabular.channels import Channel
 from ..tabular.samples import ReadStats
 from .file_names import logger_name
 from .files.input import Input
+from .files.plausibility import OFF_NOON, ON_CHANGE
 from .inputs import open_inputs
 
 _BATCHES_READ = 2
@@ -43,12 +44,11 @@ def draft_site(paths: Iterable[str | PathLike[str]], site: Site, stats: ReadStat
     for item in inputs:
         for _, samples in zip(range(_BATCHES_READ), item.batches(), strict=False):
             zone = zone or samples.zone
-        for channel in item.decoder.channels if item.decoder else []:
-            if channel.column.strip():
-                channels.setdefault(channel.sensor, channel)
+        channels |= {name: one for name, one in item.channels.items() if name not in channels}
     needs_zone = not site.timezone and any(item.memory.had_naive for item in inputs)
+    moot = [found.topics.get(ON_CHANGE), found.topics.get(OFF_NOON) if needs_zone else None]
     for warning in found.warnings:
-        if not (needs_zone and "solar noon" in warning) and "--hold-s" not in warning:
+        if warning not in moot:
             stats.warn(warning)
     if needs_zone:
         stats.warn("the stamps have no time zone: set timezone in the draft, or give --timezone")

@@ -7,19 +7,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, in_source
 from ..site.sensor import Sensor
 from ..site.site import Site
-from .arrays import text_array, to_arrow
-from .arrow import TIME, instants, labels, numbers
-from .arrow_rows import METADATA_KEY, conventions_of, headings_of, rows_of
+from ..site.zones import parse_zone
+from .arrow import floats, instants, is_number, is_text, labels, numbers, plain_array, texts
+from .cells import decimal_mark, kind_of, parse_numbers
 from .decoder import Decoder, Memory
-from .headings import Conventions
-from .layout import find_layout
+from .headings import Conventions, Heading, Kind
+from .layout import Layout, find_layout
 from .samples import ReadStats, Samples, joined
+from .screening import TableRows
 
+METADATA_KEY = b"heliostream"
+_EXAMPLES = 200
+_FEW_COLUMNS = 32
 _PLAIN = Conventions()
 # Deciding 10,000 columns takes far longer than reading a row of them.
 _recent: deque[tuple[Site, Conventions, pa.Schema, Decoder]] = deque(maxlen=16)
@@ -45,15 +51,17 @@ class BatchReader:
         """A batch's samples. `more` says that the source's next rows are known to follow."""
         if not isinstance(batch, pa.RecordBatch | pa.Table):
             raise InputError(f"expected an Arrow batch or table, not {type(batch).__name__}")
-        lead = f"{self._source}: " if self._source else ""
-        try:
-            batch.validate(full=True)
-            parts = batch.combine_chunks().to_batches() if isinstance(batch, pa.Table) else [batch]
-            return joined([self._read(part, stats, more) for part in parts if part.num_rows])
-        except InputError as error:
-            raise type(error)(f"{lead}{error}") from None
-        except (pa.ArrowException, UnicodeDecodeError) as error:
-            raise InputError(f"{lead}malformed Arrow data: {str(error)[:300]}") from None
+        with in_source(self._source):
+            try:
+                batch.validate(full=True)
+                chunks = (
+                    batch.combine_chunks().to_batches() if isinstance(batch, pa.Table) else [batch]
+                )
+                return joined(
+                    [self._read(chunk, stats, more) for chunk in chunks if chunk.num_rows]
+                )
+            except (pa.ArrowException, UnicodeDecodeError) as error:
+                raise InputError(f"malformed Arrow data: {str(error)[:300]}") from None
 
     def _read(self, batch: pa.RecordBatch, stats: ReadStats, more: bool) -> Samples:
         decoder, schema = self.decoder, batch.schema
@@ -61,7 +69,7 @@ class BatchReader:
         if decoder is None or not schema.equals(self._schema, check_metadata=True):
             self.decoder = decoder = _decoder(batch, self._site, self._conventions)
             self._schema = schema
-        rows = rows_of(batch, decoder.layout, self.memory.rows + 1, more)
+        rows = _rows_of(batch, decoder.layout, self.memory.rows + 1, more)
         return decoder.samples(rows, self.memory, stats, self._source)
 
 
@@ -93,29 +101,26 @@ def to_batch(samples: Samples) -> pa.RecordBatch:
 
 def screen(
     names: Sequence[str],
-    time_us: Sequence[int] | np.ndarray,
-    values: Sequence[float] | np.ndarray,
+    time_us: ArrayLike,
+    values: ArrayLike,
     site: Site,
     stats: ReadStats,
     *,
     source: str = "",
-    naive: bool = False,
     described: Mapping[str, Sensor] | None = None,
 ) -> Samples:
-    """Plain readings, with a name, a stamp and a value each, screened as a long batch is.
-
-    With `naive`, the stamps are readings of the site's wall clock.
-    """
-    batch = pa.RecordBatch.from_arrays(
-        [
-            to_arrow(np.asarray(time_us, np.int64), pa.timestamp("us") if naive else TIME),
-            text_array(names),
-            to_arrow(np.asarray(values, np.float64), pa.float64()),
-        ],
-        names=["time", "sensor", "value"],
-    )
+    """Validate readings that are given as a name, a UTC stamp and a value each."""
     reader = BatchReader(site, source, Conventions(described=described or {}))
-    return replace(reader.read(batch, stats), zone=None)
+    return replace(reader.read(long_batch(names, time_us, values), stats), zone=None)
+
+
+def long_batch(
+    names: Sequence[str], time_us: ArrayLike, values: ArrayLike, *, naive: bool = False
+) -> pa.RecordBatch:
+    """Readings as a batch of time, sensor and value. `naive` stamps are local wall-clock times."""
+    time, value = instants(np.asarray(time_us), naive=naive), numbers(np.asarray(values, float))
+    sensor = pl.Series(names, dtype=pl.String).to_arrow()
+    return pa.RecordBatch.from_arrays([time, sensor, value], names=["time", "sensor", "value"])
 
 
 def _decoder(batch: pa.RecordBatch, site: Site, conventions: Conventions) -> Decoder:
@@ -128,8 +133,99 @@ def _decoder(batch: pa.RecordBatch, site: Site, conventions: Conventions) -> Dec
                 and known_schema.equals(schema, check_metadata=True)
             ):
                 return decoder
-    layout = find_layout(headings_of(batch), site, conventions_of(schema, conventions))
+    layout = find_layout(_headings_of(batch), site, _conventions_of(schema, conventions))
     decoder = Decoder(layout, site)
     with _recent_lock:
         _recent.appendleft((site, conventions, schema, decoder))
     return decoder
+
+
+def _headings_of(batch: pa.RecordBatch) -> list[Heading]:
+    """A batch's headings. Examples are taken only where they could change a decision."""
+    headings = []
+    for index, field in enumerate(batch.schema):
+        kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+        examples: tuple[str, ...] = ()
+        typed = _typed_kind(kind)
+        if typed != "unusable" and (is_text(kind) or batch.num_columns <= _FEW_COLUMNS):
+            cells = plain_array(batch.column(index).slice(0, _EXAMPLES))
+            cells = cells.view(pa.int64()) if typed == "stamp" else cells
+            if pa.types.is_floating(kind) or pa.types.is_integer(cells.type):
+                examples = tuple(map(_written, cells.to_pylist()))
+            else:
+                examples = tuple(texts(cells).fill_null(""))
+        unit = (field.metadata or {}).get(b"unit") or (field.metadata or {}).get(b"units") or b""
+        found = typed or kind_of(examples, empty="text")
+        headings.append(Heading(field.name, found, unit.decode(errors="replace"), examples))
+    return headings
+
+
+def _conventions_of(schema: pa.Schema, conventions: Conventions) -> Conventions:
+    """`conventions`, with what `to_batch` wrote in a schema's metadata."""
+    raw = (schema.metadata or {}).get(METADATA_KEY)
+    if raw is None:
+        return conventions
+    try:
+        said = json.loads(raw)
+        described = {
+            name: Sensor.model_validate(keys) for name, keys in said.get("described", {}).items()
+        }
+        if zone := said.get("zone"):
+            parse_zone(zone)
+    except (ValueError, AttributeError, TypeError, RecursionError):
+        raise InputError("the schema's heliostream metadata is malformed") from None
+    return replace(conventions, described=described, zone=zone or None)
+
+
+def _rows_of(batch: pa.RecordBatch, layout: Layout, first_row: int, more: bool) -> TableRows:
+    keys = {index: batch.column(index) for index in layout.key_columns}
+    values, unreadable = _values(batch.select(layout.value_columns))
+
+    def text(row: int) -> str:
+        cells = [_cell(array.slice(row, 1)) for array in keys.values()]
+        return ",".join([*cells, *map(str, values[:20, row].tolist())])
+
+    return TableRows(keys, values, text, first_row, more, unreadable)
+
+
+def _written(number: float | None) -> str:
+    return "" if number is None else str(number).removesuffix(".0")
+
+
+def _cell(array: pa.Array) -> str:
+    try:
+        return str(array.cast(pa.string())[0].as_py() or "")
+    except pa.ArrowException:
+        return ""
+
+
+def _typed_kind(kind: pa.DataType) -> Kind | None:
+    if is_number(kind) or pa.types.is_null(kind):
+        return "number"
+    if pa.types.is_timestamp(kind):
+        return "stamp"
+    if pa.types.is_date(kind):
+        return "date"
+    if pa.types.is_time(kind):
+        return "clock"
+    return None if is_text(kind) else "unusable"
+
+
+def _values(batch: pa.RecordBatch) -> tuple[np.ndarray, np.ndarray | None]:
+    if batch.num_columns > _FEW_COLUMNS:
+        try:
+            tensor = batch.to_tensor(null_to_nan=True, row_major=False)
+            return np.asarray(tensor.to_numpy().T, dtype=np.float64), None
+        except (pa.ArrowTypeError, pa.ArrowNotImplementedError):
+            pass  # a column of decimals, nulls or text: one at a time, then
+    columns, unreadable = [], None
+    for index, array in enumerate(map(plain_array, batch.columns)):
+        if is_text(array.type):
+            cells = texts(array)
+            if unreadable is None:
+                unreadable = np.zeros((batch.num_columns, batch.num_rows), bool)
+            parsed, unreadable[index] = parse_numbers(cells, decimal_mark(cells, ",") or ".")
+            columns.append(parsed)
+        else:
+            columns.append(floats(array))
+    return columns[0][None] if len(columns) == 1 else np.stack(columns), unreadable

@@ -1,10 +1,13 @@
 """The decision on one series of values: its sensor's name, its role and its unit."""
 
+import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..site.roles import QUANTITIES, SAYS_NOTHING, Meaning, Plane, Role, infer, judge
+from ..site.roles import QUANTITIES, Meaning, Plane, Role, infer, judge, words
 from ..site.sensor import Sensor
 from ..site.site import Site
 from ..site.units import STORED_UNITS, Unit, parse_unit
@@ -12,6 +15,12 @@ from .headings import Conventions
 from .samples import MAX_NAME_LENGTH
 
 _AS_IS = Unit("")
+OTHER = Sensor(role="other")
+_PLACE = re.compile(
+    r"\b(north|south|east|west|nord|sud|ost|cent(re|er)|middle|roof|dach|field|mast|"
+    r"tower|ref|reference|sensor|station|site|unit)\b|^[a-d]$"
+)
+_NUMBERED = re.compile(r"[a-z]{0,3} ?\d+( [a-z])?")
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,8 @@ class Channel:
     why: str
     conversion: Unit = _AS_IS
     described: Sensor | None = None
+    guessed: bool = False
+    doubted: bool = False
 
 
 class Channels:
@@ -61,9 +72,10 @@ class Channels:
             )
         stated = (declared and declared.unit) or unit
         own = self._meaning(judge(name, stated), said)
-        role, plane, why = own.role, own.plane, own.why
+        role, plane, why, guessed = own.role, own.plane, own.why, own.guessed
         if declared and (declared.role or declared.plane):
-            role, plane, why = declared.role or role, declared.plane or plane, "the site file"
+            role, plane = declared.role or role, declared.plane or plane
+            why, guessed = "the site file", False
         known = parse_unit(stated if conventions.every_number else own.unit)
         fits = known is not None and known.quantity == QUANTITIES.get(role)
         conversion = known if known and fits and known.converts and not converted else _AS_IS
@@ -77,7 +89,7 @@ class Channels:
         if keys:
             found = Sensor.model_validate(keys)
             said = said.under(found) if said else found
-        return Channel(column, sensor, role, plane, own.unit, why, conversion, said)
+        return Channel(column, sensor, role, plane, own.unit, why, conversion, said, guessed)
 
     def is_declared(self, sensor: str) -> bool:
         """Whether the site file or the positions table lists a sensor by its own name."""
@@ -87,7 +99,7 @@ class Channels:
         if said and (said.role or said.plane):
             role, plane = said.role or meaning.role, said.plane or meaning.plane
             return Meaning(role, plane, meaning.unit, "the file's format")
-        if self._conventions.strict and meaning.why == SAYS_NOTHING:
+        if self._conventions.strict and meaning.guessed:
             return Meaning("ignore", "horizontal", meaning.unit, "no known unit or name")
         if self._conventions.stored and meaning.role == "ignore":
             return Meaning("other", "horizontal", meaning.unit, "it was stored before")
@@ -104,3 +116,27 @@ class Channels:
                 f"the name {full[:40]!r}... is over the limit of {MAX_NAME_LENGTH} characters"
             )
         return full if full in self._site.sensors else self._spelled.get(full.casefold(), full)
+
+
+def doubted(channels: Sequence[Channel]) -> set[str]:
+    """The columns to keep out of the irradiance, although nothing says that they are not.
+
+    A network's table calls its pyranometers anything. A weather station's or an inverter's names
+    its quantities, so there an unknown name is one more quantity, unless it looks like a sensor's:
+    a place, a short code with a number, or one of a numbered series.
+    """
+    unknown = [channel for channel in channels if channel.guessed]
+    known = [channel for channel in channels if not channel.guessed]
+    names_light = any((c.role, c.plane) == ("irradiance", "horizontal") for c in known)
+    measured = sum(channel.role != "ignore" for channel in known)
+    outnumbered = measured > 2 * len(unknown) and any(channel.role == "power" for channel in known)
+    if not (names_light or outnumbered):
+        return set()
+    texts = {channel.column: words(channel.column) for channel in unknown}
+    stems = {text: re.sub(r"\d+|\b[ns][ew]\b", "0", text) for text in texts.values()}
+    series = Counter(stems[text] for text in texts.values())
+    return {
+        column
+        for column, text in texts.items()
+        if not (_NUMBERED.fullmatch(text) or _PLACE.search(text) or series[stems[text]] > 1)
+    }

@@ -7,17 +7,15 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from ..site.roles import SAYS_NOTHING
 from ..site.sensor import Sensor
 from ..site.site import Site
 from ..site.units import split_unit
 from ..site.zones import parse_zone
 from . import screening
-from .arrays import filled, is_text, texts
-from .channels import Channel, Channels
-from .doubts import DOUBTED, OTHER, warning
+from .arrow import filled, is_text, texts
+from .channels import OTHER, Channel, Channels
 from .layout import Layout, is_value
-from .samples import MAX_NAME_LENGTH, MAX_SENSORS, ReadStats, Samples
+from .samples import MAX_NAME_LENGTH, MAX_SENSORS, ReadStats, Samples, some_names
 from .screening import TableRows
 from .spellings import Calendar
 from .stamps import NO_STAMP, Stamps
@@ -65,7 +63,7 @@ class Decoder:
         self._decided: dict[str, list[Channel]] = {}
         # A long table's sensors have other names than its columns, which the site file may settle.
         silent = conventions.every_number or (layout.sensor_columns and site.sensors)
-        self._doubted = [] if silent else [c.column for c in self._columns if c.why == DOUBTED]
+        self._doubted = [] if silent else [c.column for c in self._columns if c.doubted]
         own_codes = [code for code in site.reading.missing if not isinstance(code, str)]
         self._codes = (*conventions.missing, *own_codes)
 
@@ -87,7 +85,11 @@ class Decoder:
         """The rows' samples, with what cannot be used counted in `stats`."""
         stamps = self.stamps(rows, memory)
         if self._doubted:
-            stats.warn(warning(self._doubted))
+            stats.warn(
+                f"{some_names(self._doubted)}: stored but not analysed, as neither name nor unit "
+                'tells the quantity. For a pyranometer, set role = "irradiance" under '
+                "[sensors.NAME] in the site file"
+            )
         labels, label = self._labels(rows) if self.layout.sensor_columns else ([""], None)
         roster = self._wide if label is None else self._roster(labels)
         time_us, refused = self._instants(stamps, label, tuple(labels), memory, rows.more)
@@ -113,11 +115,12 @@ class Decoder:
             label = None if label is None else label[usable]
         width = len(values)
         if label is None:
-            channel = sensor = _spread(roster.sensor[:, None], values.shape)
+            channel = sensor = np.broadcast_to(roster.sensor[:, None], values.shape).flatten()
         else:
             channel = label if width == 1 else (label * width + np.arange(width)[:, None]).ravel()
             sensor = roster.sensor[channel]
-        time_us, value = time_us if width == 1 else _spread(time_us, values.shape), values.ravel()
+        time_us = time_us if width == 1 else np.broadcast_to(time_us, values.shape).flatten()
+        value = values.ravel()
         dropped = screening.missing(value, self._codes)
         if roster.converts:
             # Rounding takes off what the conversion adds in the last bits: 0.8951 kW is 895.1 W.
@@ -239,27 +242,15 @@ class Decoder:
             )
         decide = self._deciding.decide
         column = self._columns[0]
-        plain = is_value(column.sensor) or (column.role, column.plane) == (
-            "irradiance",
-            "horizontal",
-        )
-        if len(self._columns) > 1 or not plain:
+        is_ghi = (column.role, column.plane) == ("irradiance", "horizontal")
+        if len(self._columns) > 1 or not (is_ghi or is_value(column.sensor)):
             return [
-                decide(c.column, c.sensor, c.unit, OTHER if c.why == DOUBTED else None, label)
+                decide(c.column, c.sensor, c.unit, OTHER if c.doubted else None, label)
                 for c in self._columns
             ]
         conventions = self.layout.conventions
         name, own_unit = label, ""
         if not conventions.stored and label not in conventions.described:
             name, own_unit = split_unit(label)
-        said = None
-        if column.why != SAYS_NOTHING:
-            said = Sensor.model_validate({"role": column.role})
+        said = None if column.guessed else Sensor(role=column.role)
         return [decide(label, name, unit or own_unit or column.unit, said)]
-
-
-def _spread(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """A row or a column copied across a table, flat. Faster than `np.repeat` and `np.tile`."""
-    table = np.empty(shape, array.dtype)
-    table[:] = array
-    return table.ravel()

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ..errors import InputError
-from ..site.reading import DateOrder
 from ..site.sensor import Sensor
+from ..site.settings import DateOrder
 
 Kind = Literal["number", "text", "stamp", "date", "clock", "unusable"]
 

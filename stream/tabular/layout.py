@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..errors import InputError
-from ..site.roles import SAYS_NOTHING, judge, words
+from ..site.roles import judge, words
 from ..site.site import Site
 from ..site.units import parse_unit, split_unit
 from .cells import cell_kind, unit_in
-from .channels import Channel, Channels
-from .doubts import DOUBTED, OTHER, doubted
+from .channels import OTHER, Channel, Channels, doubted
 from .headings import Conventions, Heading, NoTableError
 from .samples import MAX_SENSORS
 from .timing import Timing, find_timing, is_clock_name
@@ -26,6 +25,7 @@ _QUANTITY = re.compile(
     r"(variable|parameter|quantity|metric|field|channel|tag|series)( ?name| ?id)?|(mess)?gro(ss|ß)e"
 )
 _UNIT = re.compile(r"units?|uom|einheit|unite|unidade?|unita")
+_DOUBTED = "an unknown name among known ones"
 _NOT_TEXT = ("ignore", "other", "wind_direction")  # a direction may be a compass point
 _VALUE = re.compile(r"values?|val|reading|measurement|wert|messwert|valor|valeur")
 
@@ -51,6 +51,12 @@ class Layout:
         """The columns that say when and whose a value is."""
         units = () if self.unit_column is None else (self.unit_column,)
         return tuple(sorted({*self.timing.parts.values(), *self.sensor_columns, *units}))
+
+    @property
+    def unprefixed_sensors(self) -> frozenset[str]:
+        """The sensors named by a heading alone, which another logger's file may also have."""
+        bare = not (self.sensor_columns or self.conventions.prefix)
+        return frozenset(self.channels[index].sensor for index in self.value_columns if bare)
 
     @property
     def zone(self) -> str | None:
@@ -127,13 +133,14 @@ def _channels(
     for index, channel in channels.items():
         if channel.column in doubts and not deciding.is_declared(channel.sensor):
             described = (channel.described or OTHER).under(OTHER)
-            channels[index] = replace(channel, role="other", why=DOUBTED, described=described)
+            other = replace(channel, role="other", why=_DOUBTED, described=described)
+            channels[index] = replace(other, guessed=False, doubted=True)
     return channels
 
 
 def _holds_numbers(heading: Heading, channel: Channel, is_value: bool) -> bool:
     """Text under a sensor's name is read too, so that its cells are reported and not lost."""
-    expected = is_value or (channel.why != SAYS_NOTHING and channel.role not in _NOT_TEXT)
+    expected = is_value or (not channel.guessed and channel.role not in _NOT_TEXT)
     return heading.kind == "number" or (heading.kind == "text" and expected)
 
 
@@ -187,7 +194,7 @@ def _sensor_columns(
         if heading.kind != "text" or index == value or index in found or _UNIT.fullmatch(name):
             continue
         tells_apart = not repeating or distinct([*found, index]) >= 1.5 * distinct(found)
-        named = judge(heading.text).why == SAYS_NOTHING or "serial" in name
+        named = judge(heading.text).guessed or "serial" in name
         if tells_apart and named and not is_clock_name(heading.text):
             return (*found, index)
     return tuple(found)

@@ -49,6 +49,17 @@ class Samples:
         index = {name: row for row, name in enumerate(names)}
         return np.array([index.get(name, -1) for name in self.names], dtype=np.int32)
 
+    def update_ranges(self, ranges: dict[str, tuple[int, float, float]]) -> None:
+        """Add these samples to a running count, minimum and maximum for each sensor."""
+        counts = np.bincount(self.sensor, minlength=len(self.names))
+        lows, highs = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
+        np.minimum.at(lows, self.sensor, self.value)
+        np.maximum.at(highs, self.sensor, self.value)
+        for row in np.flatnonzero(counts).tolist():
+            count, low, high = ranges.get(self.names[row], (0, np.inf, -np.inf))
+            low, high = min(low, lows.item(row)), max(high, highs.item(row))
+            ranges[self.names[row]] = count + counts.item(row), low, high
+
 
 def joined(batches: Sequence[Samples]) -> Samples:
     """Batches end to end, in their order."""
@@ -84,13 +95,15 @@ class ReadStats:
     """What reading left out, and what the user should be told.
 
     `missing` counts empty values and missing-value codes, `aside` counts by reason what could not
-    be used, and `kept` holds the first `MAX_KEPT_ASIDE` of those.
+    be used, and `kept` holds the first `MAX_KEPT_ASIDE` of those. `topics` maps a topic to the
+    warning that was given on it.
     """
 
     missing: int = 0
     aside: Counter[str] = field(default_factory=Counter)
     kept: list[RejectedRow] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    topics: dict[str, str] = field(default_factory=dict)
 
     def set_aside(self, item: RejectedRow) -> None:
         """Count an item, and keep it while there is room."""
@@ -98,7 +111,25 @@ class ReadStats:
         if len(self.kept) < MAX_KEPT_ASIDE:
             self.kept.append(item)
 
-    def warn(self, message: str) -> None:
-        """Note something for the user, once."""
+    def warn(self, message: str, topic: str = "") -> None:
+        """Add a warning, unless it or another one on the same `topic` has been given."""
+        if topic:
+            message = self.topics.setdefault(topic, message)
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def move_to(self, total: "ReadStats") -> None:
+        """Add all counts, rejected rows and warnings to `total`, and start again from none."""
+        total.missing += self.missing
+        total.aside.update(self.aside)
+        total.kept += self.kept[: max(MAX_KEPT_ASIDE - len(total.kept), 0)]
+        total.topics = self.topics | total.topics
+        for warning in self.warnings:
+            total.warn(warning)
+        self.missing, self.aside, self.kept, self.warnings = 0, Counter(), [], []
+
+
+def some_names(names: Sequence[str]) -> str:
+    """The first four names, quoted, and how many more there are: for a message."""
+    more = f" and {len(names) - 4:,} more" if len(names) > 4 else ""
+    return ", ".join(map(repr, names[:4])) + more

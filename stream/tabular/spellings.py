@@ -8,9 +8,9 @@ import polars as pl
 import pyarrow as pa
 
 from ..errors import InputError
-from ..site.reading import DateOrder
+from ..site.settings import DateOrder
 from ..site.zones import SECOND_US, offset_name
-from .arrays import filled, texts
+from .arrow import filled, texts
 from .stamps import DAY_US, NO_STAMP, Stamps, added, clock_us, date_us, from_numbers, full_year
 
 # Hours east of UTC. Abbreviations with several meanings (CST, IST, BST, AST) are left out.

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ..errors import InputError
 from ..site.zones import SECOND_US, parse_zone
-from .arrays import filled, floats, present
+from .arrow import filled, floats, present
 
 DAY_US = 86_400 * SECOND_US
 NO_STAMP = np.iinfo(np.int64).min

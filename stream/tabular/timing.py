@@ -11,10 +11,10 @@ import polars as pl
 import pyarrow as pa
 
 from ..errors import InputError
-from ..site.reading import DateOrder
 from ..site.roles import words
+from ..site.settings import DateOrder
 from ..site.zones import SECOND_US, offset_name
-from .arrays import floats, is_number, is_text, plain_array, texts
+from .arrow import floats, is_number, is_text, plain_array, texts
 from .headings import Heading, NoTableError
 from .spellings import ZONE_HOURS, Calendar, from_text
 from .stamps import (
@@ -135,7 +135,7 @@ def find_timing(headings: Sequence[Heading], time_column: str | None) -> Timing:
 def is_time_name(text: str) -> bool:
     """Whether a heading names a stamp, a date or a year."""
     name = _bare(text)
-    return _is_stamp_name(name) or bool(re.fullmatch(_PARTS["year"], name))
+    return bool(_STAMP_NAME.fullmatch(name) or re.fullmatch(_PARTS["year"], name))
 
 
 def is_clock_name(text: str) -> bool:
@@ -178,10 +178,11 @@ def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
     # A spreadsheet's dates come as stamps at midnight.
     if stamp is not None and not _only_midnights(headings[stamp]):
         return {"stamp": stamp}
-    numeric = [i for i in headings if headings[i].kind == "number" and _is_stamp_name(names[i])]
+    stamp_named = [i for i in headings if _STAMP_NAME.fullmatch(names[i])]
+    numeric = [i for i in stamp_named if headings[i].kind == "number"]
     if date is None:
         date = next((i for i in numeric if _DATE_NAME.search(names[i])), stamp)
-    if "clock" in named and _is_large(headings[named["clock"]]):
+    if "clock" in named and min(_example_numbers(headings[named["clock"]]), default=0) > 240_000:
         return {"stamp": named["clock"]}
     of_day = {part: named[part] for part in ("hour", "minute", "second") if part in named}
     if clock is None and date is not None:
@@ -194,8 +195,9 @@ def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
         of_day = {"clock": number} | ({"second": named["second"]} if "second" in named else {})
     elif "hour" not in named:
         of_day = {}
-    if of_day and "millisecond" in named and _are_milliseconds(headings[named["millisecond"]]):
-        of_day["millisecond"] = named["millisecond"]
+    ms = named.get("millisecond") if of_day else None
+    if ms is not None and all(re.fullmatch(r"\d{1,3}", cell) for cell in headings[ms].examples):
+        of_day["millisecond"] = ms
     if date is not None:
         return {"date": date, **of_day} if of_day else {"stamp": date}
     for needed in (("year", "month", "day"), ("year", "doy")):
@@ -210,12 +212,8 @@ def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
     for index in (i for i in headings if headings[i].kind == "number" and names[i] in ("t", "dt")):
         if min(_example_numbers(headings[index]), default=0) > 1e9:
             return {"stamp": index}
-    empty = [i for i in headings if not headings[i].examples and _is_stamp_name(names[i])]
+    empty = [i for i in stamp_named if not headings[i].examples]
     return {"stamp": empty[0]} if empty and headings[empty[0]].kind == "text" else {}
-
-
-def _is_stamp_name(name: str) -> bool:
-    return bool(_STAMP_NAME.fullmatch(name))
 
 
 def _only_midnights(heading: Heading) -> bool:
@@ -226,14 +224,6 @@ def _only_midnights(heading: Heading) -> bool:
 def _example_numbers(heading: Heading) -> list[float]:
     cells = (cell.replace(",", ".") for cell in heading.examples)
     return [float(cell) for cell in cells if re.fullmatch(r"\d+\.?\d*([eE][-+]?\d+)?", cell)]
-
-
-def _are_milliseconds(heading: Heading) -> bool:
-    return all(re.fullmatch(r"\d{1,3}", cell) for cell in heading.examples)
-
-
-def _is_large(heading: Heading) -> bool:
-    return min(_example_numbers(heading), default=0) > 240_000
 
 
 def _clock_style(clock: Heading, days: Heading) -> ClockStyle:

@@ -1,5 +1,6 @@
 """The Baseline Surface Radiation Network's station-to-archive files, through pvlib."""
 
+import io
 import re
 from collections.abc import Generator
 from dataclasses import replace
@@ -7,13 +8,15 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from ...code_pages import decoded
 from ...errors import InputError
-from ...tabular.arrays import to_arrow
+from ...tabular.arrow import instants, numbers
 from ...tabular.headings import Conventions
 from ...tabular.samples import ReadStats
 from .columnar import ColumnarInput
 
 _MAX_BYTES = 256 * 2**20  # a month of minutes with every record is about 20 MiB
+_PARSER_ERRORS = (ValueError, LookupError, TypeError, AttributeError, NameError)
 
 
 def is_bsrn(start: bytes) -> bool:
@@ -35,28 +38,17 @@ class BsrnInput(ColumnarInput):
         from pvlib.iotools import read_bsrn
 
         self.format = "BSRN station-to-archive"
-        with self.origin.on_disk() as path:
-            if path.stat().st_size > _MAX_BYTES:
-                raise InputError("over 256 MiB, the limit for a BSRN file")
-            try:
-                frame, about = read_bsrn(path)
-                time_us = frame.index.as_unit("us").asi8  # pyright: ignore[reportAttributeAccessIssue]
-                values = {name: frame[name].to_numpy(np.float64) for name in frame.columns}
-                position = round(about["latitude"], 6), round(about["longitude"], 6)
-                station = about["station identification number"]
-            except (
-                ValueError,
-                KeyError,
-                IndexError,
-                TypeError,
-                AttributeError,
-                NameError,
-            ) as error:
-                raise InputError(
-                    f"a damaged BSRN file, or one without record 0100: {error}"
-                ) from None
+        raw = self.origin.start(_MAX_BYTES + 1)
+        if len(raw) > _MAX_BYTES:
+            raise InputError("over 256 MiB, the limit for a BSRN file")
+        try:
+            frame, about = read_bsrn(io.StringIO(decoded(raw)[0], newline=None))
+            time_us = frame.index.as_unit("us").asi8  # pyright: ignore[reportAttributeAccessIssue]
+            values = {name: numbers(frame[name].to_numpy(np.float64)) for name in frame.columns}
+            position = round(about["latitude"], 6), round(about["longitude"], 6)
+            station = about["station identification number"]
+        except _PARSER_ERRORS as error:
+            raise InputError(f"a damaged BSRN file, or one without record 0100: {error}") from None
         known = abs(position[0]) <= 90 and abs(position[1]) <= 180
         self._station = Conventions(prefix=f"bsrn{station}", position=position if known else None)
-        arrays = [to_arrow(column, pa.float64()) for column in values.values()]
-        time = to_arrow(time_us, pa.timestamp("us", "UTC"))
-        yield pa.RecordBatch.from_arrays([time, *arrays], names=["time", *values])
+        yield pa.RecordBatch.from_arrays([instants(time_us), *values.values()], ["time", *values])

@@ -14,8 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...errors import InputError
-from ...tabular.arrays import is_text
-from ...tabular.arrow import labels
+from ...tabular.arrow import is_text, labels
 from ...tabular.batches import BatchReader
 from ...tabular.headings import Conventions, NoTableError
 from ...tabular.samples import ReadStats, RejectedRow, Samples

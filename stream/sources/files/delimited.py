@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-from ...site.reading import DateOrder
+from ...site.settings import DateOrder
 from ...tabular.samples import ReadStats, RejectedRow, Samples
 from ...tabular.spellings import AmbiguousDatesError
 from ..text.head import PLAIN

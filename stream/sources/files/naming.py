@@ -9,7 +9,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from ...site.roles import SAYS_NOTHING, judge, words
+from ...site.roles import judge, words
 from ...tabular.samples import ReadStats, Samples, joined
 from ...tabular.stamps import DAY_US
 from ..file_names import bare_name, logger_name
@@ -33,7 +33,7 @@ def name_loggers(inputs: Sequence[Input], stats: ReadStats) -> None:
         starts = [item.first_us for item in group if item.first_us is not None]
         # 2001.csv and 2002.csv are serial numbers, not years, if they begin on one day.
         together = bool(starts) and max(starts) - min(starts) < DAY_US
-        for naming in (_by_file, _by_folder, _by_folder_and_file, *[_by_number] * together):
+        for naming in (logger_name, _by_folder, _by_folder_and_file, *[_by_number] * together):
             units = [naming(item.name) for item in group]
             if len(set(units)) > 1 and (pair := _disagreeing(group, units)):
                 if _are_units(group, units):
@@ -61,10 +61,6 @@ def _sharing_columns(inputs: Sequence[Input]) -> list[list[Input]]:
     return [members for _, members in groups if len(members) > 1]
 
 
-def _by_file(name: str) -> str:
-    return logger_name(name)
-
-
 def _by_number(name: str) -> str:
     stem = PurePath(name).name.partition(".")[0]
     return stem if re.fullmatch(r"\d{4,7}", stem) else ""
@@ -76,7 +72,7 @@ def _by_folder(name: str) -> str:
 
 
 def _by_folder_and_file(name: str) -> str:
-    return f"{_by_folder(name)}_{_by_file(name)}".strip("_")
+    return f"{_by_folder(name)}_{logger_name(name)}".strip("_")
 
 
 def _told_apart(group: list[Input], units: list[str]) -> list[str]:
@@ -97,7 +93,7 @@ def _give(group: list[Input], units: list[str]) -> None:
 def _are_units(group: list[Input], units: list[str]) -> bool:
     """Columns such as dh3 are sensors' own names already, unless the files form a series."""
     generic = any(
-        judge(column).why != SAYS_NOTHING or _GENERIC.fullmatch(words(column))
+        not judge(column).guessed or _GENERIC.fullmatch(words(column))
         for column in group[0].columns
     )
     series = len({re.sub(r"\d+", "", unit) for unit in units}) == 1

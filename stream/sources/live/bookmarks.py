@@ -5,7 +5,7 @@ import zlib
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from ...site.reading import DateOrder
+from ...site.settings import DateOrder
 
 _TAIL_BYTES = 4096
 _BLOCK_BYTES = 2**20
@@ -36,7 +36,7 @@ class Bookmark:
         status = os.fstat(file.fileno())
         if not self.offset:
             return status.st_ino == self.inode
-        if status.st_size < self.offset or _tail_crc(file, self.offset) != self.tail_crc:
+        if status.st_size < self.offset or zlib.crc32(self.tail(file)) != self.tail_crc:
             return False
         if status.st_ino == self.inode and self.offset > _BLOCK_BYTES:
             return True
@@ -55,18 +55,10 @@ class Bookmark:
 
     def tail(self, file: BinaryIO) -> bytes:
         """The last bytes read, which leaves the file at the bookmark."""
-        return _tail(file, self.offset)
+        file.seek(max(self.offset - _TAIL_BYTES, 0))
+        return file.read(min(self.offset, _TAIL_BYTES))
 
 
 def signature(status: os.stat_result) -> str:
     """Changes whenever a file does."""
     return f"{status.st_ino} {status.st_size} {status.st_mtime_ns}"
-
-
-def _tail(file: BinaryIO, offset: int) -> bytes:
-    file.seek(max(offset - _TAIL_BYTES, 0))
-    return file.read(min(offset, _TAIL_BYTES))
-
-
-def _tail_crc(file: BinaryIO, offset: int) -> int:
-    return zlib.crc32(_tail(file, offset))

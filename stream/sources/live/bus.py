@@ -85,14 +85,13 @@ class Bus:
             return
         # Opened here because pymodbus keeps the cause of a failure to itself.
         try:
-            client.socket = self._serial_port() if settings.serial else self._connection()
+            if settings.serial:
+                client.socket = self._serial_port()
+            else:
+                timeout_s = max(settings.timeout_s, _CONNECT_S)
+                client.socket = socket.create_connection((settings.host, settings.port), timeout_s)
         except Exception as error:  # pyserial lets termios.error and ValueError through
             raise OSError(f"cannot open {self.name}: {_cause(error)}") from None
-
-    def _connection(self) -> socket.socket:
-        settings = self._settings
-        timeout_s = max(settings.timeout_s, _CONNECT_S)
-        return socket.create_connection((settings.host, settings.port), timeout_s)
 
     def _serial_port(self) -> Any:
         import serial

@@ -8,7 +8,8 @@ from ...errors import InputError
 from ...site.site import Site
 from ...tabular.samples import ReadStats
 from ..file_names import bare_name, logger_name
-from ..inputs import open_inputs
+from ..files.naming import name_loggers
+from ..inputs import InputFinder
 from .growing import GrowingFile
 
 _FILES_A_UNIT = 2
@@ -53,14 +54,11 @@ class FileLoggers:
         if len(by_unit) < 2:
             return
         latest = {file.mark.path: file for own in by_unit.values() for file in own[-_FILES_A_UNIT:]}
-        found = ReadStats()
         try:
-            inputs = open_inputs([Path(path) for path in latest], self._site, found)
+            inputs = InputFinder(self._site, ReadStats()).find(latest)
+            name_loggers(inputs, stats)
         except InputError:
-            return  # the file at fault says so when it is read
-        for warning in found.warnings:
-            if "sensor_names" in warning:
-                stats.warn(warning)
+            return  # the file at fault reports it when it is read
         for item in inputs:
             file = latest.get(item.name)
             if file and item.prefix and not self.prefix(file):

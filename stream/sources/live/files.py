@@ -136,7 +136,7 @@ class FileSource:
                 if self._is_ready(file, opened):
                     found = ReadStats()  # so that nothing is counted of a chunk that fails
                     parts.append(file.read(opened, found))
-                    _add(found, stats)
+                    found.move_to(stats)
                     more |= not file.mark.seen
             if sum(map(len, parts)) >= _BATCH_SAMPLES or len(parts) >= 1000:
                 context.deliver(joined(parts), stats)
@@ -171,13 +171,6 @@ class FileSource:
             file.trouble = cause if expected else repr(error)
             pause_s = _RETRY_FACTOR * (time.monotonic() - began)
             self._retry_at[file] = began + min(pause_s, LONGEST_PAUSE_S)
-
-
-def _add(found: ReadStats, stats: ReadStats) -> None:
-    stats.missing += found.missing
-    stats.aside += found.aside
-    stats.kept += found.kept
-    stats.warnings += found.warnings
 
 
 def _within(pattern: str) -> str:

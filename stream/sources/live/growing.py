@@ -59,9 +59,7 @@ class GrowingFile:
             return False
         self._first_header = reader.header_text
         self._catch_up(reader, file)
-        layout = reader.decoder.layout
-        if not (layout.sensor_columns or layout.conventions.prefix):
-            self.columns = frozenset(layout.channels[i].sensor for i in layout.value_columns)
+        self.columns = reader.decoder.layout.unprefixed_sensors or self.columns
         self._reader = reader
         return True
 

@@ -9,22 +9,21 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ...errors import InputError
-from ...site.roles import SAYS_NOTHING, judge
+from ...site.roles import judge
 from ...site.sensor import Sensor
 from ...site.site import Site
 from ...site.sources import MqttSettings
 from ...site.units import split_unit
 from ...site.zones import offset_name, to_us
-from ...tabular.arrays import text_array, to_arrow
-from ...tabular.batches import BatchReader
+from ...tabular.arrow import labels
+from ...tabular.batches import BatchReader, long_batch
 from ...tabular.channels import Channel, Channels
 from ...tabular.headings import Conventions
 from ...tabular.samples import MAX_SENSORS, ReadStats, RejectedRow, Samples, joined
 from ...tabular.screening import EARLIEST_US, NOT_A_NUMBER, UNREADABLE_STAMP, WRONG_CLOCK, latest_us
-from .payloads import VALUE, PayloadError, Record, Reject, as_number, records_of
+from .payloads import VALUE, PayloadError, Record, as_number, records_of
 
 NO_STAMP = "no stamp in the message (stamp_on_arrival = true takes it as of now)"
 OLD_AND_UNSTAMPED = "retained or resent, with no stamp"
@@ -66,9 +65,9 @@ class MessageReader:
             try:
                 records = list(records_of(message.payload))
             except PayloadError as error:
-                records = [Reject(str(error), whole)]
+                records = [PayloadError(error.reason, whole)]
             for number, record in enumerate(records, 1):
-                if isinstance(record, Reject):
+                if isinstance(record, PayloadError):
                     reason, text = record.reason, record.text
                 elif reason := self._take(record, message, rows):
                     text = whole if len(records) == 1 else json.dumps(vars(record))
@@ -94,14 +93,14 @@ class MessageReader:
                 continue
             elif number is not None:
                 found.append((channel, number))
-            elif field == VALUE or channel.why != SAYS_NOTHING:
+            elif field == VALUE or not channel.guessed:
                 reason = NOT_A_NUMBER
         if not found:
             return reason or NO_READING
         try:
             time_us, naive = self._instant(record.stamp, message)
         except PayloadError as error:
-            return str(error)
+            return error.reason
         rows[naive] += [(time_us, channel, number) for channel, number in found]
         return reason
 
@@ -135,9 +134,9 @@ class MessageReader:
         if field == VALUE:
             field, owner = owner, ""
             meaning = judge(quantity[:300], unit[:40])
-            if quantity and meaning.why != SAYS_NOTHING and meaning.role != "ignore":
+            if quantity and not meaning.guessed and meaning.role != "ignore":
                 plane = None if meaning.plane == "horizontal" else meaning.plane
-                said = Sensor.model_validate({"role": meaning.role, "plane": plane})
+                said = Sensor(role=meaning.role, plane=plane)
         name, own_unit = split_unit(field)
         if not name or not (owner + field + unit).isprintable() or len(unit) > 40:
             return None
@@ -146,22 +145,15 @@ class MessageReader:
         except InputError:
             return None
         if channel.role != "ignore":
-            keys = {"role": channel.role, "plane": channel.plane}
-            self._described[channel.sensor] = Sensor.model_validate(keys)
+            self._described[channel.sensor] = Sensor(role=channel.role, plane=channel.plane)
         return channel
 
     def _screened(self, rows: list[_Row], naive: bool, stats: ReadStats) -> Samples:
         stamps, channels, values = zip(*rows, strict=True)
-        columns = {
-            "time": to_arrow(
-                np.array(stamps, np.int64), pa.timestamp("us", None if naive else "UTC")
-            ),
-            "sensor": text_array([channel.sensor for channel in channels]),
-            "value": to_arrow(np.array(values, np.float64), pa.float64()),
-        }
+        batch = long_batch([channel.sensor for channel in channels], stamps, values, naive=naive)
         if any(channel.conversion.converts for channel in channels):
-            columns["unit"] = text_array([channel.unit for channel in channels])
-        batch = pa.RecordBatch.from_arrays(list(columns.values()), names=list(columns))
+            units = [channel.unit for channel in channels]
+            batch = batch.append_column("unit", labels(np.arange(len(units)), units))
         try:
             return self._reader.read(batch, stats)
         except InputError as error:

@@ -160,7 +160,7 @@ def _described(settings: ModbusSettings) -> dict[str, Sensor]:
     for device in settings.devices:
         for name in device.sensors:
             if name == device.sensor:
-                described[name] = Sensor.model_validate({"role": "irradiance", "unit": "W/m2"})
+                described[name] = Sensor(role="irradiance", unit="W/m2")
             elif infer(name)[0] == "ignore":
-                described[name] = Sensor.model_validate({"role": "other"})
+                described[name] = Sensor(role="other")
     return described

@@ -25,7 +25,11 @@ _LINE = re.compile(
 
 
 class PayloadError(ValueError):
-    """A message, or a record of it, that cannot be read. The text is the reason, for counting."""
+    """A message or record that cannot be read: the `reason` to count it under, and its `text`."""
+
+    def __init__(self, reason: str, text: str = "") -> None:
+        super().__init__(reason)
+        self.reason, self.text = reason, text
 
 
 @dataclass(frozen=True)
@@ -43,16 +47,8 @@ class Record:
     quantity: str = ""
 
 
-@dataclass(frozen=True)
-class Reject:
-    """A part of a message that could not be read."""
-
-    reason: str
-    text: str
-
-
-def records_of(payload: bytes) -> Iterator[Record | Reject]:
-    """A message's records. A bad one costs only itself; a bad whole raises `PayloadError`."""
+def records_of(payload: bytes) -> Iterator[Record | PayloadError]:
+    """A message's records, with an error in place of each bad one. A bad message raises it."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise PayloadError(f"message over the limit of {MAX_PAYLOAD_BYTES // 2**20} MB")
     try:
@@ -83,7 +79,7 @@ def as_number(value: Any) -> float | None:
         return None
 
 
-def _from_json(text: str) -> Iterator[Record | Reject]:
+def _from_json(text: str) -> Iterator[Record | PayloadError]:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError):
@@ -99,7 +95,7 @@ def _from_json(text: str) -> Iterator[Record | Reject]:
     return map(_from_object, content if isinstance(content, list) else [content])
 
 
-def _from_campbell(content: dict[str, Any]) -> Iterator[Record | Reject]:
+def _from_campbell(content: dict[str, Any]) -> Iterator[Record | PayloadError]:
     try:
         fields = content["head"]["fields"]
         names = [str(entry["name"]) for entry in fields]
@@ -108,18 +104,18 @@ def _from_campbell(content: dict[str, Any]) -> Iterator[Record | Reject]:
     except (KeyError, TypeError):
         raise PayloadError("Campbell JSON without head.fields[].name or data[]") from None
 
-    def record(row: Any) -> Record | Reject:
+    def record(row: Any) -> Record | PayloadError:
         values = row.get("vals") if isinstance(row, dict) else None
         if not isinstance(values, list) or len(values) != len(names):
-            return Reject("wrong number of fields", json.dumps(row))
+            return PayloadError("wrong number of fields", json.dumps(row))
         return Record(row.get("time"), dict(zip(names, values, strict=True)), units=units)
 
     return map(record, rows)
 
 
-def _from_object(content: Any) -> Record | Reject:
+def _from_object(content: Any) -> Record | PayloadError:
     if not isinstance(content, dict):
-        return Reject("not a JSON object", json.dumps(content))
+        return PayloadError("not a JSON object", json.dumps(content))
     spelled = {key.lower(): key for key in content}
     rest = dict(content)
 
@@ -145,10 +141,10 @@ def _flattened(content: dict[str, Any], lead: str, depth: int) -> Iterator[tuple
             yield (lead[:-1] if lead and key == VALUE else lead + key), value
 
 
-def _from_line(line: str) -> Record | Reject:
+def _from_line(line: str) -> Record | PayloadError:
     match = _LINE.fullmatch(line)
     if not match:
-        return Reject("malformed Influx line", line)
+        return PayloadError("malformed Influx line", line)
     tags = {_unescaped(key): _unescaped(value) for key, value in _TAG.findall(match["tags"])}
     unit = tags.pop("unit", "")
     values = {

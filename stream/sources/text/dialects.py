@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
-from ...site.roles import SAYS_NOTHING, Plane, judge, words
+from ...site.roles import Plane, judge, words
 from ...site.sensor import Sensor
 from ...site.site import Site
 from ...site.units import parse_unit, split_unit
@@ -41,7 +41,7 @@ def in_dialect(head: Head, site: Site) -> Head:
 def _names_irradiance(head: Head) -> bool:
     """Whether a row of units marks out the irradiance, so that other columns are something else."""
     meanings = map(judge, head.names, head.units)
-    return any(meaning.role == "irradiance" and meaning.why != SAYS_NOTHING for meaning in meanings)
+    return any(meaning.role == "irradiance" and not meaning.guessed for meaning in meanings)
 
 
 def _toa5(head: Head, site: Site) -> Head | None:
@@ -56,7 +56,7 @@ def _toa5(head: Head, site: Site) -> Head | None:
     units, processing = [*below, [], []][:2]
     head = replace(head, end=end, units=units)
     said = {
-        index: Heading(name, unit=unit, said=Sensor.model_validate({"role": "ignore"}))
+        index: Heading(name, unit=unit, said=Sensor(role="ignore"))
         for index, (name, unit, how) in enumerate(zip(head.names, units, processing, strict=False))
         if how.lower() in ("std", "tmx", "tmn") or words(name).startswith("panel temp")
     }
@@ -123,7 +123,7 @@ def _hukseflux(head: Head, site: Site) -> Head | None:
             names[index] = f"{sensor.replace(' ', '_')}_{name}"
             plane: Plane = "direct" if sensor.upper().startswith("DR") else "horizontal"
             is_light = judge(name, unit).role == "irradiance"
-            described = Sensor.model_validate({"plane": plane}) if is_light else None
+            described = Sensor(plane=plane) if is_light else None
             said[index] = Heading(names[index], unit=unit, said=described)
     # The program writes the day first; a spreadsheet that saved the file again may not have.
     as_written = any(re.match(r"\d\d-\d\d-\d{4}", cell) for cell in head.rows[0])
@@ -154,7 +154,7 @@ def _nrcan(head: Head, site: Site) -> Head | None:
     names = [words(name) for name in head.names[:8]]
     if "timestamp hh mm ss nnn" not in names or not {"g 1 w m 2", "g 2 w m 2"} & set(names):
         return None
-    tilted = Sensor.model_validate({"plane": "tilted"})
+    tilted = Sensor(plane="tilted")
     found = [index for index, name in enumerate(names) if name == "g 2 w m 2"]
     said = {index: Heading(head.names[index], said=tilted) for index in found}
     return replace(head, format=NRCAN, said=said)

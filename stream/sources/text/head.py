@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from ...errors import InputError
-from ...site.reading import ReadingSettings
-from ...site.roles import SAYS_NOTHING, judge
+from ...site.roles import judge
+from ...site.settings import ReadingSettings
 from ...site.units import parse_unit
 from ...tabular.cells import cell_kind, kind_of
 from ...tabular.headings import Conventions, Heading, NoTableError
@@ -195,7 +195,7 @@ def _with_header(head: Head, shape: int) -> Head:
     below = above[end] if end in filled and len(above[end]) >= len(names) - 1 else []
     if _is_units(below):
         units, end = below, end + 1
-    elif below[:1] == [""] and any(judge(cell).why != SAYS_NOTHING for cell in below if cell):
+    elif below[:1] == [""] and any(not judge(cell).guessed for cell in below if cell):
         names, end = _grouped(names, below), end + 1
     repeats = len({name for name in names if name}) < sum(map(bool, names))
     if repeats and header - 1 in filled:

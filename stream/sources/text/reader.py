@@ -180,7 +180,7 @@ class TextReader:
 
     def _adopt(self, lines: list[str], head: Head | None = None) -> None:
         head = head or self._head_of(lines)
-        if not self._first and head.format == PLAIN:
+        if self.header_text and head.format == PLAIN:
             before = self.head
             # A logger that repeats its column names need not repeat what it said above them.
             head = replace(
@@ -208,10 +208,6 @@ class TextReader:
         self._title = _lettering(title)[:4] if word else ""
         words = (*_TIME_WORDS, self._header_word, *texts[:3], word[0] if word else "")
         self._header_words = [word for word in words if cell_kind(word) == "text"]
-
-    @property
-    def _first(self) -> bool:
-        return not self.header_text
 
 
 def _lettering(line: str) -> str:

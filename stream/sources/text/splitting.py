@@ -8,7 +8,7 @@ import polars as pl
 
 from ...code_pages import decoded
 from ...errors import InputError
-from ...site.reading import ReadingSettings
+from ...site.settings import ReadingSettings
 from ...tabular.cells import MISSING_WORDS, Mark, decimal_mark, parse_numbers
 from ...tabular.layout import Layout
 from ...tabular.samples import ReadStats

@@ -1,10 +1,11 @@
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pvlib.irradiance import get_extra_radiation, get_total_irradiance
 from pvlib.location import Location
 
-from heliostream.stream.site.solar import sunlight
+from heliostream.stream.site.solar import solar_time, sunlight
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pvlib", "error::RuntimeWarning:heliostream")
 
@@ -37,3 +38,13 @@ def test_the_sun_and_the_clear_sky_are_pvlibs_through_a_year(latitude, longitude
     assert_allclose(ours.dni, clear["dni"], atol=7)
     assert_allclose(ours.on_plane(35, 160), tilted["poa_global"], atol=5)
     assert abs(ours.ghi.sum() / clear["ghi"].sum() - 1) < 2e-4
+
+
+@pytest.mark.parametrize(("latitude", "longitude"), [(21.3, -158.1), (-34.0, 151.0), (69.0, 19.0)])
+def test_the_tabulated_sun_is_within_half_a_degree_of_pvlibs(latitude, longitude):
+    times = pd.date_range("1980", "2040", periods=1001, tz="UTC").round("s")
+    expected = Location(latitude, longitude).get_solarposition(times)
+    of_day, height, _ = solar_time(latitude, longitude, times.as_unit("s").asi8)
+    assert_allclose(np.degrees(np.arcsin(height)), expected["elevation"], atol=0.5)
+    minutes = times.as_unit("s").asi8 / 60 + 4 * longitude + expected["equation_of_time"]
+    assert_allclose((1440 * of_day - minutes + 720) % 1440, 720, atol=1)

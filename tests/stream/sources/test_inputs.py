@@ -233,3 +233,10 @@ def test_a_sheet_with_a_cell_in_its_far_corner_is_refused(tmp_path):
         sheet.write(0, 0, "time"), sheet.write(1_000_000, 16_000, 1)
     with pytest.raises(InputError, match="limit of 30,000,000 cells"):
         read(tmp_path / "log.xlsx")
+
+
+def test_an_error_names_its_file_once_even_if_the_message_starts_like_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "the").touch()
+    with pytest.raises(InputError, match=r"^the: the file is empty$"):
+        open_inputs(["the"], Site(), ReadStats())
