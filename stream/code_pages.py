@@ -1,4 +1,4 @@
-"""Text that is not UTF-8 and does not say what it is."""
+"""Decoding text of unknown encoding: UTF-8, with Windows-1252 as the fallback."""
 
 import re
 
@@ -15,7 +15,7 @@ def decoded(raw: bytes) -> tuple[str, bool]:
 
 
 def is_western(name: str) -> bool:
-    """Western names have an accent here and there. Whole words of them are another script."""
+    """Whether a name looks Western. A long run of non-ASCII letters means another code page."""
     return not re.search(r"[^\0-\x7f]{4}|^[^\0-\x7f]{2,}\d*$|\ufffd", name)
 
 

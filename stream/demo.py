@@ -28,7 +28,7 @@ def demo_simulation(days: int, seed: int) -> Simulation:
 
 
 def truth(simulation: Simulation) -> str:
-    """What went into a simulation, to hold the results against."""
+    """A sentence that states the simulation's true cloud motion and faults."""
     faults = "".join(
         f"; {fault.sensor} reads {-fault.step:.0%} low from {fault.start:%Y-%m-%d}"
         for fault in simulation.faults
@@ -56,6 +56,6 @@ def replay_simulation(simulation: Simulation, days: int, out: Path, progress: Pr
 
 
 def _is_simulated(store: Store, simulation: Simulation) -> bool:
-    """A real network may well use the same names, but hardly stands at the same place."""
+    """Whether a store is empty or has only this simulation's sensors, at its location."""
     here = store.site.location == simulation.site.location
     return not store.names or (here and set(store.names) <= set(simulation.names))

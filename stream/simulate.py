@@ -26,12 +26,12 @@ _J2000_S = 946_728_000
 _COMMISSIONED_S = 1_704_067_200  # 2024-01-01, when the plant gave its rated power
 _RATED_W = 100_000.0
 _PLANT_M = np.array([[-20.0, -15.0], [20.0, -15.0], [0.0, 20.0]])
-_LAYOUT, _CALIBRATION, _WEATHER, _NOISE, _GAPS = range(5)
+_POSITIONS, _CALIBRATION, _WEATHER, _NOISE, _GAPS = range(5)
 
 
 @dataclass(frozen=True)
 class Fault:
-    """From `start` on, a sensor reads high by the share `step`, plus `drift_per_day` each day."""
+    """From `start` on, a sensor reads high by the fraction `step`, plus `drift_per_day` daily."""
 
     sensor: str
     start: datetime
@@ -41,10 +41,32 @@ class Fault:
 
 @dataclass(frozen=True)
 class Simulation:
-    """Pyranometers on a disc `spread_m` across, with a 100 kW plant and a thermometer beside them.
+    """Simulated pyranometers under drifting clouds, with a 100 kW PV plant and a thermometer.
 
-    `cloud_cover` is the share of sky under cloud; None draws it for each day. `evolution` scales
-    how fast clouds change shape (0 freezes them). `missing` is the share of samples lost.
+    Parameters
+    ----------
+    sensors, seed, period_s : int
+        The number of pyranometers (3 to 10,000), the random seed, and the seconds between samples.
+    speed_ms, from_deg : float
+        The clouds' speed in m/s, and the direction that they come from, in degrees east of north.
+    spread_m, latitude, longitude : float
+        The network's diameter in metres, and its centre in degrees north and east.
+    cloud_cover, missing : float
+        The fractions of the sky under cloud (None draws it for each day) and of samples lost.
+    evolution, degradation_per_year : float
+        How fast clouds change shape (0 freezes them), and the fraction of power lost each year.
+    faults : tuple of Fault
+        Steps and drifts in sensors' calibration.
+    timezone : str
+        An IANA name or an offset, for the site's days.
+
+    Examples
+    --------
+    >>> from datetime import date
+    >>> from heliostream.stream.simulate import Simulation
+    >>> table = Simulation(sensors=3, period_s=60).day(date(2024, 6, 1))
+    >>> table.num_rows, table.column_names
+    (1440, ['time', 'ghi_01', 'ghi_02', 'ghi_03', 'pv_power', 'air_temperature'])
     """
 
     sensors: int = 17
@@ -87,11 +109,13 @@ class Simulation:
 
     @cached_property
     def xy_m(self) -> np.ndarray:
-        """The pyranometers' metres east and north: a sunflower spiral, shaken a little."""
+        """The pyranometers' metres east and north: a sunflower spiral with random jitter."""
         rank = np.arange(self.sensors)
         radius_m = self.spread_m / 2 * np.sqrt((rank + 0.3) / self.sensors)
         angle = rank * math.pi * (3 - math.sqrt(5))
-        shake = (self._draws(_LAYOUT, self.sensors, np.arange(2)) - 0.5) / math.sqrt(self.sensors)
+        shake = (self._draws(_POSITIONS, self.sensors, np.arange(2)) - 0.5) / math.sqrt(
+            self.sensors
+        )
         spiral = radius_m[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
         return spiral + 0.4 * self.spread_m * shake
 
@@ -151,7 +175,10 @@ class Simulation:
         return pa.table([pa.array(dates, pa.date32()), *means], names=["date", *self.names])
 
     def clear_sky(self, time_s: np.ndarray) -> np.ndarray:
-        """Horizontal W/m2 without clouds: Haurwitz's curve, under the Almanac's short sun."""
+        """Clear-sky GHI in W/m2 at epoch seconds: Haurwitz's model, the Almanac's approximate sun.
+
+        It is independent of the analysis's sun, so that a seed's readings never change with pvlib.
+        """
         days = (time_s - _J2000_S) / _DAY_S
         mean_longitude = np.radians(280.460 + 0.9856474 * days)
         ecliptic = mean_longitude + 0.03342 * np.sin(np.radians(357.528 + 0.9856003 * days))
@@ -212,7 +239,7 @@ class Simulation:
         return light
 
     def _cloud_level(self, time_s: np.ndarray) -> np.ndarray:
-        """The level of the cloud field above which its share is the day's cover."""
+        """The threshold that the cloud field exceeds over the day's covered fraction of sky."""
         days, which = np.unique(np.floor(self._solar_days(time_s)), return_inverse=True)
         covers = 0.12 + 0.6 * self._draws(_WEATHER, 1, days.astype(np.int64))[0]
         if self.cloud_cover is not None:

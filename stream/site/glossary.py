@@ -1,4 +1,4 @@
-"""The words of a heading, and the English for those of other languages."""
+"""Splitting a heading into words, and translating those of other languages to English."""
 
 # ruff: noqa: RUF001
 

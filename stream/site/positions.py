@@ -1,4 +1,4 @@
-"""Where sensors stand: the positions table, and metres on a local plan."""
+"""Sensor positions: reading a table of them, and converting degrees to local metres."""
 
 import csv
 import math
@@ -103,11 +103,8 @@ def _rows(
         cells = _cells(line, separator) + [""] * len(headings)
         name, north, east = (cells[column] for column in columns)
         is_units = number == header + 1 and not re.search(r"\d", north + east)
-        if (
-            line.startswith(("#", "```"))
-            or is_units
-            or (north == east == "" and not re.search(r"\d[.,]\d", line))
-        ):
+        is_blank = north == east == "" and not re.search(r"\d[.,]\d", line)
+        if line.startswith(("#", "```")) or is_units or is_blank:
             continue
         latitude = _degrees(north, "NS", headings[columns[1]])
         longitude = _degrees(east, "EW", headings[columns[2]])
@@ -135,7 +132,7 @@ def _degrees(cell: str, sides: str, heading: str) -> float | None:
     if not match:
         return None
     degrees, minutes, seconds = (
-        float((match[part] or "0").replace(",", ".")) for part in ("degrees", "minutes", "seconds")
+        float((match[key] or "0").replace(",", ".")) for key in ("degrees", "minutes", "seconds")
     )
     side = match["before"] or match["after"]
     if (side and (side not in sides or match["sign"])) or max(minutes, seconds) >= 60:

@@ -50,7 +50,7 @@ class Meaning:
 
 
 def _any(alternatives: str) -> re.Pattern[str]:
-    """Matches whole words only, so that ``ap1`` or ``temple`` never matches a part."""
+    """Matches whole words only, so that ``ap1`` or ``temple`` never matches within a word."""
     return re.compile(rf"\b(?:{alternatives})\b")
 
 
@@ -173,7 +173,7 @@ _SPELLED_UNITS = [
 
 
 def infer(name: str) -> tuple[Role, Plane]:
-    """The role and plane that a name suggests. One that says nothing is a level pyranometer."""
+    """The role and plane that a name suggests; by default, horizontal irradiance."""
     meaning = judge(*split_unit(name))
     return meaning.role, meaning.plane
 

@@ -42,13 +42,13 @@ class Sensor(Settings):
 
     @property
     def orientation(self) -> tuple[Plane | None, float | None, float | None]:
-        """Equal for sensors that see the same sky, which alone may be paired or compared."""
+        """Plane, tilt and azimuth. Only sensors with the same one are paired or compared."""
         if self.plane == "tilted":
             return self.plane, self.tilt_deg, self.azimuth_deg
         return self.plane, None, None
 
     def under(self, other: "Sensor") -> "Sensor":
-        """This description, with all that `other` says laid over it."""
+        """A copy in which every field that `other` sets is overridden."""
         said = other.model_dump(exclude_none=True)
         if other.tilt_deg is not None and other.plane is None:
             said["plane"] = "tilted" if other.tilt_deg > 0 else "horizontal"

@@ -46,21 +46,32 @@ class Analysis(Settings):
             raise ValueError("scales_s must rise, with no scale twice")
         if any(first == second for first, second in self.pairs or ()):
             raise ValueError("pairs: a pair needs two different sensors")
-        for key in ("window_s", "step_s"):
-            if (
-                self.period_s
-                and key in self.model_fields_set
-                and getattr(self, key) % self.period_s
-            ):
+        for key in sorted({"window_s", "step_s"} & self.model_fields_set, reverse=True):
+            if self.period_s and getattr(self, key) % self.period_s:
                 raise ValueError(f"{key} must be a multiple of period_s ({self.period_s})")
         return self
 
 
 class Site(Settings):
-    """A network of sensors and the settings of its analysis.
+    """A network of sensors and the settings of its analysis. `Site.load` reads one from TOML.
 
-    ``Site()`` has the defaults, ``Site(timezone="-10:00", analysis={"step_s": 1})`` takes the
-    site file's keys, and `Site.load` reads the file.
+    Parameters
+    ----------
+    timezone : str, optional
+        An IANA name or an offset such as ``"-10:00"``, for days and for stamps without a zone.
+    latitude, longitude, altitude_m : float, optional
+        Degrees north and east, and metres. By default the sensors' centre, on pvlib's altitude map.
+    analysis, sensors, reading, retention_days : dict, optional
+        The site file's sections of these names, with the keys in ``docs/site.md``.
+    sources : list of dict, optional
+        The daemon's live sources, with the keys in ``docs/sources.md``.
+
+    Examples
+    --------
+    >>> from heliostream.stream import Site
+    >>> site = Site(timezone="-10:00", sensors={"roof": {"tilt_deg": 20}})
+    >>> site.sensor("roof").plane, site.analysis.window_s
+    ('tilted', 600)
     """
 
     timezone: str | None = None
@@ -110,14 +121,12 @@ class Site(Settings):
         timezone: str | None = None,
         hold_s: int | None = None,
     ) -> "Site":
-        """Read a site file, if any, and lay the command line's options over it.
+        """Read a site file, if any. The other arguments override its keys.
 
-        `positions` is a table of sensor, latitude and longitude.
+        `positions` is the path of a table of sensor, latitude and longitude, in degrees.
         """
         site = Site() if file is None else _read(Path(file))
-        keys: dict[str, Any] = {}
-        if timezone is not None:
-            keys["timezone"] = timezone
+        keys: dict[str, Any] = {} if timezone is None else {"timezone": timezone}
         if hold_s is not None:
             keys["analysis"] = {"hold_s": hold_s}
         if positions is not None:
@@ -142,8 +151,8 @@ class Site(Settings):
     def sensor(self, name: str) -> Sensor:
         """All that is known of a sensor, with `role` and `plane` always set.
 
-        From weakest to strongest: its name, what its file said, its unit's position, the sections
-        whose pattern it matches, and its own section.
+        In rising priority: its name, its file's header, its logger's position, the sections whose
+        pattern it matches, and its own section.
         """
         if name not in self._resolved:
             role, plane = infer(name)
@@ -157,10 +166,9 @@ class Site(Settings):
         """What the site file alone says of a sensor."""
         sensor = Sensor()
         for boundary in re.finditer(r"[_./: -]", name):
-            unit = self.sensors.get(name[: boundary.start()])
-            if unit and unit.position:
-                place = {"latitude": unit.latitude, "longitude": unit.longitude}
-                sensor = sensor.model_copy(update=place)
+            logger = self.sensors.get(name[: boundary.start()])
+            if logger and logger.position:
+                sensor = sensor.under(Sensor(latitude=logger.latitude, longitude=logger.longitude))
         for pattern in self._patterns:
             if fnmatchcase(name, pattern):
                 sensor = sensor.under(self.sensors[pattern])
@@ -184,13 +192,13 @@ class Site(Settings):
         return self.model_dump(exclude_unset=True)
 
     def under(self, other: "Site") -> "Site":
-        """This site, with each key that `other` sets laid over it."""
+        """A copy in which every key that `other` sets is overridden."""
         site = Site(**_merged(self.keys_set(), other.keys_set()))
         site._found = {**self._found, **other._found}
         return site
 
     def having_found(self, described: Mapping[str, Sensor]) -> "Site":
-        """This site, knowing also what the input says of its sensors."""
+        """A copy that also holds the sensor descriptions found in the input."""
         if all(self._found.get(name) == sensor for name, sensor in described.items()):
             return self
         site = Site(**self.keys_set())

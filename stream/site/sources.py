@@ -162,7 +162,7 @@ class ModbusSettings(_Source):
 
     @property
     def is_rtu(self) -> bool:
-        """Whether replies carry nothing that ties them to their request."""
+        """Whether framing is RTU, in which a reply has no transaction id to match its request."""
         return self.serial is not None or self.rtu_over_tcp
 
 

@@ -1,4 +1,4 @@
-"""What a file's name tells: the unit that wrote it, and the date."""
+"""The logger's name and the dates in a file's name."""
 
 import re
 from datetime import date
@@ -11,7 +11,7 @@ _ENDINGS = re.compile(
 )
 _YEAR = r"(?:19|20)\d\d"
 _DATE = re.compile(rf"(?<!\d)({_YEAR})([-_.]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])")
-_NOT_THE_UNIT = re.compile(
+_DATES_AND_COUNTERS = re.compile(
     "|".join(
         (
             rf"{_DATE.pattern}(?:[-_T ]?\d\d[-_:.]?\d\d(?:[-_:.]?\d\d)?Z?(?!\d)|\d*)",
@@ -28,13 +28,13 @@ _NOT_THE_UNIT = re.compile(
 
 
 def logger_name(path: str) -> str:
-    """A file's name without dates, counters and endings: ``20150226_VAR01.csv.gz`` is ``VAR01``.
+    """A file's name without dates, counters or suffixes: ``20150226_VAR01.csv`` is ``VAR01``.
 
-    Where nothing is left, it is the nearest folder's that has something left.
+    If nothing remains, the nearest folder whose name is more than a date or a counter is used.
     """
-    parts = () if path in ("-", "standard input") else PurePath(path).parts
-    for index, part in enumerate(reversed(parts[-4:])):
-        name = bare_name(_ENDINGS.sub("", re.sub(r"\.\d+$", "", part)) if index == 0 else part)
+    levels = () if path in ("-", "standard input") else PurePath(path).parts
+    for index, level in enumerate(reversed(levels[-4:])):
+        name = bare_name(_ENDINGS.sub("", re.sub(r"\.\d+$", "", level)) if index == 0 else level)
         if name and not (index and name.isdigit()):
             return name
     return ""
@@ -42,7 +42,7 @@ def logger_name(path: str) -> str:
 
 def bare_name(name: str) -> str:
     """A file's or a folder's name without dates and counters."""
-    return re.sub(r"[-_. ]*\0[-_. \0]*", "_", _NOT_THE_UNIT.sub("\0", name)).strip("-_. /\\")
+    return re.sub(r"[-_. ]*\0[-_. \0]*", "_", _DATES_AND_COUNTERS.sub("\0", name)).strip("-_. /\\")
 
 
 def dates_in(name: str) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""The one way in for files: find them, know each by its content, and read it."""
+"""The entry point for reading files: finding them, and detecting each one's format."""
 
 import os
 import re
@@ -13,12 +13,12 @@ from ..site.settings import DateOrder
 from ..site.site import Site
 from ..tabular.headings import NoTableError
 from ..tabular.samples import ReadStats
-from ..tabular.spellings import AmbiguousDatesError
+from ..tabular.text_stamps import AmbiguousDatesError
 from .files.bsrn import BsrnInput, is_bsrn
 from .files.columnar import ArrowInput, ParquetInput
 from .files.delimited import DelimitedInput
 from .files.input import Input
-from .files.naming import name_loggers
+from .files.logger_names import name_loggers
 from .files.origins import ARROW_STREAM, STDIN_NAME, Origin, origin_of, unpacked, zip_members
 from .files.workbook import OLD_EXCEL, is_workbook, sheets_of
 
@@ -115,7 +115,7 @@ class InputFinder:
         return False
 
     def _add_some(self, whole: str, origins: Iterable[Origin]) -> None:
-        """Add those of a folder's, an archive's or a workbook's parts that are tables."""
+        """Add the tables among a folder's files, an archive's members or a workbook's sheets."""
         before, noted = len(self._found), len(self._notes)
         tables: list[Origin] = []
         for origin in origins:
@@ -138,15 +138,15 @@ class InputFinder:
                 raise NoTableError(f"holds no table of measurements{causes}")
 
     def _place(self, table: Origin, inputs: list[Input], *, alone: bool) -> None:
-        """A folder's one positions table places its sensors, where the site places none."""
-        placing = None
+        """Give a folder's only positions table to its inputs, if the site file has no positions."""
+        positions = None
         if alone and inputs:
             with suppress(InputError):
-                placing = Site(sensors=parse_positions(table.start(MAX_TABLE_BYTES + 1)))
-        if placing is None:
+                positions = Site(sensors=parse_positions(table.start(MAX_TABLE_BYTES + 1)))
+        if positions is None:
             self._notes.append(f"{table.name}: a positions table; give it with --positions")
         for item in inputs:
-            item.placing = item.placing or placing
+            item.positions = item.positions or positions
 
     def _add(self, origin: Origin) -> None:
         ratio = self._site.reading.max_unpack_ratio
@@ -156,10 +156,10 @@ class InputFinder:
             if start.startswith((b"PK\3\4", b"PK\5\6", OLD_EXCEL)):
                 members = {} if start.startswith(OLD_EXCEL) else zip_members(origin, ratio)
                 if start.startswith(OLD_EXCEL) or is_workbook(members):
-                    parts = sheets_of(origin, members)
+                    entries = sheets_of(origin, members)
                 else:
-                    parts = [part for part in members.values() if self._may_be_data(part.name)]
-                self._add_some(origin.name, parts)
+                    entries = [entry for entry in members.values() if self._may_be_data(entry.name)]
+                self._add_some(origin.name, entries)
                 return
             item = _kind(start)(origin, self._site, self._stats, every_number=self._every_number)
             try:
@@ -171,7 +171,7 @@ class InputFinder:
             self._found.append(item)
 
     def _settle_dates(self) -> None:
-        """A day's file that reads both ways goes by the other files with its header."""
+        """Give a file with ambiguous dates the day-month order of others with its header."""
         for item in self._undated:
             orders: set[DateOrder | None] = {
                 other.date_order
@@ -205,11 +205,11 @@ def _kind(start: bytes) -> type[Input]:
 
 def _lists_positions(origin: Origin) -> bool:
     start = origin.start().replace(b"\0", b"").lower()
-    return bool(
-        re.search(rb"\blat(itude)?\b", start) and re.search(rb"\b(long?|longitude)\b", start)
-    )
+    return all(re.search(word, start) for word in (rb"\blat(itude)?\b", rb"\b(long?|longitude)\b"))
 
 
 def _natural(path: Path) -> list[str]:
     """Sorts part2 before part10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
+    return [
+        entry.zfill(20) if entry.isdigit() else entry for entry in re.split(r"(\d+)", path.name)
+    ]

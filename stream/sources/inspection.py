@@ -1,4 +1,4 @@
-"""How inputs are read, decision by decision, and their samples as CSV."""
+"""The `inspect` command: a report of how inputs are read, and their samples as CSV."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -65,12 +65,9 @@ class InputReport:
         ]
         if self.first and self.last:
             step = f", a sample every {self.step_s:g} s" if self.step_s else ""
-            lines.append(
-                f"  span     {self.first.isoformat(' ')} to {self.last.isoformat(' ')}{step}"
-            )
-        lines.append(
-            f"  rows     {self.rows:,}: {self.samples:,} samples, {self.missing:,} missing"
-        )
+            first, last = self.first.isoformat(" "), self.last.isoformat(" ")
+            lines.append(f"  span     {first} to {last}{step}")
+        lines += [f"  rows     {self.rows:,}: {self.samples:,} samples, {self.missing:,} missing"]
         table = [("column", "sensor", "role", "unit", "samples", "range", "because")]
         table += map(_column_cells, self.columns[:_SHOWN_COLUMNS])
         widths = [max(map(len, cells)) for cells in zip(*table, strict=True)]
@@ -91,8 +88,8 @@ class Inspection:
 
     def summary(self) -> str:
         """All but the warnings, in lines for a person."""
-        parts = [report.summary() for report in self.inputs]
-        return "\n\n".join(filter(None, [*parts, aside_summary(self.set_aside, self.examples)]))
+        sections = [report.summary() for report in self.inputs]
+        return "\n\n".join(filter(None, [*sections, aside_summary(self.set_aside, self.examples)]))
 
 
 def inspect_inputs(inputs: Sequence[Input], site: Site, stats: ReadStats) -> Inspection:
@@ -157,7 +154,7 @@ def _report(item: Input, site: Site, stats: ReadStats) -> InputReport:
         format=item.format,
         details=details,
         shape="long" if layout.sensor_columns else "wide",
-        time_columns=[layout.headings[index].text for index in layout.timing.parts.values()],
+        time_columns=[layout.headings[index].text for index in layout.timing.fields.values()],
         zone=zone or "UTC",
         zone_from=zone_from,
         first=to_datetime(min(spans), clock) if spans else None,
@@ -205,5 +202,5 @@ def _column_cells(report: ColumnReport) -> tuple[str, str, str, str, str, str, s
 
 
 def _printable(text: str) -> str:
-    """Text with what would steer a terminal spelled out."""
+    """Text with control characters escaped, so that it is safe to print."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -92,7 +92,7 @@ def _place(keys: Mapping[str, Any], zone: str | None, needs_zone: bool) -> str:
 
 
 def _analysis(keys: Mapping[str, Any], inputs: Sequence[Input]) -> str:
-    if hold_s := max(item.fitting_hold_s or 0 for item in inputs):
+    if hold_s := max(item.suggested_hold_s or 0 for item in inputs):
         keys = {"hold_s": hold_s, **keys}
     lines = [_section("[analysis]", {key: keys[key] for key in keys if key not in _ANALYSIS})]
     for key, meaning in _ANALYSIS.items():
@@ -102,7 +102,7 @@ def _analysis(keys: Mapping[str, Any], inputs: Sequence[Input]) -> str:
 
 
 def _reading(keys: Mapping[str, Any], inputs: Sequence[Input]) -> str:
-    """What these files settled among themselves, so that tomorrow's file alone is read alike."""
+    """The settings inferred from these files together, so that one later file is read alike."""
     settled = {}
     orders = {item.memory.calendar.order for item in inputs} - {None}
     if len(orders) == 1:

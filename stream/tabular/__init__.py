@@ -1,1 +1,1 @@
-"""How a table becomes samples, whatever carried it: its stamps, its columns and its bad rows."""
+"""Turning a table of cells into samples: its time columns, its sensors and its bad rows."""

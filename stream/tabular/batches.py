@@ -17,7 +17,7 @@ from ..site.site import Site
 from ..site.zones import parse_zone
 from .arrow import floats, instants, is_number, is_text, labels, numbers, plain_array, texts
 from .cells import decimal_mark, kind_of, parse_numbers
-from .decoder import Decoder, Memory
+from .decoder import Decoder, ReaderState
 from .headings import Conventions, Heading, Kind
 from .layout import Layout, find_layout
 from .samples import ReadStats, Samples, joined
@@ -33,15 +33,15 @@ _recent_lock = threading.Lock()
 
 
 class BatchReader:
-    """Reads one source's batches in order.
+    """Reads one source's Arrow batches in order.
 
-    It remembers what a single batch cannot tell: the row's number, the order of day and month,
-    and which pass of a repeated hour stamps without a zone are in.
+    It keeps what a single batch cannot tell: the row number, the order of day and month, and
+    whether stamps in the hour that daylight saving repeats are in its first or second pass.
     """
 
     def __init__(self, site: Site, source: str = "", conventions: Conventions = _PLAIN) -> None:
         self._site, self._source, self._conventions = site, source, conventions
-        self.memory = Memory()
+        self.memory = ReaderState()
         self.decoder: Decoder | None = None
         self._schema = pa.schema([])
 
@@ -141,7 +141,7 @@ def _decoder(batch: pa.RecordBatch, site: Site, conventions: Conventions) -> Dec
 
 
 def _headings_of(batch: pa.RecordBatch) -> list[Heading]:
-    """A batch's headings. Examples are taken only where they could change a decision."""
+    """A batch's headings, with example cells only where they could change the layout."""
     headings = []
     for index, field in enumerate(batch.schema):
         kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
@@ -161,7 +161,7 @@ def _headings_of(batch: pa.RecordBatch) -> list[Heading]:
 
 
 def _conventions_of(schema: pa.Schema, conventions: Conventions) -> Conventions:
-    """`conventions`, with what `to_batch` wrote in a schema's metadata."""
+    """`conventions`, updated with the metadata that `to_batch` wrote."""
     raw = (schema.metadata or {}).get(METADATA_KEY)
     if raw is None:
         return conventions

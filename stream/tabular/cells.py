@@ -1,4 +1,4 @@
-"""What a cell of text holds, and the numbers in cells as people and spreadsheets write them."""
+"""Classifying text cells, and parsing numbers as people and spreadsheets write them."""
 
 import re
 from collections import Counter
@@ -12,7 +12,7 @@ import polars as pl
 from ..errors import InputError
 from ..site.units import STORED_UNITS, parse_unit
 from .headings import Kind
-from .spellings import looks_like_date
+from .text_stamps import looks_like_date
 
 Mark = Literal[".", ","]
 

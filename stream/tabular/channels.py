@@ -1,4 +1,4 @@
-"""The decision on one series of values: its sensor's name, its role and its unit."""
+"""Deciding each series' sensor name, role and unit."""
 
 import re
 import unicodedata
@@ -25,10 +25,10 @@ _NUMBERED = re.compile(r"[a-z]{0,3} ?\d+( [a-z])?")
 
 @dataclass(frozen=True)
 class Channel:
-    """A column of a wide table, or a sensor of a long one.
+    """One series: a column of a wide table, or a sensor of a long one.
 
-    `unit` is the file's, `conversion` leads from it to the stored one, and `described` is what
-    the sensor's name alone would not tell.
+    `unit` is the file's, and `conversion` leads to the stored unit. `described` holds what the name
+    alone would not tell. `guessed` is as in `Meaning`; for `doubted`, see that function.
     """
 
     column: str
@@ -43,8 +43,8 @@ class Channel:
     doubted: bool = False
 
 
-class Channels:
-    """Decides channels for one table, with the site file's word last."""
+class ChannelResolver:
+    """Decides the channels of one table. The site file overrides what the table says."""
 
     def __init__(self, site: Site, conventions: Conventions) -> None:
         self._site, self._conventions = site, conventions
@@ -119,11 +119,11 @@ class Channels:
 
 
 def doubted(channels: Sequence[Channel]) -> set[str]:
-    """The columns to keep out of the irradiance, although nothing says that they are not.
+    """The columns with uninformative names that are probably not pyranometers.
 
-    A network's table calls its pyranometers anything. A weather station's or an inverter's names
-    its quantities, so there an unknown name is one more quantity, unless it looks like a sensor's:
-    a place, a short code with a number, or one of a numbered series.
+    A network's table may call its pyranometers anything. A weather station or an inverter names its
+    quantities, so there an unknown name is taken for one more quantity, unless it looks like a
+    sensor's: a place, a short code with a number, or one of a numbered series.
     """
     unknown = [channel for channel in channels if channel.guessed]
     known = [channel for channel in channels if not channel.guessed]

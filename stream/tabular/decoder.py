@@ -13,19 +13,19 @@ from ..site.units import split_unit
 from ..site.zones import parse_zone
 from . import screening
 from .arrow import filled, is_text, texts
-from .channels import OTHER, Channel, Channels
+from .channels import OTHER, Channel, ChannelResolver
 from .layout import Layout, is_value
 from .samples import MAX_NAME_LENGTH, MAX_SENSORS, ReadStats, Samples, some_names
 from .screening import TableRows
-from .spellings import Calendar
 from .stamps import NO_STAMP, Stamps
+from .text_stamps import DateContext
 from .wall_clock import WallClock
 
 _JOIN = "\x1f"
 
 
-class _Roster:
-    """Channels as arrays: where each one's samples go and how its values convert."""
+class _ChannelMap:
+    """Lookup arrays from a channel's number to its sensor's index and its unit conversion."""
 
     def __init__(self, channels: Sequence[Channel], every_number: bool) -> None:
         self.channels = channels
@@ -39,11 +39,11 @@ class _Roster:
         self.shift = np.array([channel.conversion.shift for channel in channels])
 
 
-class Memory:
-    """What the rows read so far from one source tell of those to come."""
+class ReaderState:
+    """What reading one source carries over from one batch to the next."""
 
     def __init__(self) -> None:
-        self.calendar = Calendar()
+        self.calendar = DateContext()
         self.clocks: dict[str, WallClock] = {}
         self.last_us: int | None = None
         self.had_naive = False
@@ -51,15 +51,15 @@ class Memory:
 
 
 class Decoder:
-    """Applies one layout. It keeps nothing of a source, so sources of one schema can share it."""
+    """Turns rows of one layout into samples. Sources can share it: each has its `ReaderState`."""
 
     def __init__(self, layout: Layout, site: Site) -> None:
         self.layout, self._site = layout, site
         conventions = layout.conventions
-        self._deciding = Channels(site, replace(conventions, prefix="", strict=False))
+        self._resolver = ChannelResolver(site, replace(conventions, prefix="", strict=False))
         self._columns = [layout.channels[index] for index in layout.value_columns]
-        self._wide = _Roster(self._columns, conventions.every_number)
-        self._long: tuple[list[str], _Roster] = [], _Roster([], False)
+        self._wide = _ChannelMap(self._columns, conventions.every_number)
+        self._long: tuple[list[str], _ChannelMap] = [], _ChannelMap([], False)
         self._decided: dict[str, list[Channel]] = {}
         # A long table's sensors have other names than its columns, which the site file may settle.
         silent = conventions.every_number or (layout.sensor_columns and site.sensors)
@@ -69,19 +69,21 @@ class Decoder:
 
     @property
     def channels(self) -> list[Channel]:
-        """The decisions: on each column, or for a long table on each sensor met so far."""
+        """A channel for each column, or in a long table for each sensor met so far."""
         if self.layout.sensor_columns:
             return [channel for decided in self._decided.values() for channel in decided]
         return [self.layout.channels[index] for index in sorted(self.layout.channels)]
 
-    def stamps(self, rows: TableRows, memory: Memory) -> Stamps:
+    def stamps(self, rows: TableRows, memory: ReaderState) -> Stamps:
         """The rows' stamps as written."""
         layout, calendar = self.layout, memory.calendar
         stated = layout.conventions.date_order or layout.timing.date_order
         calendar.order = calendar.order or stated or self._site.reading.date_order
         return layout.timing.read(rows.keys, calendar)
 
-    def samples(self, rows: TableRows, memory: Memory, stats: ReadStats, source: str) -> Samples:
+    def samples(
+        self, rows: TableRows, memory: ReaderState, stats: ReadStats, source: str
+    ) -> Samples:
         """The rows' samples, with what cannot be used counted in `stats`."""
         stamps = self.stamps(rows, memory)
         if self._doubted:
@@ -91,7 +93,7 @@ class Decoder:
                 "[sensors.NAME] in the site file"
             )
         labels, label = self._labels(rows) if self.layout.sensor_columns else ([""], None)
-        roster = self._wide if label is None else self._roster(labels)
+        mapping = self._wide if label is None else self._mapping(labels)
         time_us, refused = self._instants(stamps, label, tuple(labels), memory, rows.more)
         if label is not None and label.min(initial=0) < 0:
             refused[screening.NO_SENSOR] = label < 0
@@ -105,8 +107,8 @@ class Decoder:
             if rows.unreadable is not None:
                 # Such a cell is set aside, not missing; the row's other cells are kept.
                 unreadable = rows.unreadable & usable
-                if label is not None and len(roster.sensor):
-                    unreadable &= (roster.sensor.reshape(-1, len(values)) >= 0)[label].T
+                if label is not None and len(mapping.sensor):
+                    unreadable &= (mapping.sensor.reshape(-1, len(values)) >= 0)[label].T
                 spoiled = np.logical_or.reduce(unreadable)
                 rows.set_aside(spoiled, screening.NOT_A_NUMBER, source, stats)
                 memory.unreadable_cells += int(unreadable.sum())
@@ -115,29 +117,29 @@ class Decoder:
             label = None if label is None else label[usable]
         width = len(values)
         if label is None:
-            channel = sensor = np.broadcast_to(roster.sensor[:, None], values.shape).flatten()
+            channel = sensor = np.broadcast_to(mapping.sensor[:, None], values.shape).flatten()
         else:
             channel = label if width == 1 else (label * width + np.arange(width)[:, None]).ravel()
-            sensor = roster.sensor[channel]
+            sensor = mapping.sensor[channel]
         time_us = time_us if width == 1 else np.broadcast_to(time_us, values.shape).flatten()
         value = values.ravel()
         dropped = screening.missing(value, self._codes)
-        if roster.converts:
+        if mapping.converts:
             # Rounding takes off what the conversion adds in the last bits: 0.8951 kW is 895.1 W.
-            scale, shift = roster.scale[channel], roster.shift[channel]
+            scale, shift = mapping.scale[channel], mapping.shift[channel]
             with np.errstate(over="ignore", invalid="ignore"):
                 converted = np.round((value + shift) * scale, 9)
             value = np.where(
                 ((scale != 1) | (shift != 0)) & np.isfinite(converted), converted, value
             )
-        if roster.sensor.min(initial=0) < 0 and not self.layout.conventions.every_number:
+        if mapping.sensor.min(initial=0) < 0 and not self.layout.conventions.every_number:
             ignored = sensor < 0
             stats.missing += 0 if dropped is None else int((dropped & ~ignored).sum())
             dropped = ignored if dropped is None else dropped | ignored
         elif dropped is not None:
             stats.missing += int(np.count_nonzero(dropped))
         zone = self.layout.zone or stamps.zone
-        samples = Samples(roster.names, sensor, time_us, value, roster.described, zone)
+        samples = Samples(mapping.names, sensor, time_us, value, mapping.described, zone)
         if dropped is not None and self.layout.conventions.every_number:
             return replace(samples, value=np.where(dropped, np.nan, value))
         return samples if dropped is None else samples.take(~dropped)
@@ -147,7 +149,7 @@ class Decoder:
         stamps: Stamps,
         label: np.ndarray | None,
         labels: tuple[str, ...],
-        memory: Memory,
+        memory: ReaderState,
         more: bool,
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The rows' instants, and masks of the rows to set aside, by reason."""
@@ -172,7 +174,7 @@ class Decoder:
                 if skipped.any():
                     refused[screening.SKIPPED_HOUR] = skipped
         plausible = us[good]
-        far = None if for_model else screening.strays(plausible, memory.last_us, more)
+        far = None if for_model else screening.isolated_stamps(plausible, memory.last_us, more)
         if far is not None:
             refused[screening.STRAY_STAMP] = np.zeros(len(us), bool)
             refused[screening.STRAY_STAMP][good] = far
@@ -181,7 +183,7 @@ class Decoder:
             memory.last_us = int(plausible[-1])
         return us, refused
 
-    def _clock(self, memory: Memory, all_naive: bool) -> WallClock:
+    def _clock(self, memory: ReaderState, all_naive: bool) -> WallClock:
         zone = self.layout.zone or self._site.timezone
         memory.had_naive |= self.layout.zone is None
         if zone is None and not self.layout.conventions.every_number:
@@ -219,8 +221,8 @@ class Decoder:
                 labels.append(name)
         return labels, index if np.array_equal(place[:-1], np.arange(len(cells))) else place[index]
 
-    def _roster(self, labels: list[str]) -> _Roster:
-        known, roster = self._long
+    def _mapping(self, labels: list[str]) -> _ChannelMap:
+        known, mapping = self._long
         if labels != known:
             if len(self._decided) > 2 * MAX_SENSORS:
                 self._decided = {}
@@ -229,9 +231,9 @@ class Decoder:
                 if label not in decided:
                     decided[label] = self._decide(label)
             channels = [channel for label in labels for channel in decided[label]]
-            roster = _Roster(channels, self.layout.conventions.every_number)
-            self._long = labels, roster
-        return roster
+            mapping = _ChannelMap(channels, self.layout.conventions.every_number)
+            self._long = labels, mapping
+        return mapping
 
     def _decide(self, label: str) -> list[Channel]:
         label, _, unit = label.partition(_JOIN)
@@ -240,7 +242,7 @@ class Decoder:
                 f"the sensor {label[:40]!r}... has a name over the limit of "
                 f"{MAX_NAME_LENGTH} characters"
             )
-        decide = self._deciding.decide
+        decide = self._resolver.decide
         column = self._columns[0]
         is_ghi = (column.role, column.plane) == ("irradiance", "horizontal")
         if len(self._columns) > 1 or not (is_ghi or is_value(column.sensor)):

@@ -1,4 +1,4 @@
-"""What a table says of itself, before anything is decided."""
+"""A table's headings and its format's conventions: the inputs to finding its layout."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,10 +17,10 @@ class NoTableError(InputError):
 
 @dataclass(frozen=True)
 class Heading:
-    """A column's heading and what it holds.
+    """A column's heading and the kind of cells below it.
 
-    `unit` is from a row of units, `examples` are its first cells, and `said` is what the file's
-    format fixes about it.
+    `unit` comes from a row of units, `examples` are the first cells, and `said` is the role or
+    plane that the file format defines for the column.
     """
 
     text: str
@@ -34,9 +34,9 @@ class Heading:
 class Conventions:
     """What a table's format and origin add to its headings.
 
-    `prefix` leads each sensor's name. With `strict`, a column must show by name or unit that it is
-    irradiance. With `stored`, values are in the stored units already. `every_number` keeps all
-    numeric columns, for fitting a model to them.
+    `prefix` is put before each sensor's name. With `strict`, a column is irradiance only if its
+    name or unit says so. With `stored`, values are already in the stored units. `every_number`
+    keeps all numeric columns and their missing values, for fitting a model.
     """
 
     prefix: str = ""

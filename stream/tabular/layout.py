@@ -11,10 +11,10 @@ from ..site.roles import judge, words
 from ..site.site import Site
 from ..site.units import parse_unit, split_unit
 from .cells import cell_kind, unit_in
-from .channels import OTHER, Channel, Channels, doubted
+from .channels import OTHER, Channel, ChannelResolver, doubted
 from .headings import Conventions, Heading, NoTableError
 from .samples import MAX_SENSORS
-from .timing import Timing, find_timing, is_clock_name
+from .time_columns import TimeColumns, find_time_columns, is_clock_name
 
 _SENSOR = re.compile(r"sensor( ?(id|name))?")
 _OWNER = re.compile(
@@ -32,15 +32,15 @@ _VALUE = re.compile(r"values?|val|reading|measurement|wert|messwert|valor|valeur
 
 @dataclass(frozen=True)
 class Layout:
-    """The decisions on a table's columns, by column number.
+    """What each column of a table is, by column number.
 
     A long table has `sensor_columns`, whose cells name each row's sensor. `value_columns` are the
-    ones that are read, in the order of their channels' names.
+    ones that are read, sorted by sensor name.
     """
 
     headings: tuple[Heading, ...]
     conventions: Conventions
-    timing: Timing
+    timing: TimeColumns
     sensor_columns: tuple[int, ...]
     unit_column: int | None
     channels: dict[int, Channel]
@@ -48,9 +48,9 @@ class Layout:
 
     @cached_property
     def key_columns(self) -> tuple[int, ...]:
-        """The columns that say when and whose a value is."""
+        """The columns that give a value's time, sensor and unit."""
         units = () if self.unit_column is None else (self.unit_column,)
-        return tuple(sorted({*self.timing.parts.values(), *self.sensor_columns, *units}))
+        return tuple(sorted({*self.timing.fields.values(), *self.sensor_columns, *units}))
 
     @property
     def unprefixed_sensors(self) -> frozenset[str]:
@@ -68,11 +68,11 @@ def find_layout(headings: Sequence[Heading], site: Site, conventions: Convention
     """Decide what each column is."""
     if len(headings) > MAX_SENSORS + 8:
         raise InputError(f"{len(headings):,} columns are over the limit of {MAX_SENSORS:,} sensors")
-    timing = find_timing(headings, site.reading.time_column)
+    timing = find_time_columns(headings, site.reading.time_column)
     others = {
         index: words(split_unit(heading.text)[0][:300])
         for index, heading in enumerate(headings)
-        if index not in timing.parts.values()
+        if index not in timing.fields.values()
     }
     value = next((index for index, name in others.items() if _VALUE.fullmatch(name)), None)
     sensors = _sensor_columns(headings, others, timing, value, site.reading.sensor_column)
@@ -81,8 +81,8 @@ def find_layout(headings: Sequence[Heading], site: Site, conventions: Convention
     if sensors and value is not None:
         unit_column = next((i for i in candidates if _UNIT.fullmatch(others[i])), None)
         candidates = [value]
-    deciding = Channels(Site() if sensors else site, conventions)
-    channels = _channels(headings, candidates, deciding)
+    resolver = ChannelResolver(Site() if sensors else site, conventions)
+    channels = _channels(headings, candidates, resolver)
     kept = [
         index
         for index, channel in channels.items()
@@ -118,7 +118,7 @@ def is_value(name: str) -> bool:
 
 
 def _channels(
-    headings: Sequence[Heading], candidates: list[int], deciding: Channels
+    headings: Sequence[Heading], candidates: list[int], resolver: ChannelResolver
 ) -> dict[int, Channel]:
     split = {index: split_unit(headings[index].text) for index in candidates}
     uses = Counter(name for name, _ in split.values())
@@ -128,10 +128,10 @@ def _channels(
         name = name if uses[name] == 1 else heading.text.strip()
         unit = heading.unit if parse_unit(heading.unit) or not unit else unit
         unit = unit_in(heading.examples) or unit
-        channels[index] = deciding.decide(heading.text, name, unit, heading.said)
+        channels[index] = resolver.decide(heading.text, name, unit, heading.said)
     doubts = doubted([c for index, c in channels.items() if headings[index].kind == "number"])
     for index, channel in channels.items():
-        if channel.column in doubts and not deciding.is_declared(channel.sensor):
+        if channel.column in doubts and not resolver.is_declared(channel.sensor):
             described = (channel.described or OTHER).under(OTHER)
             other = replace(channel, role="other", why=_DOUBTED, described=described)
             channels[index] = replace(other, guessed=False, doubted=True)
@@ -147,7 +147,7 @@ def _holds_numbers(heading: Heading, channel: Channel, is_value: bool) -> bool:
 def _sensor_columns(
     headings: Sequence[Heading],
     others: dict[int, str],
-    timing: Timing,
+    timing: TimeColumns,
     value: int | None,
     chosen: str | None,
 ) -> tuple[int, ...]:
@@ -156,7 +156,9 @@ def _sensor_columns(
             return (index,)
     if len(others) < 2:
         return ()
-    stamps = list(zip(*(headings[index].examples for index in timing.parts.values()), strict=False))
+    stamps = list(
+        zip(*(headings[index].examples for index in timing.fields.values()), strict=False)
+    )
     repeating = 0 < 1.5 * len(set(stamps)) <= len(stamps)
 
     def names_rows(index: int) -> bool:

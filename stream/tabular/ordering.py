@@ -59,14 +59,8 @@ def ordered(samples: Samples, held: int = 0) -> tuple[Samples, Change]:
 
 def arrays(samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Sensor, stamp and value, read-only and contiguous, so that a loop is compiled only once."""
-    views = [
-        np.ascontiguousarray(column, kind).view()
-        for column, kind in (
-            (samples.sensor, np.int32),
-            (samples.time_us, np.int64),
-            (samples.value, np.float64),
-        )
-    ]
+    columns = (samples.sensor, np.int32), (samples.time_us, np.int64), (samples.value, np.float64)
+    views = [np.ascontiguousarray(column, kind).view() for column, kind in columns]
     for view in views:
         view.flags.writeable = False
     return views[0], views[1], views[2]
@@ -78,10 +72,10 @@ def run_starts(samples: Samples) -> np.ndarray:
 
 
 def cadence(samples: Samples, site: Site, most: int | None = None) -> tuple[bool, int]:
-    """Whether it is in doubt, and the whole seconds between the fastest pyranometer's samples.
+    """The sampling period in whole seconds, after a flag that too few samples were seen.
 
-    That is the median spacing of ordered samples, of each sensor's first `most` if given. The
-    smaller of two answers is the better one.
+    It is the median spacing of the fastest pyranometer's ordered samples (its first `most`, if
+    given). Of two results, `min` picks the more reliable and then the faster.
     """
     starts = run_starts(samples)
     rows = [row for row, name in enumerate(samples.names) if site.sensor(name).role == "irradiance"]

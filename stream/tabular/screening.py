@@ -1,4 +1,4 @@
-"""What keeps a row or a value out of the samples."""
+"""Rules that reject a row or mark a value as missing."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -48,16 +48,13 @@ class TableRows:
     def __len__(self) -> int:
         return self.values.shape[1]
 
-    def line(self, row: int) -> int:
-        """A row's number in its source."""
-        return self.lines + row if isinstance(self.lines, int) else int(self.lines[row])
-
     def set_aside(self, picked: np.ndarray, reason: str, source: str, stats: ReadStats) -> None:
         """Count the rows that a mask picks, and keep them while there is room."""
         rows = np.flatnonzero(picked)
         kept = rows[: max(MAX_KEPT_ASIDE - len(stats.kept), 0)]
         for row in kept.tolist():
-            stats.set_aside(RejectedRow(source, self.line(row), reason, self.text(row)[:1000]))
+            line = self.lines + row if isinstance(self.lines, int) else int(self.lines[row])
+            stats.set_aside(RejectedRow(source, line, reason, self.text(row)[:1000]))
         if len(rows) > len(kept):
             stats.aside[reason] += len(rows) - len(kept)
 
@@ -86,11 +83,11 @@ def latest_us() -> int:
     return time.time_ns() // 1000 + _AHEAD_US
 
 
-def strays(time_us: np.ndarray, before_us: int | None, more: bool) -> np.ndarray | None:
-    """A mask of the few rows that lie months from all the others, where those are close-set.
+def isolated_stamps(time_us: np.ndarray, before_us: int | None, more: bool) -> np.ndarray | None:
+    """A mask of the few rows whose stamps lie months from all others in a dense table.
 
-    Rows that go on from `before_us`, the stamp before these, or that `more` rows may go on from,
-    are a real stretch cut by the batch's edge.
+    Rows are kept if they continue from `before_us`, the previous batch's last stamp, or end a batch
+    that `more` rows follow: they may be a real stretch of data, cut by the batch's edge.
     """
     if len(time_us) < 5 or np.ptp(time_us) < _STRAY_DAYS * DAY_US:
         return None

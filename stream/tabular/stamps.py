@@ -32,11 +32,12 @@ class Stamps:
 def from_temporal(array: pa.Array) -> Stamps:
     """An Arrow timestamp or date column."""
     kind = array.type
+    zone = kind.tz if pa.types.is_timestamp(kind) else None
     if pa.types.is_date32(kind):
-        seconds = filled(array, np.int32, 0).astype(np.int64) * 86_400
-        return Stamps(_masked(_scaled(seconds, 1), array), True)
-    unit, zone = ("ms", None) if pa.types.is_date64(kind) else (kind.unit, kind.tz)
-    us = _masked(_scaled(filled(array, np.int64, 0), _PER_SECOND[unit]), array)
+        us = _scaled(filled(array, np.int32, 0).astype(np.int64) * 86_400, 1)
+    else:
+        us = _scaled(filled(array, np.int64, 0), _PER_SECOND[getattr(kind, "unit", "ms")])
+    us = np.where(present(array), us, NO_STAMP) if array.null_count else us
     return Stamps(us, not zone, _known_zone(zone))
 
 
@@ -88,7 +89,7 @@ def clock_us(hour: np.ndarray, minute: np.ndarray, second: np.ndarray) -> np.nda
     """The time since midnight, or `NO_STAMP`. 24:00 is the next midnight."""
     valid = (hour >= 0) & (hour <= 24) & (minute >= 0) & (minute < 60)
     valid &= (second >= 0) & (second < 61)
-    hour, minute, second = (np.where(valid, part, 0) for part in (hour, minute, second))
+    hour, minute, second = (np.where(valid, field, 0) for field in (hour, minute, second))
     us = np.rint((hour * 3600.0 + minute * 60.0 + second) * SECOND_US).astype(np.int64)
     return np.where(valid & ((hour < 24) | (us < DAY_US + 60 * SECOND_US)), us, NO_STAMP)
 
@@ -108,10 +109,6 @@ def _scaled(count: np.ndarray, per_second: int) -> np.ndarray:
         return count if per_second == SECOND_US else count // (per_second // SECOND_US)
     factor = SECOND_US // per_second
     return np.clip(count, -_FAR_US // factor, _FAR_US // factor) * factor
-
-
-def _masked(us: np.ndarray, array: pa.Array) -> np.ndarray:
-    return np.where(present(array), us, NO_STAMP) if array.null_count else us
 
 
 def _known_zone(name: str | None) -> str | None:

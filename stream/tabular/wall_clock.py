@@ -1,4 +1,4 @@
-"""From a wall clock's readings to instants, through the changes of daylight saving."""
+"""Converting local wall-clock times to UTC across daylight saving changes."""
 
 from datetime import datetime, timedelta, timezone, tzinfo
 

@@ -18,9 +18,9 @@ from ...tabular.arrow import is_text, labels
 from ...tabular.batches import BatchReader
 from ...tabular.headings import Conventions, NoTableError
 from ...tabular.samples import ReadStats, RejectedRow, Samples
-from ...tabular.timing import is_time_name
+from ...tabular.time_columns import is_time_name
 from ..file_names import logger_name
-from .input import Input, with_more
+from .input import Input, with_has_next
 from .origins import Stream
 
 BATCH_CELLS = 2**21
@@ -41,8 +41,8 @@ class ColumnarInput(Input):
         """The batches, keeping `progress` up to date."""
 
     def _conventions(self) -> Conventions:
-        parts = Path(self.name).absolute().parts
-        stored = parts[-3:-2] == ("samples",) and parts[-2].startswith("date=")
+        levels = Path(self.name).absolute().parts
+        stored = levels[-3:-2] == ("samples",) and levels[-2].startswith("date=")
         by_file = self.site.reading.sensor_names == "file" and not self.every_number
         prefix = self.prefix or (logger_name(self.name) if by_file else "")
         return Conventions(prefix=prefix, stored=stored, every_number=self.every_number)
@@ -53,7 +53,9 @@ class ColumnarInput(Input):
             with closing(self._batches(stats, head_only)) as batches:
                 filled = (batch for batch in batches if batch.num_rows)
                 at_once = self.origin.pipe or head_only
-                for batch, more in ((b, False) for b in filled) if at_once else with_more(filled):
+                for batch, more in (
+                    ((b, False) for b in filled) if at_once else with_has_next(filled)
+                ):
                     reader = reader or BatchReader(self.site, self.name, self._conventions())
                     samples = reader.read(batch, stats, more=more)
                     self.decoder, self.memory = reader.decoder, reader.memory

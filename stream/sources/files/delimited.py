@@ -6,11 +6,11 @@ from contextlib import closing
 
 from ...site.settings import DateOrder
 from ...tabular.samples import ReadStats, RejectedRow, Samples
-from ...tabular.spellings import AmbiguousDatesError
+from ...tabular.text_stamps import AmbiguousDatesError
 from ..text.head import PLAIN
 from ..text.lines import count_byte, ends_within_a_number, find_encoding, whole_lines
 from ..text.reader import TextReader
-from .input import Input, with_more
+from .input import Input, with_has_next
 from .origins import Stream
 
 CHUNK_BYTES = 4 * 2**20
@@ -99,7 +99,7 @@ class DelimitedInput(Input):
             stream.cut = stream.cut or ends_within_a_number(tail)
             return stream.cut
 
-        chunks = with_more(whole_lines(lambda: stream.read(CHUNK_BYTES), encoding, was_cut))
+        chunks = with_has_next(whole_lines(lambda: stream.read(CHUNK_BYTES), encoding, was_cut))
         line = 1
         with ThreadPoolExecutor(1, thread_name_prefix="unpack") as ahead:
             found = next(chunks, None)

@@ -1,4 +1,4 @@
-"""What every readable input offers."""
+"""The base class of all file readers."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -11,7 +11,7 @@ from ...site.sensor import Sensor
 from ...site.site import Site
 from ...tabular import screening
 from ...tabular.channels import Channel
-from ...tabular.decoder import Decoder, Memory
+from ...tabular.decoder import Decoder, ReaderState
 from ...tabular.samples import ReadStats, Samples
 from .origins import Origin
 from .plausibility import Plausibility
@@ -30,9 +30,8 @@ _WHAT_SETTLES = {
 class Input(ABC):
     """One table of measurements: a file, a member of an archive, or a sheet.
 
-    `progress` runs from 0 to 1 as `batches` is read. After `probe`, `format`, `first_us` and
-    `decoder` tell how the table is read. `prefix` leads its sensors' names, and `placing` holds
-    the positions that lay beside it.
+    `progress` runs from 0 to 1 as `batches` is read. `probe` sets `format` and `first_us`. `prefix`
+    is put before its sensors' names, and `positions` is from a table in its folder.
     """
 
     def __init__(
@@ -42,14 +41,14 @@ class Input(ABC):
         self.name, self.size_bytes = origin.name, origin.size_bytes
         self.progress = 0.0
         self.prefix = self.station = self.format = ""
-        self.placing: Site | None = None
+        self.positions: Site | None = None
         self.details: dict[str, str] = {}
         self.first_us: int | None = None
-        self.fitting_hold_s: int | None = None
+        self.suggested_hold_s: int | None = None
         self.columns: frozenset[str] = frozenset()
         """The sensors of a wide table that are named by their columns alone."""
         self.decoder: Decoder | None = None
-        self.memory = Memory()
+        self.memory = ReaderState()
 
     @property
     def channels(self) -> dict[str, Channel]:
@@ -95,7 +94,7 @@ class Input(ABC):
                 if len(samples):
                     if not self.every_number:
                         plausibility.observe(samples, naive=self.memory.had_naive)
-                        self.fitting_hold_s = plausibility.hold_s
+                        self.suggested_hold_s = plausibility.hold_s
                     yield self._placed(samples)
             self.progress = 1.0
             self._check(aside, first_bad, found)
@@ -103,11 +102,11 @@ class Input(ABC):
         plausibility.conclude(self.channels)
 
     def _placed(self, samples: Samples) -> Samples:
-        if self.placing is None:
+        if self.positions is None:
             return samples
         described = dict(samples.described)
         for name in samples.names:
-            if position := self.placing.sensor(name).position:
+            if position := self.positions.sensor(name).position:
                 place = Sensor(latitude=position[0], longitude=position[1])
                 described[name] = described[name].under(place) if name in described else place
         return replace(samples, described=described)
@@ -127,7 +126,7 @@ class Input(ABC):
             )
 
 
-def with_more(items: Iterable[_Item]) -> Iterator[tuple[_Item, bool]]:
+def with_has_next(items: Iterable[_Item]) -> Iterator[tuple[_Item, bool]]:
     """Each item, and whether another follows."""
     held: list[_Item] = []
     for item in items:

@@ -1,4 +1,4 @@
-"""Where bytes come from: a file, a pipe, or what is packed in one."""
+"""Sources of bytes: a file, a pipe, or the contents of a compressed file or zip archive."""
 
 import bz2
 import gzip
@@ -34,9 +34,9 @@ _DAMAGE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile, OSE
 
 
 class Stream(io.RawIOBase):
-    """An origin's unpacked bytes, within the limit on their size.
+    """An origin's decompressed bytes, within the limit on their size.
 
-    A packed file that was cut short just ends, with `cut` set. `tail` is the last bytes read.
+    A truncated compressed file ends early, with `cut` set. `tail` is the last bytes read.
     """
 
     def __init__(self, file: IO[bytes], limit: float, progress: Callable[[], float]) -> None:
@@ -53,30 +53,30 @@ class Stream(io.RawIOBase):
         """`size` bytes, or fewer at the end."""
         if not 0 <= size <= _MAX_READ:
             raise InputError("damaged, or a single batch is over the limit of 2 GiB")
-        parts = [self.unread[:size]] if self.unread else []
+        blocks = [self.unread[:size]] if self.unread else []
         self.unread, wanted = self.unread[size:], size - len(self.unread[:size])
-        while wanted and (part := self._part(min(wanted, 2**23))):
-            parts.append(part)
-            wanted -= len(part)
-        data = b"".join(parts)
+        while wanted and (block := self._block(min(wanted, 2**23))):
+            blocks.append(block)
+            wanted -= len(block)
+        data = b"".join(blocks)
         self.tail = (self.tail + data[-8:])[-8:]
         return data
 
-    def _part(self, size: int) -> bytes:
+    def _block(self, size: int) -> bytes:
         try:
             # Unlike `read`, `read1` keeps what it unpacked before it met a cut.
-            part = b"" if self.cut else self._file.read1(size)  # pyright: ignore[reportAttributeAccessIssue]
+            block = b"" if self.cut else self._file.read1(size)  # pyright: ignore[reportAttributeAccessIssue]
         except EOFError:
-            self.cut, part = True, b""
+            self.cut, block = True, b""
         except _DAMAGE as error:
             raise InputError(f"damaged or unreadable: {error}") from None
-        self._total += len(part)
+        self._total += len(block)
         if self._total > self._limit:
             raise InputError(
                 f"unpacks to over {self._limit / 2**20:,.0f} MiB, the limit for its size; if that "
                 "is right, unpack it first or raise max_unpack_ratio under [reading]"
             )
-        return part
+        return block
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ def origin_of(path: Path | None) -> Origin:
 
 
 def unpacked(origin: Origin, ratio: int) -> Origin:
-    """The origin with gzip, bzip2 or xz taken off."""
+    """The origin with up to three layers of gzip, bzip2 or xz removed."""
     for _ in range(3):
         start = origin.start(8)
         start = b"BZh9" + start[4:] if start.startswith(b"BZh") else start
@@ -192,7 +192,7 @@ def zip_members(origin: Origin, ratio: int) -> dict[str, Origin]:
 
 
 def _piped(name: str, file: IO[bytes]) -> Origin:
-    """An Arrow stream is read as it comes. Anything else may be read twice, so is copied."""
+    """An Arrow stream is read as it comes. Other input is read twice, so is spooled to disk."""
     start = file.read(len(ARROW_STREAM))
     if start == ARROW_STREAM:
         return Origin(name, 0, lambda: file, pipe=True)

@@ -88,7 +88,7 @@ class Plausibility:
             self._stats.warn(f"{self._name}: {some_names(sensors)}: {message}", topic=message)
 
     def _check_gaps(self, time_us: np.ndarray) -> None:
-        hold_s = fitting_hold_s(time_us)
+        hold_s = suggested_hold_s(time_us)
         if hold_s and hold_s > (self._site.analysis.period_s or 0):
             self.hold_s = hold_s
             self._stats.warn(
@@ -151,23 +151,22 @@ class Plausibility:
         if len(own) < 4 or again.mean() < 0.4 or not np.diff(own.value)[again].any():
             return
         dates_only = not (np.diff(own.time_us) % DAY_US).any() and again.mean() < 1
-        self._warn(
-            [samples.names[own.sensor[0]]],
-            "several values share each stamp, and only the last is stored. "
-            + (
-                'Name the time of day\'s column with time_column = "DATE+TIME"'
-                if dates_only
-                else "If a spreadsheet cut the stamps short, use the logger's own file; if the "
-                "rows are of several sensors, name their column with sensor_column"
+        remedy = 'Name the time of day\'s column with time_column = "DATE+TIME"'
+        if not dates_only:
+            remedy = (
+                "If a spreadsheet cut the stamps short, use the logger's own file; if the rows are "
+                "of several sensors, name their column with sensor_column"
             )
-            + " under [reading] in the site file",
+        cause = "several values share each stamp, and only the last is stored"
+        self._warn(
+            [own.names[own.sensor[0]]], f"{cause}. {remedy} under [reading] in the site file"
         )
 
 
-def fitting_hold_s(time_us: np.ndarray) -> int | None:
-    """The hold that bridges one sensor's gaps, if its stamps look recorded on change.
+def suggested_hold_s(time_us: np.ndarray) -> int | None:
+    """The `hold_s` that bridges one sensor's gaps, if its stamps look recorded on change.
 
-    Such a logger writes in bursts under clouds, and only at its heartbeat in steady light.
+    Such a logger writes in bursts under clouds, and at a long fixed interval in steady light.
     """
     steps = np.diff(np.sort(time_us, kind="stable")) / SECOND_US
     steps = steps[(steps > 0) & (steps <= 1.02 * _HOLDS_S[-1])]
@@ -176,10 +175,7 @@ def fitting_hold_s(time_us: np.ndarray) -> int | None:
     short, longest = np.quantile(steps, [0.1, 0.998], method="lower")
     short = max(short, 1.0)
     slow = steps[steps > 2.5 * short]
-    if (
-        longest < 9 * short
-        or len(slow) < max(10, 0.02 * len(steps))
-        or slow.sum() < 0.3 * steps.sum()
-    ):
+    few_slow = len(slow) < max(10, 0.02 * len(steps)) or slow.sum() < 0.3 * steps.sum()
+    if longest < 9 * short or few_slow:
         return None
     return next(hold for hold in _HOLDS_S if 1.02 * hold >= longest)

@@ -80,7 +80,7 @@ def _as_text(origin: Origin, index: int) -> bytes:
 
 
 def _on_the_second(cells: pl.Series) -> pl.Series:
-    """Stamps filled down a sheet drift by milliseconds, which the sheet rounds away as it shows."""
+    """Round stamps to the second where filling down a sheet made them drift by milliseconds."""
     if not cells.str.contains(r":\d\d\.9\d*$").any():
         return cells
     if cells.str.contains(r":\d\d\.[1-8]").any():

@@ -32,7 +32,7 @@ class Bookmark:
     seen: str = ""
 
     def fits(self, file: BinaryIO) -> bool:
-        """Whether a file begins with what has been read. Of a long one, grown in place, its end."""
+        """Whether a file starts with the bytes read so far. A long one is checked at their end."""
         status = os.fstat(file.fileno())
         if not self.offset:
             return status.st_ino == self.inode
@@ -47,7 +47,7 @@ class Bookmark:
         return crc == self.crc
 
     def advance(self, before: bytes, taken: bytes, lines: int) -> None:
-        """Move past `taken`, which `before` led up to."""
+        """Move past the bytes `taken`. `before` is the `tail` from before they were read."""
         self.offset += len(taken)
         self.line += lines
         self.crc = zlib.crc32(taken, self.crc)

@@ -6,8 +6,7 @@ import os
 import select
 import socket
 import time
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...site.sources import Device, ModbusSettings
 from .registers import DeviceError, Point, Words, requests_for
@@ -25,8 +24,7 @@ _REFUSALS = {
 }
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """A value, or NaN, stamped halfway between its own request and the reply."""
 
     sensor: str
@@ -65,16 +63,16 @@ class Bus:
             words |= self._ask(device, request)
             stamps |= dict.fromkeys(request, (asked_ns + time.time_ns()) // 2000)
         return [
-            Reading(point.sensor, stamps[point.addresses[0]], point.decode(words))
+            Reading(point.sensor, stamps[point.spans[0].start], point.decode(words))
             for point in points
         ]
 
     def close(self) -> None:
-        """Let go of the line."""
+        """Close the port or the connection."""
         self._client.close()
 
     def _prepare(self) -> None:
-        """Have an open line with nothing waiting on it."""
+        """Make sure that the connection is open and has no unread bytes."""
         settings, client = self._settings, self._client
         if settings.serial and client.socket:
             # The silence of 3.5 characters by which devices know a frame's start.

@@ -18,7 +18,7 @@ from ...site.sources import FileSettings
 from ...tabular.samples import ReadStats, Samples, joined
 from .bookmarks import Bookmark, signature
 from .file_loggers import FileLoggers
-from .growing import GrowingFile
+from .growing_file import GrowingFile
 from .source import LONGEST_PAUSE_S, SourceContext, save_state
 
 _BATCH_SAMPLES = 100_000
@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 
 class FileSource:
-    """Polls, because change notices do not cross network shares, where loggers' files often are."""
+    """Follows files by polling, since change notifications do not work on network shares."""
 
     def __init__(self, settings: FileSettings, site: Site, state_dir: Path) -> None:
         self._settings, self._site = settings, site
@@ -37,7 +37,7 @@ class FileSource:
         key = hashlib.sha256(repr(sorted(settings.paths)).encode()).hexdigest()[:16]
         self._state = state_dir / f"files-{key}.json"
         self._files: list[GrowingFile] = []
-        self._units = FileLoggers(site, {})
+        self._loggers = FileLoggers(site, {})
         self._saved = ""
         self._missed_at: dict[GrowingFile, float] = {}
         self._retry_at: dict[GrowingFile, float] = {}
@@ -48,18 +48,18 @@ class FileSource:
         while not context.stopping.is_set():
             matched = self._matches()
             more = self._read(self._changed(matched), context)
-            troubles = [f"{file.mark.path}: {file.trouble}" for file in self._files if file.trouble]
+            errors = [f"{file.mark.path}: {file.error}" for file in self._files if file.error]
             if not matched:
-                troubles.append(f"no file matches {', '.join(self._settings.paths)}")
-            context.working(*troubles)
+                errors.append(f"no file matches {', '.join(self._settings.paths)}")
+            context.working(*errors)
             context.stopping.wait(0 if more else self._settings.poll_s)
 
     def _load(self) -> None:
-        self._files, self._units = [], FileLoggers(self._site, {})
+        self._files, self._loggers = [], FileLoggers(self._site, {})
         self._missed_at, self._retry_at = {}, {}
         try:
             state = json.loads(self._state.read_bytes())
-            self._units.prefixes.update(state["prefixes"])
+            self._loggers.prefixes.update(state["prefixes"])
             self._files = [GrowingFile(Bookmark(**keys), self._site) for keys in state["files"]]
         except FileNotFoundError:
             pass
@@ -68,7 +68,7 @@ class FileSource:
 
     def _save(self) -> None:
         marks = [vars(file.mark) for file in self._files]
-        text = json.dumps({"files": marks, "prefixes": self._units.prefixes})
+        text = json.dumps({"files": marks, "prefixes": self._loggers.prefixes})
         if text != self._saved:
             save_state(self._state, text)
             self._saved = text
@@ -99,7 +99,7 @@ class FileSource:
         return sorted(changed, key=lambda file: present[file.mark.path].st_mtime_ns)
 
     def _seek(self, file: GrowingFile, present: dict[str, os.stat_result], taken: set[str]) -> None:
-        """Find where a file went that was renamed, or copied and cut; or give it up."""
+        """Find a file that was renamed, or copied and truncated; failing that, forget it."""
         mark, first_time = file.mark, file not in self._missed_at
         beside = _beside(mark) if first_time or mark.path in present else {}
         candidates = {path: one for path, one in (present | beside).items() if path not in taken}
@@ -109,7 +109,7 @@ class FileSource:
                 taken.add(path)
                 self._missed_at.pop(file, None)
                 return
-        file.trouble = None
+        file.error = None
         missed_s = time.monotonic() - self._missed_at.setdefault(file, time.monotonic())
         status = present.get(mark.path)
         # It may be halfway through being written anew with the same lines, or its share be away.
@@ -122,27 +122,27 @@ class FileSource:
 
     def _read(self, changed: list[GrowingFile], context: SourceContext) -> bool:
         """Deliver a chunk of each file. True if one has more."""
-        stats, parts, more = ReadStats(), list[Samples](), False
+        stats, batches, more = ReadStats(), list[Samples](), False
         due = [file for file in changed if time.monotonic() >= self._retry_at.get(file, 0)]
         for file in due:
             if not file.mark.offset and not context.stopping.is_set():
                 with self._trying(file), open(file.mark.path, "rb") as opened:
-                    file.look(opened, self._units.prefix(file))
-        self._units.judge(due, self._files, stats)
+                    file.look(opened, self._loggers.prefix(file))
+        self._loggers.assign_prefixes(due, self._files, stats)
         for file in due:
             if context.stopping.is_set():
                 break
             with self._trying(file), open(file.mark.path, "rb") as opened:
                 if self._is_ready(file, opened):
                     found = ReadStats()  # so that nothing is counted of a chunk that fails
-                    parts.append(file.read(opened, found))
+                    batches.append(file.read(opened, found))
                     found.move_to(stats)
                     more |= not file.mark.seen
-            if sum(map(len, parts)) >= _BATCH_SAMPLES or len(parts) >= 1000:
-                context.deliver(joined(parts), stats)
+            if sum(map(len, batches)) >= _BATCH_SAMPLES or len(batches) >= 1000:
+                context.deliver(joined(batches), stats)
                 self._save()
-                stats, parts = ReadStats(), []
-        context.deliver(joined(parts), stats)
+                stats, batches = ReadStats(), []
+        context.deliver(joined(batches), stats)
         if due or self._missed_at:
             self._save()
         return more
@@ -151,24 +151,24 @@ class FileSource:
         now = signature(os.fstat(opened.fileno()))
         if not file.mark.fits(opened):
             return False  # replaced a moment ago; the next round will see it
-        if file.look(opened, self._units.prefix(file)):
+        if file.look(opened, self._loggers.prefix(file)):
             return True
         file.mark.seen = now
         return False
 
     @contextmanager
     def _trying(self, file: GrowingFile) -> Iterator[None]:
-        """A file that fails holds up no other, and gets a small share of the time."""
+        """Record a file's error and delay its retry, so that it does not hold up the others."""
         began = time.monotonic()
         try:
             yield
-            file.trouble = None
+            file.error = None
         except Exception as error:
             expected = isinstance(error, InputError | OSError)
-            if not expected and file.trouble != repr(error):
+            if not expected and file.error != repr(error):
                 _log.exception("cannot read %s", file.mark.path)
             cause = getattr(error, "strerror", None) or str(error)
-            file.trouble = cause if expected else repr(error)
+            file.error = cause if expected else repr(error)
             pause_s = _RETRY_FACTOR * (time.monotonic() - began)
             self._retry_at[file] = began + min(pause_s, LONGEST_PAUSE_S)
 

@@ -19,7 +19,7 @@ from ...site.units import split_unit
 from ...site.zones import offset_name, to_us
 from ...tabular.arrow import labels
 from ...tabular.batches import BatchReader, long_batch
-from ...tabular.channels import Channel, Channels
+from ...tabular.channels import Channel, ChannelResolver
 from ...tabular.headings import Conventions
 from ...tabular.samples import MAX_SENSORS, ReadStats, RejectedRow, Samples, joined
 from ...tabular.screening import EARLIEST_US, NOT_A_NUMBER, UNREADABLE_STAMP, WRONG_CLOCK, latest_us
@@ -50,7 +50,7 @@ class MessageReader:
 
     def __init__(self, settings: MqttSettings, site: Site, source: str) -> None:
         self._settings, self._site, self._source = settings, site, source
-        self._channels = Channels(site, Conventions())
+        self._channels = ChannelResolver(site, Conventions())
         self._described: dict[str, Sensor] = {}
         self._reader = BatchReader(site, source, Conventions(described=self._described))
         self._channel = lru_cache(2 * MAX_SENSORS)(self._decide)
@@ -74,8 +74,8 @@ class MessageReader:
                 else:
                     continue
                 stats.set_aside(RejectedRow(source, number, reason, text[:_KEPT_BYTES]))
-        parts = [self._screened(part, naive, stats) for naive, part in rows.items() if part]
-        return replace(joined(parts), zone=self._zone)
+        batches = [self._screened(group, naive, stats) for naive, group in rows.items() if group]
+        return replace(joined(batches), zone=self._zone)
 
     def _take(self, record: Record, message: Message, rows: dict[bool, list[_Row]]) -> str | None:
         """Add a record's values to `rows`, and give the reason if any was left out."""

@@ -84,14 +84,9 @@ class ModbusSource:
         if lost := self._lost:
             self._lost -= lost
             stats.set_aside(RejectedRow(self.name, None, OVERFLOW, f"{lost} readings were dropped"))
+        names, time_us, values = zip(*readings, strict=True)
         samples = screen(
-            [reading.sensor for reading in readings],
-            [reading.time_us for reading in readings],
-            [reading.value for reading in readings],
-            self._site,
-            stats,
-            source=self.name,
-            described=self._described,
+            names, time_us, values, self._site, stats, source=self.name, described=self._described
         )
         context.deliver(samples, stats)
 
@@ -102,7 +97,7 @@ class ModbusSource:
                 readings: list[Reading] = []
                 try:
                     self._round(readings, ended)
-                    self._report(context)
+                    context.working(*filter(None, (polled.error for polled in self._polled)))
                 except OSError as error:
                     context.report("retrying", str(error))
                 try:
@@ -139,23 +134,15 @@ class ModbusSource:
         try:
             readings = self._bus.read(polled.device, polled.points)
         except DeviceError as error:
-            polled.error, polled.failed_at = str(error), time.monotonic()
+            polled.error = f"device {polled.device.id} ({polled.points[0].sensor}): {error}"
+            polled.failed_at = time.monotonic()
             return []
         polled.error = None
         return readings
 
-    def _report(self, context: SourceContext) -> None:
-        context.working(
-            *(
-                f"device {polled.device.id} ({polled.points[0].sensor}): {polled.error}"
-                for polled in self._polled
-                if polled.error
-            )
-        )
-
 
 def _described(settings: ModbusSettings) -> dict[str, Sensor]:
-    """A preset reads W/m2 whatever its sensor is called, and all that is mapped is kept."""
+    """A preset's sensor is irradiance whatever its name, and no mapped register is ignored."""
     described = {}
     for device in settings.devices:
         for name in device.sensors:

@@ -15,6 +15,7 @@ from ...tabular.samples import ReadStats
 from .messages import Message, MessageReader
 from .source import SourceContext, require, save_state
 
+_HUNG_UP = "the broker hung up: check port, tls and the certificates"
 _KEEPALIVE_S = 30
 _WAIT_S = 0.1
 _MOST_MESSAGES = 2000
@@ -33,7 +34,7 @@ class MqttSource:
         self._tls = _tls_context(settings) if settings.encrypted else None
         self._reader = MessageReader(settings, site, settings.name or self.name)
         self._inbox: list[tuple[Message, int, int]] = []
-        self._refusal: str | None = None
+        self._close_reason = _HUNG_UP
         self._denied: list[str] | None = None
 
     def run(self, context: SourceContext) -> None:
@@ -50,7 +51,7 @@ class MqttSource:
                 if self._inbox:
                     self._store(client, context)
                 if not connected:
-                    raise OSError(self._refusal or self._why_closed())
+                    raise OSError(self._close_reason)
                 if self._denied is not None:
                     context.working(*self._denied)
         finally:
@@ -64,7 +65,7 @@ class MqttSource:
         from paho.mqtt.enums import CallbackAPIVersion
 
         settings = self._settings
-        self._inbox, self._refusal, self._denied = [], None, None
+        self._inbox, self._close_reason, self._denied = [], _HUNG_UP, None
         client = Client(
             CallbackAPIVersion.VERSION2,
             settings.client_id or self._client_id(),
@@ -109,19 +110,15 @@ class MqttSource:
         for _, number, qos in inbox:
             client.ack(number, qos)
 
-    def _why_closed(self) -> str:
-        if self._denied is not None:
-            return "lost the connection"
-        return "the broker hung up: check port, tls and the certificates"
-
     def _on_connect(self, client: Any, _data: Any, _flags: Any, reason: Any, _extra: Any) -> None:
         if reason.is_failure:
-            self._refusal = f"the broker refused the connection: {reason}"
+            self._close_reason = f"the broker refused the connection: {reason}"
         else:
             # Each time: a broker that restarted may have forgotten the session.
             client.subscribe([(topic, 1) for topic in self._settings.topics])
 
     def _on_subscribe(self, _client: Any, _data: Any, _id: int, reasons: Any, _extra: Any) -> None:
+        self._close_reason = "lost the connection"
         self._denied = [
             f"the broker refused the topic {topic}"
             for topic, reason in zip(self._settings.topics, reasons, strict=False)

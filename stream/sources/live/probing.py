@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -26,8 +27,8 @@ class Probed:
 
 def probe(settings: ModbusSettings) -> list[Probed]:
     """Read each of a source's devices once."""
-    bus, results = Bus(settings), []
-    try:
+    results = []
+    with closing(Bus(settings)) as bus:
         for device in settings.devices:
             points = points_of(device)
             try:
@@ -42,6 +43,4 @@ def probe(settings: ModbusSettings) -> list[Probed]:
                 results.append(
                     Probed(bus.name, device.id, point.sensor, moment, value, unit, error)
                 )
-    finally:
-        bus.close()
     return results

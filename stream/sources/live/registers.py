@@ -33,7 +33,7 @@ class Point:
     """A reading: the registers that it needs, and its value from them (NaN for none)."""
 
     sensor: str
-    addresses: tuple[int, ...]
+    spans: tuple[range, ...]
     decode: Callable[[Words], float]
 
 
@@ -47,7 +47,7 @@ def points_of(device: Device, missing: tuple[float, ...] = ()) -> list[Point]:
 
 def requests_for(points: list[Point]) -> list[range]:
     """Runs of adjacent registers. No gap is bridged, as devices refuse unknown addresses."""
-    spans = sorted({(run.start, run.stop) for point in points for run in _runs(point.addresses)})
+    spans = sorted({(span.start, span.stop) for point in points for span in point.spans})
     requests: list[range] = []
     for start, stop in spans:
         last = requests[-1] if requests else None
@@ -58,19 +58,13 @@ def requests_for(points: list[Point]) -> list[range]:
     return requests
 
 
-def _runs(addresses: tuple[int, ...]) -> list[range]:
-    starts = [address for address in addresses if address - 1 not in addresses]
-    stops = [address + 1 for address in addresses if address + 1 not in addresses]
-    return [range(start, stop) for start, stop in zip(starts, stops, strict=True)]
-
-
 def _span(address: int, kind: NumberType) -> range:
     return range(address, address + struct.calcsize(_FORMATS[kind]) // 2)
 
 
 def _number(words: Words, address: int, kind: NumberType, low_word_first: bool = False) -> float:
-    parts = [words[place].to_bytes(2, "big") for place in _span(address, kind)]
-    (number,) = struct.unpack(_FORMATS[kind], b"".join(parts[::-1] if low_word_first else parts))
+    pairs = [words[place].to_bytes(2, "big") for place in _span(address, kind)]
+    (number,) = struct.unpack(_FORMATS[kind], b"".join(pairs[::-1] if low_word_first else pairs))
     # The shortest decimal that is this float32: 812.3, not 812.2999877929688.
     return float(str(np.float32(number))) if kind == "float32" else number
 
@@ -84,7 +78,7 @@ def _mapped(entry: Register, missing: tuple[float, ...]) -> Point:
             return math.nan
         return float(Decimal(str(number)) * scale)
 
-    return Point(entry.sensor, tuple(_span(entry.address, entry.type)), decode)
+    return Point(entry.sensor, (_span(entry.address, entry.type),), decode)
 
 
 def _kipp_zonen(words: Words) -> float:
@@ -101,8 +95,8 @@ def _hukseflux(words: Words) -> float:
     return math.nan if number == -(2**31) else number / words[8]
 
 
-_PRESETS: dict[Preset, tuple[tuple[int, ...], Callable[[Words], float]]] = {
-    "kipp-zonen": ((4, 5), _kipp_zonen),
-    "hukseflux": ((2, 3, 8), _hukseflux),
-    "eko": ((2, 3), lambda words: _number(words, 2, "float32")),
+_PRESETS: dict[Preset, tuple[tuple[range, ...], Callable[[Words], float]]] = {
+    "kipp-zonen": ((range(4, 6),), _kipp_zonen),
+    "hukseflux": ((range(2, 4), range(8, 9)), _hukseflux),
+    "eko": ((range(2, 4),), lambda words: _number(words, 2, "float32")),
 }

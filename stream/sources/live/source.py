@@ -1,4 +1,4 @@
-"""What a live source is, and what it is given."""
+"""The interface between a live source and the daemon."""
 
 import importlib.util
 import logging
@@ -20,7 +20,7 @@ State = Literal["starting", "running", "degraded", "retrying", "stopped"]
 FIRST_PAUSE_S = 0.25
 LONGEST_PAUSE_S = 15.0
 REFUSED = "refused by the daemon"
-_TROUBLE_S = 60
+_DEGRADED_S = 60
 
 _log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 class SourceStatus:
     """How a source is doing.
 
-    It is ``degraded`` while a part of it fails, such as one device or file, and ``retrying`` while
+    It is ``degraded`` while some of it fails, such as one device or file, and ``retrying`` while
     all of it does; `error` then says why.
     """
 
@@ -48,7 +48,7 @@ class StoppedError(Exception):
 
 
 class SourceContext:
-    """A running source's link to the daemon: where samples go, and where it says how it is."""
+    """A running source's link to the daemon, for delivering samples and reporting its state."""
 
     def __init__(self, name: str, kind: str, submit: Submit) -> None:
         self.stopping = threading.Event()
@@ -77,16 +77,16 @@ class SourceContext:
             level = logging.WARNING if error else logging.INFO
             _log.log(level, "source %s is %s%s", before.name, state, f": {error}" if error else "")
 
-    def working(self, *troubles: str) -> None:
-        """Say that the source runs, and which parts of it do not or were lately set aside."""
-        since = time.monotonic() - _TROUBLE_S
+    def working(self, *errors: str) -> None:
+        """Report ``running``, or ``degraded`` if there are `errors` or recently rejected rows."""
+        since = time.monotonic() - _DEGRADED_S
         reasons = sorted(reason for reason, at in self._set_aside_at.items() if at > since)
-        troubles += tuple(f"set aside: {reason}" for reason in reasons)
-        more = f"; and {len(troubles) - 3} more" if len(troubles) > 3 else ""
-        self.report("degraded" if troubles else "running", "; ".join(troubles[:3]) + more or None)
+        errors += tuple(f"set aside: {reason}" for reason in reasons)
+        more = f"; and {len(errors) - 3} more" if len(errors) > 3 else ""
+        self.report("degraded" if errors else "running", "; ".join(errors[:3]) + more or None)
 
     def deliver(self, samples: Samples, stats: ReadStats) -> None:
-        """Return once a batch is durable, trying for as long as it takes, or raise at a stop."""
+        """Block until a batch is durable, retrying as needed. Raises `StoppedError` at a stop."""
         if not (len(samples) or stats.missing or stats.aside or stats.warnings):
             return
         pause_s = FIRST_PAUSE_S
@@ -110,24 +110,17 @@ class SourceContext:
         self._set_aside_at = self._set_aside_at | dict.fromkeys(stats.aside, time.monotonic())
         with self._lock:
             status = self._status
-            self._status = replace(
-                status,
-                samples=status.samples + len(samples),
-                set_aside=status.set_aside + stats.aside.total(),
-                last_sample_us=int(samples.time_us.max())
-                if len(samples)
-                else status.last_sample_us,
-            )
+            last_us = int(samples.time_us.max()) if len(samples) else status.last_sample_us
+            total, aside = status.samples + len(samples), status.set_aside + stats.aside.total()
+            self._status = replace(status, samples=total, set_aside=aside, last_sample_us=last_us)
 
     def _set_aside(self, samples: Samples, stats: ReadStats, error: InputError) -> Samples:
         """Keep as text the samples that the daemon will never take."""
         name = self._status.name
         _log.warning("source %s: %d samples are set aside: %s", name, len(samples), error)
+        rows = zip(samples.time_us, samples.sensor, samples.value, strict=True)
         lines = (
-            f"{to_datetime(time_us).isoformat()},{samples.names[sensor]},{value}"
-            for time_us, sensor, value in zip(
-                samples.time_us, samples.sensor, samples.value, strict=True
-            )
+            f"{to_datetime(us).isoformat()},{samples.names[i]},{value}" for us, i, value in rows
         )
         stats.set_aside(RejectedRow(name, None, REFUSED, "\n".join([str(error), *lines])))
         return joined([])

@@ -36,13 +36,13 @@ _log = logging.getLogger(__name__)
 class Supervisor:
     """The sources of a site file.
 
-    `submit(samples, tally)` returns once the batch is durable. If it raises `InputError` the
+    `submit(samples, stats)` returns once the batch is durable. If it raises `InputError` the
     samples are set aside; after any other exception they are offered again. `state_dir` holds what
     must outlast a restart. A source that cannot be set up raises `InputError` here.
     """
 
     def __init__(self, site: Site, state_dir: Path, submit: Submit) -> None:
-        self._outlets: list[SourceContext] = []
+        self._contexts: list[SourceContext] = []
         self._threads: list[threading.Thread] = []
         uses: Counter[str] = Counter()
         for index, settings in enumerate(site.sources):
@@ -54,9 +54,9 @@ class Supervisor:
             uses[name] += 1
             name += f" ({uses[name]})" if uses[name] > 1 else ""
             context = SourceContext(name, settings.type, submit)
-            self._outlets.append(context)
+            self._contexts.append(context)
             self._threads.append(
-                threading.Thread(target=_keep, args=(source, context), name=name, daemon=True)
+                threading.Thread(target=_supervise, args=(source, context), name=name, daemon=True)
             )
 
     def start(self) -> None:
@@ -66,7 +66,7 @@ class Supervisor:
 
     def stop(self) -> None:
         """Let each source store what it holds. One stuck in the system's calls is left behind."""
-        for context in self._outlets:
+        for context in self._contexts:
             context.stopping.set()
         deadline = time.monotonic() + _STOP_S
         for thread in self._threads:
@@ -75,10 +75,10 @@ class Supervisor:
 
     def status(self) -> list[SourceStatus]:
         """Each source's state, in the order of the site file."""
-        return [context.status for context in self._outlets]
+        return [context.status for context in self._contexts]
 
 
-def _keep(source: Source, context: SourceContext) -> None:
+def _supervise(source: Source, context: SourceContext) -> None:
     pause_s = FIRST_PAUSE_S
     while not context.stopping.is_set():
         began = time.monotonic()

@@ -1,4 +1,4 @@
-"""The text files of public archives and services, each known by its head."""
+"""Text formats of public archives and services, each recognised by its first lines."""
 
 import re
 from dataclasses import replace
@@ -55,12 +55,8 @@ def _noaa(head: Head, site: Site) -> Head | None:
     measured = (_SURFRAD if is_surfrad else _SOLRAD).split(",")
     names = _NOAA_TIME.split(",") + [name + end for name in measured for end in ("", "_flag")]
     latitude, longitude = _position(*above[1][:2])
-    conventions = Conventions(
-        prefix="_".join(above[0]),
-        zone="UTC",
-        # Every station is in the United States, and some years give west without its sign.
-        position=(latitude, -abs(longitude)),
-    )
+    # Every station is in the United States, and some years give west without its sign.
+    conventions = Conventions("_".join(above[0]), "UTC", position=(latitude, -abs(longitude)))
     head = replace(head, rows=[row for row in head.rows if row != above[1]] or [above[2]])
     return replace(
         head,
@@ -108,7 +104,7 @@ def _midc(head: Head, site: Site) -> Head | None:
 
 
 def _pangaea(head: Head, site: Site) -> Head | None:
-    """BSRN as its data library hands it out. A local time there has another heading."""
+    """BSRN data from the PANGAEA library, whose ``Date/Time`` column is in UTC."""
     titles = _titles(head)
     if not titles.startswith("/* DATA DESCRIPTION") or "Date/Time" not in head.names[:8]:
         return None

@@ -1,11 +1,10 @@
-"""The loggers' own kinds of text, each known by its head.
+"""Text formats of data loggers, each recognised by its first lines.
 
-A dialect takes the generic reading of a head and gives a better one, or None. To add one, write
-such a function and put it in `_DIALECTS`.
+A dialect is a function that refines the generic `Head`, or returns None if the format is not its
+own. To add one, write such a function and put it in `_DIALECTS`.
 """
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
@@ -15,8 +14,8 @@ from ...site.site import Site
 from ...site.units import parse_unit, split_unit
 from ...site.zones import offset_name, parse_zone
 from ...tabular.headings import Conventions, Heading, NoTableError
-from ...tabular.spellings import ZONE_HOURS
-from ...tabular.timing import is_time_name
+from ...tabular.text_stamps import ZONE_HOURS
+from ...tabular.time_columns import is_time_name
 from .archives import ARCHIVES
 from .head import Head, NoRowsError
 
@@ -25,7 +24,7 @@ _FP2_FULL_SCALE = 7999.0
 
 
 def in_dialect(head: Head, site: Site) -> Head:
-    """The head as the first dialect that knows it reads it, else as a generic table."""
+    """The head as refined by the first dialect that recognises it, else as a generic table."""
     for dialect in _DIALECTS:
         if known := dialect(head, site):
             return known
@@ -176,11 +175,4 @@ def _sunny_explorer(head: Head, site: Site) -> Head | None:
     )
 
 
-_DIALECTS: tuple[Callable[[Head, Site], Head | None], ...] = (
-    _toa5,
-    _kipp_zonen,
-    _hukseflux,
-    _nrcan,
-    _sunny_explorer,
-    *ARCHIVES,
-)
+_DIALECTS = (_toa5, _kipp_zonen, _hukseflux, _nrcan, _sunny_explorer, *ARCHIVES)

@@ -11,7 +11,7 @@ from ...site.units import parse_unit
 from ...tabular.cells import cell_kind, kind_of
 from ...tabular.headings import Conventions, Heading, NoTableError
 from ...tabular.samples import MAX_SENSORS
-from ...tabular.timing import is_time_name
+from ...tabular.time_columns import is_time_name
 from .lines import join_quoted, split_cells
 
 PLAIN = "delimited text"
@@ -221,7 +221,7 @@ def _grouped(groups: list[str], names: list[str], *, repeated_only: bool = False
         group = (groups[index] if index < len(groups) else "") or group
         alone = not name or is_time_name(name) or (uses[name] == 1 and not two_lines)
         lead = "" if repeated_only and alone else group
-        joined.append("_".join(part for part in (lead, name) if part))
+        joined.append("_".join(word for word in (lead, name) if word))
     return joined
 
 

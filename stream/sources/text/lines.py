@@ -51,10 +51,8 @@ def whole_lines(
         end = block.rfind(b"\n") + 1
         # A carriage return at the very end may be half of a Windows line end.
         end = max(end, block.rfind(b"\r", end, len(block.rstrip(b"\r"))) + 1)
-        ends = [
-            place for mark in b"\n\r" if (place := block.find(mark, 0, MAX_LINE_BYTES + 1)) >= 0
-        ]
-        if len(block) - end > MAX_LINE_BYTES or (not ends and len(block) > MAX_LINE_BYTES):
+        ends_in_time = any(block.find(mark, 0, MAX_LINE_BYTES + 1) >= 0 for mark in b"\n\r")
+        if len(block) - (end if ends_in_time else 0) > MAX_LINE_BYTES:
             raise InputError(f"a line is over the limit of {MAX_LINE_BYTES // 2**20} MiB")
         rest = block[end:]
         if end:
@@ -122,7 +120,6 @@ def join_quoted(lines: list[str], separator: str) -> None:
                 break
             if '"' in lines[end]:
                 if lines[end].count('"') % 2 and closes.match(lines[end][:2000]):
-                    lines[start : end + 1] = [" ".join(lines[start : end + 1])] + [""] * (
-                        end - start
-                    )
+                    joined = " ".join(lines[start : end + 1])
+                    lines[start : end + 1] = [joined] + [""] * (end - start)
                 break

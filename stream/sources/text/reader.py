@@ -12,12 +12,12 @@ from ...code_pages import decoded, is_western
 from ...errors import InputError
 from ...site.site import Site
 from ...tabular.cells import cell_kind
-from ...tabular.decoder import Decoder, Memory
+from ...tabular.decoder import Decoder, ReaderState
 from ...tabular.headings import NoTableError
 from ...tabular.layout import find_layout
 from ...tabular.samples import ReadStats, Samples, joined
 from ...tabular.screening import TableRows
-from ...tabular.timing import find_timing, is_time_name
+from ...tabular.time_columns import find_time_columns, is_time_name
 from ..file_names import dates_in, logger_name
 from .dialects import NRCAN, in_dialect
 from .head import PLAIN, Head, NoRowsError, is_header, read_head
@@ -43,7 +43,7 @@ class TextReader:
         self._every_number = every_number
         self._waiting: list[str] = []
         self._body_line = 1
-        self.memory = Memory()
+        self.memory = ReaderState()
         self.memory.calendar.named_us = dates_in(PurePath(source).name)
         self.guessed_encoding = False
         self.header_text = b""
@@ -70,11 +70,11 @@ class TextReader:
 
         `more` says that further lines are known to follow.
         """
-        parts = [
+        batches = [
             self.decoder.samples(rows, self.memory, stats, self._source)
             for rows in self.rows(chunk, first_line, stats, more=more)
         ]
-        samples = joined(parts)
+        samples = joined(batches)
         if self.guessed_encoding:
             self._check_names(samples.names, stats)
         return samples
@@ -94,7 +94,7 @@ class TextReader:
     def rows(
         self, chunk: bytes, first_line: int, stats: ReadStats, *, more: bool = False
     ) -> Iterator[TableRows]:
-        """The lines as rows, for `decoder` as it stands when each lot is yielded."""
+        """The lines as rows. A new header replaces `decoder`, so decode each before the next."""
         chunk = with_line_feeds(chunk)
         if first_line < self._body_line:
             start = 0
@@ -105,7 +105,7 @@ class TextReader:
             return
         hidden_header = self._numbered_columns and self._header_word.encode() in chunk
         if not (self._waiting or hidden_header):
-            rows = self.splitter.clean(chunk, first_line, more)
+            rows = self.splitter.split_fast(chunk, first_line, more)
             if rows is not None:
                 yield rows
                 return
@@ -127,7 +127,7 @@ class TextReader:
 
         def section(end: int) -> TableRows:
             picked = np.flatnonzero(wanted[start:end]) + start
-            return self.splitter.careful(
+            return self.splitter.split_by_cell(
                 series.gather(picked), picked + first_line, more, self._source, stats
             )
 
@@ -140,7 +140,7 @@ class TextReader:
                 continue
             try:
                 head = self._head_of(lines[index : index + _HEAD_LINES])
-                find_timing(head.headings(), self._site.reading.time_column)
+                find_time_columns(head.headings(), self._site.reading.time_column)
             except NoRowsError:
                 if len(lines) - index > _HEAD_LINES // 4:
                     continue
@@ -160,7 +160,7 @@ class TextReader:
 
     def _opens_header(self, line: str) -> bool:
         cells = split_cells(line, self.head.separator)
-        if self._title and _lettering(line).startswith(self._title):
+        if self._title and _title_pattern(line).startswith(self._title):
             return True
         if self.head.header is None or not is_header(cells):
             return False
@@ -202,14 +202,14 @@ class TextReader:
         self.header_text = "\n".join([*lines[: len(head.lines)], ""]).encode()
         texts = [layout.headings[index].text for index in layout.value_columns]
         self._numbered_columns = all(cell_kind(text) != "text" for text in texts)
-        self._header_word = layout.headings[min(layout.timing.parts.values())].text or "\n,"
+        self._header_word = layout.headings[min(layout.timing.fields.values())].text or "\n,"
         title = next((line for line in self._above[: head.header] if line.strip()), "")
         word = re.search(r"[^\W\d]{3,}", title)
-        self._title = _lettering(title)[:4] if word else ""
+        self._title = _title_pattern(title)[:4] if word else ""
         words = (*_TIME_WORDS, self._header_word, *texts[:3], word[0] if word else "")
         self._header_words = [word for word in words if cell_kind(word) == "text"]
 
 
-def _lettering(line: str) -> str:
+def _title_pattern(line: str) -> str:
     """How a line begins, apart from its quotes and its digits."""
     return re.sub(r"\d+", "0", line[:40].lstrip('" '))

@@ -1,6 +1,7 @@
 """Lines of text as rows: clean ones by polars' CSV reader, and any others cell by cell."""
 
 import re
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -28,26 +29,19 @@ class Splitter:
         self._width = head.width
         self._needed = len(layout.headings)
         examples = [cell for i in layout.value_columns for cell in layout.headings[i].examples]
-        self._nulls = sorted(
-            {
-                cell
-                for cell in set(examples)
-                if cell.lower() in MISSING_WORDS and "n" in cell.lower()
-            }
-            - {"nan", "NaN", "NAN", "inf", "INF", "-inf", "-INF"}
-        )
+        nulls = {cell for cell in set(examples) if cell.lower() in MISSING_WORDS}
+        nulls -= {"nan", "NaN", "NAN", "inf", "INF", "-inf", "-INF"}  # polars reads these itself
+        self._nulls = sorted(cell for cell in nulls if "n" in cell.lower())
         self.mark: Mark | None = settings.decimal
         if self.mark is None and head.separator != ",":
-            try:
+            with suppress(InputError):  # a whole chunk may settle what the first rows do not
                 self.mark = decimal_mark(pl.Series(examples, dtype=pl.String), head.separator)
-            except InputError:
-                self.mark = None  # a whole chunk may settle what the first rows do not
         values = set(layout.value_columns)
         self._schema = pl.Schema(
             {str(i): pl.Float64 if i in values else pl.String for i in range(self._width)}
         )
 
-    def clean(self, chunk: bytes, first_line: int, more: bool) -> TableRows | None:
+    def split_fast(self, chunk: bytes, first_line: int, more: bool) -> TableRows | None:
         """The rows of a chunk in which each line is a whole row of plain numbers, else None."""
         separator, layout = self._head.separator, self._layout
         if separator == " " or self._head.row_mark or self._width < self._needed:
@@ -89,10 +83,10 @@ class Splitter:
         dots = sum(column.str.count_matches(".", literal=True).sum() for column in texts)
         return dots == count_byte(chunk, ".")
 
-    def careful(
+    def split_by_cell(
         self, lines: pl.Series, numbers: np.ndarray, more: bool, source: str, stats: ReadStats
     ) -> TableRows:
-        """The rows of any lines, whose `numbers` they are. Bad lines and cells are set aside."""
+        """The slow path, for any lines with these line `numbers`. Bad ones are set aside."""
         separator, layout = self._head.separator, self._layout
         trimmed = lines.str.strip_chars("\0\x1a")
         mark = re.escape(separator)
@@ -116,10 +110,8 @@ class Splitter:
         written = cells.gather((np.array(layout.value_columns)[:, None] + starts).ravel())
         if self.mark is None:
             # A row of totals has no stamp, and no say in how numbers are written.
-            timed = cells.gather(starts + min(layout.timing.parts.values())).str.contains(r"\d")
-            voting = pl.Series(
-                np.tile(timed.to_numpy(), len(layout.value_columns)), dtype=pl.Boolean
-            )
+            timed = cells.gather(starts + min(layout.timing.fields.values())).str.contains(r"\d")
+            voting = pl.Series(np.tile(timed.to_numpy().astype(bool), len(layout.value_columns)))
             self.mark = decimal_mark(written.filter(voting).str.strip_chars(), separator)
         values, bad = parse_numbers(written, self.mark or ".", self._words)
         shape = len(layout.value_columns), len(starts)

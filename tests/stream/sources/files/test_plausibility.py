@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from heliostream.stream.sources.files.plausibility import fitting_hold_s
+from heliostream.stream.sources.files.plausibility import suggested_hold_s
 from support.reading import read, read_text
 
 VARENNES = {"latitude": 45.6, "longitude": -73.4, "analysis": {"hold_s": 60}}
@@ -79,11 +79,11 @@ def test_a_dull_morning_or_an_afternoon_alone_is_no_wrong_zone(tmp_path, hours):
 def test_only_uneven_stamps_with_long_gaps_call_for_a_hold():
     random, seconds = np.random.default_rng(1), np.arange(7200)
     cloudy = (seconds // 600 % 2 == 0) & (random.random(7200) < 0.3)
-    assert fitting_hold_s(seconds[cloudy | (seconds % 30 == 0)] * 10**6) == 30
+    assert suggested_hold_s(seconds[cloudy | (seconds % 30 == 0)] * 10**6) == 30
     for regular in (
         seconds,
         seconds[::60],
         seconds[random.random(7200) < 0.6],
         seconds[seconds % 1000 > 500],
     ):
-        assert fitting_hold_s(regular * 10**6) is None
+        assert suggested_hold_s(regular * 10**6) is None

@@ -8,7 +8,7 @@ import pytest
 
 from heliostream.stream.site.site import Site
 from heliostream.stream.sources.inputs import open_inputs
-from heliostream.stream.sources.live import files, growing
+from heliostream.stream.sources.live import files, growing_file
 from heliostream.stream.tabular.samples import ReadStats
 from heliostream.stream.tabular.screening import WRONG_CLOCK
 from support.sinks import TOA5_HEAD, Sink, eventually, rows_of, supervised
@@ -173,7 +173,7 @@ def test_no_position_is_saved_for_what_was_not_stored(following, log, sink, tmp_
 def test_a_new_header_is_followed_by_name_across_restarts(
     following, log, sink, monkeypatch, look_back
 ):
-    monkeypatch.setattr(growing, "_LOOK_BACK_BYTES", look_back)
+    monkeypatch.setattr(growing_file, "_LOOK_BACK_BYTES", look_back)
     row = '"2024-06-20 12:00:{:02}",0,{},{}\r\n'.format
     pieces = [
         TOA5_HEAD.format("east", "west") + row(0, 1, 2),

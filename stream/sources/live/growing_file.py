@@ -19,13 +19,12 @@ _NOT_TEXT = (b"\x1f\x8b", b"PK\x03\x04", b"BZh91AY", b"\xfd7zXZ", b"PAR1", b"ARR
 
 
 class GrowingFile:
-    """A file being followed. `columns` are its own names for its sensors, if other units' may be
-    the same, and `trouble` is why it cannot be read."""
+    """A followed file, with its `Layout.unprefixed_sensors` as `columns` and its last `error`."""
 
     def __init__(self, mark: Bookmark, site: Site) -> None:
         self.mark, self._site = mark, site
         self.columns: frozenset[str] = frozenset()
-        self.trouble: str | None = None
+        self.error: str | None = None
         self._reader: TextReader | None = None
         self._first_header = b""
         self._encoding = "utf-8"
@@ -36,7 +35,7 @@ class GrowingFile:
         self._reader = None
 
     def look(self, file: BinaryIO, prefix: str) -> bool:
-        """Work out the layout, if that is still to do. False while there is no row to go by."""
+        """Find the layout, unless it is known. False while the file has no row of data."""
         # A young file is judged anew as it grows: its first row or two may mislead.
         if self._reader and self.mark.line > _SETTLED_LINES:
             return True
@@ -86,9 +85,10 @@ class GrowingFile:
         return samples
 
     def _catch_up(self, reader: TextReader, file: BinaryIO) -> None:
-        """Show a new reader the last lines that were read before.
+        """Replay the last lines read into a new reader, to restore its state after a restart.
 
-        From them it knows a header that was only begun, and which pass of a repeated hour it is.
+        They tell it of a half-read header, and which pass of daylight saving's repeated hour it is
+        in.
         """
         mark = self.mark
         start = max(mark.offset - _LOOK_BACK_BYTES, 0)
@@ -106,8 +106,8 @@ class GrowingFile:
     def _whole_lines(self, file: BinaryIO) -> bytes:
         """About a chunk of complete lines, or nothing if none ends within the limit."""
         block = b""
-        while len(block) <= MAX_LINE_BYTES and (part := file.read(CHUNK_BYTES)):
-            block += part
+        while len(block) <= MAX_LINE_BYTES and (chunk := file.read(CHUNK_BYTES)):
+            block += chunk
             if end := self._last_line_end(block):
                 return block[:end]
         return b""

@@ -16,7 +16,6 @@ from ..site.settings import DateOrder
 from ..site.zones import SECOND_US, offset_name
 from .arrow import floats, is_number, is_text, plain_array, texts
 from .headings import Heading, NoTableError
-from .spellings import ZONE_HOURS, Calendar, from_text
 from .stamps import (
     DAY_US,
     NO_STAMP,
@@ -28,6 +27,7 @@ from .stamps import (
     from_temporal,
     full_year,
 )
+from .text_stamps import ZONE_HOURS, DateContext, from_text
 
 ClockStyle = Literal["text", "hours", "hhmm", "hhmmss", "fraction"]
 
@@ -37,7 +37,7 @@ _STAMP_NAME = re.compile(
     r"( (utc|local|gmt|s|ms|us|ns|start|end|unix|epoch|stamp))*"
 )
 _DATE_NAME = re.compile(r"\b(date|datum|fecha|data|day|tag|yyyymmdd)\b")
-_PARTS = {
+_FIELDS = {
     "year": "year|yr|yyyy|yy|jahr|ano|annee",
     "month": "month|mon|mo|monat|mes|mois",
     "doy": "doy|day of year|dayofyear|jday|julian( day)?|jd|yday",
@@ -54,53 +54,54 @@ _COLUMN_ZONES = {**ZONE_HOURS, "cst": -6}
 
 
 @dataclass(frozen=True)
-class Timing:
-    """Column numbers by the part of the time that they give, and what their headings state.
+class TimeColumns:
+    """The column number of each field of the time, and what the headings say of its format.
 
-    The parts are ``stamp`` alone, or a date (``date``; ``year`` with ``doy``; ``year``, ``month``
-    and ``day``) with any of ``clock``, ``hour``, ``minute``, ``second`` and ``millisecond``. With
-    a ``clock`` and no date, the date is in the file's name.
+    The fields are ``stamp`` alone, or a date (``date``; ``year`` with ``doy``; ``year``, ``month``
+    and ``day``) with any of ``clock``, ``hour``, ``minute``, ``second`` and ``millisecond``. With a
+    ``clock`` and no date, the date is in the file's name.
     """
 
-    parts: Mapping[str, int]
+    fields: Mapping[str, int]
     style: ClockStyle = "text"
     dated: bool = False
     zone: str | None = None
     date_order: DateOrder | None = None
 
-    def read(self, columns: Mapping[int, pa.Array], calendar: Calendar) -> Stamps:
+    def read(self, columns: Mapping[int, pa.Array], calendar: DateContext) -> Stamps:
         """The rows' stamps."""
-        part = {name: plain_array(columns[index]) for name, index in self.parts.items()}
-        if "stamp" in part:
-            return _stamps(part["stamp"], calendar, dated=self.dated)
-        if "clock" in part and self.style == "text":
-            stamps = self._with_written_clock(part, calendar)
+        arrays = {name: plain_array(columns[index]) for name, index in self.fields.items()}
+        if "stamp" in arrays:
+            return _stamps(arrays["stamp"], calendar, dated=self.dated)
+        if "clock" in arrays and self.style == "text":
+            stamps = self._with_written_clock(arrays, calendar)
         else:
-            stamps = Stamps(added(_midnights(part, calendar), self._clock(part)), True)
-        if "millisecond" not in part:
+            stamps = Stamps(added(_midnights(arrays, calendar), self._clock(arrays)), True)
+        if "millisecond" not in arrays:
             return stamps
-        ms = _numbers(part["millisecond"])
+        ms = _numbers(arrays["millisecond"])
         us = np.where((ms >= 0) & (ms < 1000), np.nan_to_num(ms).clip(0, 1000) * 1000, NO_STAMP)
         return replace(stamps, us=added(stamps.us, us.astype(np.int64)))
 
-    def _with_written_clock(self, part: dict[str, pa.Array], calendar: Calendar) -> Stamps:
+    def _with_written_clock(self, arrays: dict[str, pa.Array], calendar: DateContext) -> Stamps:
         # A spreadsheet puts a day in 1899 before a time of day, and midnight after a date.
-        clock = texts(part["clock"]).str.replace(r"^(1899|190[04])-\d\d-\d\d[ T]", "")
-        first = part["date"][0].as_py() if "date" in part and len(clock) else None
+        clock = texts(arrays["clock"]).str.replace(r"^(1899|190[04])-\d\d-\d\d[ T]", "")
+        first = arrays["date"][0].as_py() if "date" in arrays and len(clock) else None
         if isinstance(first, str) and re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", first):
-            return from_text((texts(part["date"]) + " " + clock).to_arrow(), calendar)
+            return from_text((texts(arrays["date"]) + " " + clock).to_arrow(), calendar)
         since = from_text(("1970-01-01 " + clock).to_arrow(), calendar)
-        if part.keys() <= {"clock", "millisecond"}:
+        if arrays.keys() <= {"clock", "millisecond"}:
             return replace(since, us=calendar.on_named_day(since.us))
-        return replace(since, us=added(_midnights(part, calendar), since.us))
+        return replace(since, us=added(_midnights(arrays, calendar), since.us))
 
-    def _clock(self, part: dict[str, pa.Array]) -> np.ndarray:
-        zero = np.zeros(len(next(iter(part.values()))))
+    def _clock(self, arrays: dict[str, pa.Array]) -> np.ndarray:
+        zero = np.zeros(len(next(iter(arrays.values()))))
         hour, minute, second = (
-            _numbers(part[name]) if name in part else zero for name in ("hour", "minute", "second")
+            _numbers(arrays[name]) if name in arrays else zero
+            for name in ("hour", "minute", "second")
         )
-        if "clock" in part:
-            number = np.nan_to_num(_numbers(part["clock"]), nan=-1, posinf=-1, neginf=-1)
+        if "clock" in arrays:
+            number = np.nan_to_num(_numbers(arrays["clock"]), nan=-1, posinf=-1, neginf=-1)
             if self.style == "hhmmss":
                 number, second = np.divmod(number, 100)
             if self.style == "fraction":
@@ -110,37 +111,37 @@ class Timing:
         return clock_us(hour, minute, second)
 
 
-def find_timing(headings: Sequence[Heading], time_column: str | None) -> Timing:
+def find_time_columns(headings: Sequence[Heading], time_column: str | None) -> TimeColumns:
     """The columns that give the time. `time_column` names one, or several joined by ``+``."""
     chosen = _chosen(headings, time_column)
-    parts = _find_parts({index: headings[index] for index in chosen or range(len(headings))})
-    if not parts and len(chosen) == 1:
-        parts = {"stamp": chosen[0]}
-    if not parts:
+    fields = _find_fields({index: headings[index] for index in chosen or range(len(headings))})
+    if not fields and len(chosen) == 1:
+        fields = {"stamp": chosen[0]}
+    if not fields:
         shown = ", ".join(repr(heading.text[:40]) for heading in headings[:8])
         raise NoTableError(
             f"no time column with dates among {shown}{', ...' if len(headings) > 8 else ''}: "
             'call it "time", or name it with time_column under [reading] in the site file'
         )
-    said = " ".join(f"{headings[index].text} {headings[index].unit}" for index in parts.values())
+    said = " ".join(f"{headings[index].text} {headings[index].unit}" for index in fields.values())
     style = "text"
-    if "clock" in parts:
-        days = next(parts[name] for name in ("date", "doy", "day", "clock") if name in parts)
-        style = _clock_style(headings[parts["clock"]], headings[days])
+    if "clock" in fields:
+        days = next(fields[name] for name in ("date", "doy", "day", "clock") if name in fields)
+        style = _clock_style(headings[fields["clock"]], headings[days])
     dated = bool(_DATE_NAME.search(words(said)))
-    return Timing(parts, style, dated, _stated_zone(said), _stated_order(said))
+    return TimeColumns(fields, style, dated, _stated_zone(said), _stated_order(said))
 
 
 @lru_cache(maxsize=1024)
 def is_time_name(text: str) -> bool:
     """Whether a heading names a stamp, a date or a year."""
     name = _bare(text)
-    return bool(_STAMP_NAME.fullmatch(name) or re.fullmatch(_PARTS["year"], name))
+    return bool(_STAMP_NAME.fullmatch(name) or re.fullmatch(_FIELDS["year"], name))
 
 
 def is_clock_name(text: str) -> bool:
     """Whether a heading names a time of day."""
-    return bool(re.fullmatch(f"{_PARTS['clock']}|{_PARTS['hour']}", _bare(text)))
+    return bool(re.fullmatch(f"{_FIELDS['clock']}|{_FIELDS['hour']}", _bare(text)))
 
 
 def _bare(text: str) -> str:
@@ -157,7 +158,7 @@ def _chosen(headings: Sequence[Heading], time_column: str | None) -> list[int]:
     return [] if None in found else [place for place in found if place is not None]
 
 
-def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
+def _find_fields(headings: dict[int, Heading]) -> dict[str, int]:
     names = {index: _bare(heading.text) for index, heading in headings.items()}
 
     def best(kind: str) -> int | None:
@@ -170,10 +171,10 @@ def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
         return ranked[0] if ranked else None
 
     named: dict[str, int] = {}
-    for part, pattern in _PARTS.items():
+    for field, pattern in _FIELDS.items():
         for index in filter(lambda i: headings[i].kind == "number", headings):
             if re.fullmatch(pattern, names[index]):
-                named.setdefault(part, index)
+                named.setdefault(field, index)
     stamp, date, clock = best("stamp"), best("date"), best("clock")
     # A spreadsheet's dates come as stamps at midnight.
     if stamp is not None and not _only_midnights(headings[stamp]):
@@ -184,7 +185,7 @@ def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
         date = next((i for i in numeric if _DATE_NAME.search(names[i])), stamp)
     if "clock" in named and min(_example_numbers(headings[named["clock"]]), default=0) > 240_000:
         return {"stamp": named["clock"]}
-    of_day = {part: named[part] for part in ("hour", "minute", "second") if part in named}
+    of_day = {field: named[field] for field in ("hour", "minute", "second") if field in named}
     if clock is None and date is not None:
         # 12.05.00 looks like a date. And a time that cannot be read must not pass for midnight.
         others = (i for i in headings if i != date and headings[i].kind in ("date", "text"))
@@ -201,8 +202,8 @@ def _find_parts(headings: dict[int, Heading]) -> dict[str, int]:
     if date is not None:
         return {"date": date, **of_day} if of_day else {"stamp": date}
     for needed in (("year", "month", "day"), ("year", "doy")):
-        if all(part in named for part in needed):
-            return {part: named[part] for part in needed} | of_day
+        if all(field in named for field in needed):
+            return {field: named[field] for field in needed} | of_day
     if "year" in named and "day" in named:
         return {"year": named["year"], "doy": named["day"], **of_day}
     if numeric:
@@ -233,7 +234,7 @@ def _clock_style(clock: Heading, days: Heading) -> ClockStyle:
     if "hhmmss" in name:
         return "hhmmss"
     largest = max(numbers, default=0)
-    if largest <= 24 and re.fullmatch(_PARTS["hour"], name):
+    if largest <= 24 and re.fullmatch(_FIELDS["hour"], name):
         return "hours"
     if 0 < largest <= 1 and any(number % 1 for number in numbers):
         return "fraction"
@@ -265,7 +266,7 @@ def _stated_order(said: str) -> DateOrder | None:
     return next((order for order in orders if re.search(orders[order], said.lower())), None)
 
 
-def _stamps(array: pa.Array, calendar: Calendar, *, dated: bool) -> Stamps:
+def _stamps(array: pa.Array, calendar: DateContext, *, dated: bool) -> Stamps:
     if pa.types.is_timestamp(array.type) or pa.types.is_date(array.type):
         return from_temporal(array)
     if is_number(array.type):
@@ -281,16 +282,16 @@ def _numbers(array: pa.Array) -> np.ndarray:
     return texts(array).str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
 
 
-def _midnights(part: dict[str, pa.Array], calendar: Calendar) -> np.ndarray:
-    if "date" in part:
-        return _stamps(part["date"], calendar, dated=True).us
-    year = full_year(_numbers(part["year"]))
-    if "doy" not in part:
-        return date_us(year, _numbers(part["month"]), _numbers(part["day"]))
-    doy, one = _numbers(part["doy"]), np.ones(len(year))
+def _midnights(arrays: dict[str, pa.Array], calendar: DateContext) -> np.ndarray:
+    if "date" in arrays:
+        return _stamps(arrays["date"], calendar, dated=True).us
+    year = full_year(_numbers(arrays["year"]))
+    if "doy" not in arrays:
+        return date_us(year, _numbers(arrays["month"]), _numbers(arrays["day"]))
+    doy, one = _numbers(arrays["doy"]), np.ones(len(year))
     valid = (doy >= 1) & (doy < 366 + (date_us(year, 2 * one, 29 * one) != NO_STAMP))
     doy = np.where(valid, doy, 1)
-    if len(part) > 2:
+    if len(arrays) > 2:
         doy = np.floor(doy)
     since = np.rint((doy - 1) * (DAY_US / SECOND_US)).astype(np.int64) * SECOND_US
     return added(date_us(year, one, one), np.where(valid, since, NO_STAMP))

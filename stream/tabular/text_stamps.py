@@ -1,4 +1,4 @@
-"""Stamps from text: ISO 8601 at full speed, and the other usual spellings by one pattern."""
+"""Parsing stamps from text: ISO 8601 by a fast path, and other formats by one pattern."""
 
 import re
 from dataclasses import dataclass
@@ -30,9 +30,9 @@ _MONTHS = {
     for name in names.split()
 }
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
-_PART = r"[0-9]{1,4}|[a-zäéû]{3,10}"
+_FIELD = r"[0-9]{1,4}|[a-zäéû]{3,10}"
 _DATE = (
-    rf"(?P<first>{_PART})(?:st|nd|rd|th)?(?P<mark>[-/. 年]) ?(?P<second>{_PART})(?:st|nd|rd|th)?"
+    rf"(?P<first>{_FIELD})(?:st|nd|rd|th)?(?P<mark>[-/. 年]) ?(?P<second>{_FIELD})(?:st|nd|rd|th)?"
     r"[-/., 月]{1,2}(?P<third>[0-9]{1,4})[.日]?"
 )
 _CLOCK = (
@@ -57,14 +57,14 @@ _ISO_OFFSET = re.compile(r"[T ][\d:.]+(?:Z|([+-])(\d\d):?(\d\d)?)$")
 
 
 class AmbiguousDatesError(InputError):
-    """Dates that read both ways, with nothing so far to settle them."""
+    """Dates such as 03/04/2024, where nothing read so far tells day from month."""
 
 
 @dataclass
-class Calendar:
-    """What is known of a source's order of day and month. Reading dates adds to it.
+class DateContext:
+    """What is known of a source's dates, updated as they are read.
 
-    `named_us` holds the midnights of dates that the file's name spells.
+    `order` is that of day and month. `named_us` holds the midnights of dates in the file's name.
     """
 
     order: DateOrder | None = None
@@ -97,11 +97,11 @@ def looks_like_date(text: str) -> bool:
         for pattern, replacement in _REWRITES:
             text = re.sub(pattern, re.sub(r"\$\{(\d)\}", r"\\g<\1>", replacement), text)
         match = re.match(_STAMP, text)
-    parts = match.group("first", "second") if match else ("",)
-    return all(part.isdigit() or part[:3] in _MONTHS or part[:4] in _MONTHS for part in parts)
+    fields = match.group("first", "second") if match else ("",)
+    return all(field.isdigit() or field[:3] in _MONTHS or field[:4] in _MONTHS for field in fields)
 
 
-def from_text(array: pa.Array, calendar: Calendar, *, dated: bool = False) -> Stamps:
+def from_text(array: pa.Array, calendar: DateContext, *, dated: bool = False) -> Stamps:
     """A column of text. What spells no stamp is `NO_STAMP`."""
     if array.null_count == len(array):
         return Stamps(np.full(len(array), NO_STAMP), False)
@@ -143,28 +143,28 @@ def _zone_name(offset_s: float) -> str | None:
     return offset_name(int(offset_s)) if abs(offset_s) < 15 * 3600 else None
 
 
-def _from_spellings(text: pl.Series, calendar: Calendar) -> Stamps:
+def _from_spellings(text: pl.Series, calendar: DateContext) -> Stamps:
     lowered = text.str.to_lowercase()
-    parts = lowered.str.extract_groups(_STAMP).struct.unnest()
-    if parts["first"].null_count() > lowered.null_count():
+    fields = lowered.str.extract_groups(_STAMP).struct.unnest()
+    if fields["first"].null_count() > lowered.null_count():
         for pattern, replacement in _REWRITES:
             lowered = lowered.str.replace_all(pattern, replacement)
-        parts = lowered.str.extract_groups(_STAMP).struct.unnest()
-    hour = _number(parts["hour"].fill_null("0"))
-    if parts["half"].count():
-        afternoon = (parts["half"] == "p").fill_null(False).to_numpy()
-        halved = parts["half"].is_not_null().to_numpy() & (hour <= 12)
+        fields = lowered.str.extract_groups(_STAMP).struct.unnest()
+    hour = _number(fields["hour"].fill_null("0"))
+    if fields["half"].count():
+        afternoon = (fields["half"] == "p").fill_null(False).to_numpy()
+        halved = fields["half"].is_not_null().to_numpy() & (hour <= 12)
         hour = np.where(halved, hour % 12 + 12 * afternoon, hour)
-    seconds = _number(parts["seconds"].fill_null("0").str.replace("[,:]", "."))
-    clock = clock_us(hour, _number(parts["minute"].fill_null("0")), seconds)
-    us = added(_dates(parts, clock, text, calendar), clock)
-    naive = (parts["zone"].is_null() & parts["sign"].is_null()).to_numpy()
+    seconds = _number(fields["seconds"].fill_null("0").str.replace("[,:]", "."))
+    clock = clock_us(hour, _number(fields["minute"].fill_null("0")), seconds)
+    us = added(_dates(fields, clock, text, calendar), clock)
+    naive = (fields["zone"].is_null() & fields["sign"].is_null()).to_numpy()
     if naive.all():
         return Stamps(us, naive)
     hours = {name: float(east) for name, east in ZONE_HOURS.items()}
-    named = parts["zone"].replace_strict(hours, default=None, return_dtype=pl.Float64)
-    east = _number(parts["east"]) + _number(parts["rest"].fill_null("0")) / 60
-    east = np.where((parts["sign"] == "-").fill_null(False).to_numpy(), -east, east)
+    named = fields["zone"].replace_strict(hours, default=None, return_dtype=pl.Float64)
+    east = _number(fields["east"]) + _number(fields["rest"].fill_null("0")) / 60
+    east = np.where((fields["sign"] == "-").fill_null(False).to_numpy(), -east, east)
     east_s = np.where(np.isnan(east), named.to_numpy(), east) * 3600
     known = np.abs(east_s) < 15 * 3600
     shifted = added(us, -np.rint(np.where(known, east_s, 0)).astype(np.int64) * SECOND_US)
@@ -183,15 +183,15 @@ def _month(text: pl.Series) -> np.ndarray:
 
 
 def _dates(
-    parts: pl.DataFrame, clock: np.ndarray, text: pl.Series, calendar: Calendar
+    fields: pl.DataFrame, clock: np.ndarray, text: pl.Series, calendar: DateContext
 ) -> np.ndarray:
-    first, second, third = (_number(parts[name]) for name in ("first", "second", "third"))
-    year_first = (parts["first"].str.len_chars() == 4).fill_null(False).to_numpy()
-    named_first, named_second = _month(parts["first"]), _month(parts["second"])
+    first, second, third = (_number(fields[name]) for name in ("first", "second", "third"))
+    year_first = (fields["first"].str.len_chars() == 4).fill_null(False).to_numpy()
+    named_first, named_second = _month(fields["first"]), _month(fields["second"])
     month_leads, month_follows = ~np.isnan(named_first), ~np.isnan(named_second)
     first = np.where(month_leads, named_first, first)
     second = np.where(month_follows, named_second, second)
-    short_year = (parts["third"].str.len_chars() <= 2).fill_null(False).to_numpy()
+    short_year = (fields["third"].str.len_chars() <= 2).fill_null(False).to_numpy()
     readings = {
         "dmy": date_us(full_year(third), second, first),
         "mdy": date_us(full_year(third), first, second),
@@ -200,7 +200,7 @@ def _dates(
     is_open = ~(year_first | month_leads | month_follows)
     is_open &= (readings["dmy"] != NO_STAMP) | (readings["mdy"] != NO_STAMP) | short_year
     if calendar.order is None and is_open.any():
-        mark = parts["mark"].filter(pl.Series(is_open))[0]
+        mark = fields["mark"].filter(pl.Series(is_open))[0]
         rivals = {order: added(us, clock)[is_open] for order, us in readings.items()}
         # 24/03/14 has its year last unless something speaks against that; 24-03-14 may not.
         shown = [

@@ -1,4 +1,4 @@
-"""Telling files of different units from files of one logger, where their columns are the same."""
+"""Deciding whether files with the same columns come from one logger or from several."""
 
 import re
 from collections import defaultdict
@@ -20,7 +20,7 @@ _GENERIC = re.compile(r"(value|val|reading|sensor|signal|ch|channel|g|e|ai|analo
 
 
 def name_loggers(inputs: Sequence[Input], stats: ReadStats) -> None:
-    """Give a `prefix` to the inputs that share column names but come from different units.
+    """Give a `prefix` to the inputs that share column names but come from different loggers.
 
     They do if the loggers name themselves differently, or if files whose names differ by more
     than a date or a counter hold different values for the same times.
@@ -28,21 +28,21 @@ def name_loggers(inputs: Sequence[Input], stats: ReadStats) -> None:
     for group in _sharing_columns(inputs):
         stations = [item.station for item in group]
         if all(stations) and len(set(stations)) > 1:
-            _give(group, stations)
+            _set_prefixes(group, stations)
             continue
         starts = [item.first_us for item in group if item.first_us is not None]
         # 2001.csv and 2002.csv are serial numbers, not years, if they begin on one day.
         together = bool(starts) and max(starts) - min(starts) < DAY_US
         for naming in (logger_name, _by_folder, _by_folder_and_file, *[_by_number] * together):
-            units = [naming(item.name) for item in group]
-            if len(set(units)) > 1 and (pair := _disagreeing(group, units)):
-                if _are_units(group, units):
-                    _give(group, _told_apart(group, units))
+            loggers = [naming(item.name) for item in group]
+            if len(set(loggers)) > 1 and (pair := _disagreeing(group, loggers)):
+                if _are_distinct(group, loggers):
+                    _set_prefixes(group, _unique_names(group, loggers))
                 else:
                     stats.warn(
                         f"{pair[0].name} and {pair[1].name} give different values for the same "
-                        "sensors and times, and the later file wins. If they are different units, "
-                        'set sensor_names = "file" under [reading] in the site file'
+                        "sensors and times, and the later file wins. If they are from different "
+                        'loggers, set sensor_names = "file" under [reading] in the site file'
                     )
                 break
 
@@ -75,40 +75,40 @@ def _by_folder_and_file(name: str) -> str:
     return f"{_by_folder(name)}_{logger_name(name)}".strip("_")
 
 
-def _told_apart(group: list[Input], units: list[str]) -> list[str]:
-    """`units`, or folders as well where two sites each have, say, an east and a west."""
+def _unique_names(group: list[Input], loggers: list[str]) -> list[str]:
+    """`loggers`, with folder names added if two sites use the same file names."""
     longer = [_by_folder_and_file(item.name) for item in group]
-    for unit in sorted(set(units))[:2]:
-        own = [index for index, its in enumerate(units) if its == unit]
+    for logger in sorted(set(loggers))[:2]:
+        own = [index for index, its in enumerate(loggers) if its == logger]
         if _disagreeing([group[i] for i in own], [longer[i] for i in own]):
             return longer
-    return units
+    return loggers
 
 
-def _give(group: list[Input], units: list[str]) -> None:
-    for item, unit in zip(group, units, strict=True):
-        item.prefix = unit
+def _set_prefixes(group: list[Input], loggers: list[str]) -> None:
+    for item, logger in zip(group, loggers, strict=True):
+        item.prefix = logger
 
 
-def _are_units(group: list[Input], units: list[str]) -> bool:
-    """Columns such as dh3 are sensors' own names already, unless the files form a series."""
+def _are_distinct(group: list[Input], loggers: list[str]) -> bool:
+    """Whether a conflict means two loggers, and not a corrected copy with the same sensors."""
     generic = any(
         not judge(column).guessed or _GENERIC.fullmatch(words(column))
         for column in group[0].columns
     )
-    series = len({re.sub(r"\d+", "", unit) for unit in units}) == 1
-    return generic or series or len(set(units)) > 2
+    series = len({re.sub(r"\d+", "", logger) for logger in loggers}) == 1
+    return generic or series or len(set(loggers)) > 2
 
 
-def _disagreeing(group: list[Input], units: list[str]) -> tuple[Input, Input] | None:
-    """Two files of different `units` whose values differ over the same stretch of time."""
+def _disagreeing(group: list[Input], loggers: list[str]) -> tuple[Input, Input] | None:
+    """Two files of different `loggers` whose values differ over the same stretch of time."""
     started = sorted(
         (item.first_us, index) for index, item in enumerate(group) if item.first_us is not None
     )
     neighbours = sorted(
         (later_us - earlier_us, earlier, later)
         for (earlier_us, earlier), (later_us, later) in pairwise(started)
-        if units[earlier] != units[later]
+        if loggers[earlier] != loggers[later]
     )
     for _, earlier, later in neighbours[:_MAX_COMPARISONS]:
         if _differ(group[earlier], group[later]):
@@ -142,15 +142,15 @@ def _series(
     item: Input, name: str, wanted: Callable[[np.ndarray], np.ndarray], *, stop: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Up to about a day of a sensor's `wanted` samples. With `stop`, until a batch has none."""
-    parts: list[Samples] = []
+    found: list[Samples] = []
     with closing(item.peek()) as batches:
         for samples in batches:
             if name in samples.names:
                 own = samples.take(samples.sensor == samples.names.index(name))
-                parts.append(own.take(wanted(own.time_us)))
-                if sum(map(len, parts)) > 86_400 or (stop and not len(parts[-1])):
+                found.append(own.take(wanted(own.time_us)))
+                if sum(map(len, found)) > 86_400 or (stop and not len(found[-1])):
                     break
     item.progress, item.decoder = 0.0, None
-    whole = joined(parts)
+    whole = joined(found)
     order = np.argsort(whole.time_us, kind="stable")
     return whole.time_us[order], whole.value[order]
