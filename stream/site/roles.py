@@ -22,7 +22,6 @@ Role = Literal[
 ]
 Plane = Literal["horizontal", "tilted", "direct", "diffuse", "reflected"]
 
-SAYS_NOTHING = "its name says nothing else"
 QUANTITIES: dict[Role, str] = {
     "irradiance": "irradiance",
     "power": "power",
@@ -209,7 +208,7 @@ def _role(text: str, unit: str, *, stated: bool) -> tuple[Role | None, str]:
         return _role_in(known.quantity, named), "its unit"
     if named == "ignore":
         return named, "not a reading of light, power or weather"
-    return named, "its name" if named else SAYS_NOTHING
+    return named, "its name" if named else "its name says nothing else"
 
 
 def _role_in(quantity: str, named: Role | None) -> Role:

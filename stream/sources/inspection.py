@@ -143,12 +143,12 @@ def _report(item: Input, site: Site, stats: ReadStats) -> InputReport:
     assert item.decoder is not None
     layout = item.decoder.layout
     zone_from = "as the header says" if layout.zone else "as the stamps say"
-    if item.memory.had_naive:
+    if item.state.had_naive:
         zone, zone_from = site.timezone, "as given"
     clock = parse_zone(zone or "UTC")
     details = dict(item.details)
-    if item.memory.calendar.order:
-        details["date_order"] = item.memory.calendar.order
+    if item.state.calendar.order:
+        details["date_order"] = item.state.calendar.order
     return InputReport(
         name=item.name,
         format=item.format,
@@ -160,7 +160,7 @@ def _report(item: Input, site: Site, stats: ReadStats) -> InputReport:
         first=to_datetime(min(spans), clock) if spans else None,
         last=to_datetime(max(spans), clock) if spans else None,
         step_s=step_s,
-        rows=item.memory.rows,
+        rows=item.state.rows,
         samples=sum(count for count, _, _ in seen.values()),
         missing=stats.missing - missing_before,
         columns=[_column(channel, seen.get(channel.sensor)) for channel in channels.values()],

@@ -45,7 +45,7 @@ def draft_site(paths: Iterable[str | PathLike[str]], site: Site, stats: ReadStat
         for _, samples in zip(range(_BATCHES_READ), item.batches(), strict=False):
             zone = zone or samples.zone
         channels |= {name: one for name, one in item.channels.items() if name not in channels}
-    needs_zone = not site.timezone and any(item.memory.had_naive for item in inputs)
+    needs_zone = not site.timezone and any(item.state.had_naive for item in inputs)
     moot = [found.topics.get(ON_CHANGE), found.topics.get(OFF_NOON) if needs_zone else None]
     for warning in found.warnings:
         if warning not in moot:
@@ -104,7 +104,7 @@ def _analysis(keys: Mapping[str, Any], inputs: Sequence[Input]) -> str:
 def _reading(keys: Mapping[str, Any], inputs: Sequence[Input]) -> str:
     """The settings inferred from these files together, so that one later file is read alike."""
     settled = {}
-    orders = {item.memory.calendar.order for item in inputs} - {None}
+    orders = {item.state.calendar.order for item in inputs} - {None}
     if len(orders) == 1:
         settled["date_order"] = orders.pop()
     if all(item.prefix and item.prefix == item.station for item in inputs):

@@ -41,7 +41,7 @@ class BatchReader:
 
     def __init__(self, site: Site, source: str = "", conventions: Conventions = _PLAIN) -> None:
         self._site, self._source, self._conventions = site, source, conventions
-        self.memory = ReaderState()
+        self.state = ReaderState()
         self.decoder: Decoder | None = None
         self._schema = pa.schema([])
 
@@ -69,8 +69,8 @@ class BatchReader:
         if decoder is None or not schema.equals(self._schema, check_metadata=True):
             self.decoder = decoder = _decoder(batch, self._site, self._conventions)
             self._schema = schema
-        rows = _rows_of(batch, decoder.layout, self.memory.rows + 1, more)
-        return decoder.samples(rows, self.memory, stats, self._source)
+        rows = _rows_of(batch, decoder.layout, self.state.rows + 1, more)
+        return decoder.samples(rows, self.state, stats, self._source)
 
 
 def to_samples(

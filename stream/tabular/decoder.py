@@ -74,18 +74,18 @@ class Decoder:
             return [channel for decided in self._decided.values() for channel in decided]
         return [self.layout.channels[index] for index in sorted(self.layout.channels)]
 
-    def stamps(self, rows: TableRows, memory: ReaderState) -> Stamps:
+    def stamps(self, rows: TableRows, state: ReaderState) -> Stamps:
         """The rows' stamps as written."""
-        layout, calendar = self.layout, memory.calendar
+        layout, calendar = self.layout, state.calendar
         stated = layout.conventions.date_order or layout.timing.date_order
         calendar.order = calendar.order or stated or self._site.reading.date_order
         return layout.timing.read(rows.keys, calendar)
 
     def samples(
-        self, rows: TableRows, memory: ReaderState, stats: ReadStats, source: str
+        self, rows: TableRows, state: ReaderState, stats: ReadStats, source: str
     ) -> Samples:
         """The rows' samples, with what cannot be used counted in `stats`."""
-        stamps = self.stamps(rows, memory)
+        stamps = self.stamps(rows, state)
         if self._doubted:
             stats.warn(
                 f"{some_names(self._doubted)}: stored but not analysed, as neither name nor unit "
@@ -94,11 +94,11 @@ class Decoder:
             )
         labels, label = self._labels(rows) if self.layout.sensor_columns else ([""], None)
         mapping = self._wide if label is None else self._mapping(labels)
-        time_us, refused = self._instants(stamps, label, tuple(labels), memory, rows.more)
+        time_us, refused = self._instants(stamps, label, tuple(labels), state, rows.more)
         if label is not None and label.min(initial=0) < 0:
             refused[screening.NO_SENSOR] = label < 0
         values = rows.values
-        memory.rows += len(rows)
+        state.rows += len(rows)
         if refused or rows.unreadable is not None:
             usable = np.ones(len(rows), bool)
             for reason, mask in refused.items():
@@ -111,7 +111,7 @@ class Decoder:
                     unreadable &= (mapping.sensor.reshape(-1, len(values)) >= 0)[label].T
                 spoiled = np.logical_or.reduce(unreadable)
                 rows.set_aside(spoiled, screening.NOT_A_NUMBER, source, stats)
-                memory.unreadable_cells += int(unreadable.sum())
+                state.unreadable_cells += int(unreadable.sum())
                 stats.missing -= int(unreadable.sum())
             time_us, values = time_us[usable], values[:, usable]
             label = None if label is None else label[usable]
@@ -149,7 +149,7 @@ class Decoder:
         stamps: Stamps,
         label: np.ndarray | None,
         labels: tuple[str, ...],
-        memory: ReaderState,
+        state: ReaderState,
         more: bool,
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The rows' instants, and masks of the rows to set aside, by reason."""
@@ -168,24 +168,24 @@ class Decoder:
             naive &= stamps.naive
             if naive.any():
                 sensor = None if label is None else np.maximum(label[naive], 0)
-                clock = self._clock(memory, bool(np.all(stamps.naive)))
+                clock = self._clock(state, bool(np.all(stamps.naive)))
                 us, skipped = us.copy(), np.zeros(len(us), bool)
                 us[naive], skipped[naive] = clock.instants(us[naive], sensor, labels or ("",))
                 if skipped.any():
                     refused[screening.SKIPPED_HOUR] = skipped
         plausible = us[good]
-        far = None if for_model else screening.isolated_stamps(plausible, memory.last_us, more)
+        far = None if for_model else screening.isolated_stamps(plausible, state.last_us, more)
         if far is not None:
             refused[screening.STRAY_STAMP] = np.zeros(len(us), bool)
             refused[screening.STRAY_STAMP][good] = far
             plausible = plausible[~far]
         if len(plausible):
-            memory.last_us = int(plausible[-1])
+            state.last_us = int(plausible[-1])
         return us, refused
 
-    def _clock(self, memory: ReaderState, all_naive: bool) -> WallClock:
+    def _clock(self, state: ReaderState, all_naive: bool) -> WallClock:
         zone = self.layout.zone or self._site.timezone
-        memory.had_naive |= self.layout.zone is None
+        state.had_naive |= self.layout.zone is None
         if zone is None and not self.layout.conventions.every_number:
             raise InputError(
                 f"{'the' if all_naive else 'some'} stamps have no time zone: give the logger's "
@@ -193,7 +193,7 @@ class Decoder:
                 "(or timezone in the site file)"
             )
         zone = zone or "UTC"
-        return memory.clocks.setdefault(zone, WallClock(parse_zone(zone)))
+        return state.clocks.setdefault(zone, WallClock(parse_zone(zone)))
 
     def _labels(self, rows: TableRows) -> tuple[list[str], np.ndarray]:
         """A long table's distinct sensor cells, and each row's index into them, or -1."""

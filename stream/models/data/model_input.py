@@ -13,7 +13,7 @@ import pyarrow as pa
 from ...engine.grid import POSSIBLE
 from ...errors import InputError
 from ...formatting import listed
-from ...site.roles import SAYS_NOTHING, Role, judge
+from ...site.roles import Role, judge
 from ...site.site import Site
 from ...site.units import split_unit
 from ...site.zones import parse_zone
@@ -110,9 +110,7 @@ class ModelInput:
 
     def _named_role(self, name: str) -> Role | None:
         meaning = judge(*split_unit(name))
-        return self.site.declared(name).role or (
-            None if meaning.why == SAYS_NOTHING else meaning.role
-        )
+        return self.site.declared(name).role or (None if meaning.guessed else meaning.role)
 
     def _screened(self, column: pl.Series) -> pl.Series:
         """A column without its impossible readings, as in a store. A file's is calibrated first."""

@@ -136,7 +136,7 @@ def _joined(inputs: Sequence[Input], timezone: str | None) -> WideTable:
     if len(inputs) > 1 or any(i.decoder and i.decoder.layout.sensor_columns for i in inputs):
         rows = rows.group_by("time", maintain_order=True).agg(pl.all().drop_nulls().last())
     time = rows["time"].cast(pl.Datetime("us"))
-    if timezone or not any(item.memory.had_naive for item in inputs):
+    if timezone or not any(item.state.had_naive for item in inputs):
         timezone = timezone or "UTC"
         time = on_clock(time.dt.replace_time_zone("UTC"), timezone)
     elif (rows["time"] % DAY_US == 0).all():

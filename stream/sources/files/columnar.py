@@ -58,7 +58,7 @@ class ColumnarInput(Input):
                 ):
                     reader = reader or BatchReader(self.site, self.name, self._conventions())
                     samples = reader.read(batch, stats, more=more)
-                    self.decoder, self.memory = reader.decoder, reader.memory
+                    self.decoder, self.state = reader.decoder, reader.state
                     self.progress = min(self.progress, 0.999) if more or at_once else 1.0
                     yield samples
                     if head_only:

@@ -29,7 +29,7 @@ class DelimitedInput(Input):
     def _read(self, stats: ReadStats, *, head_only: bool) -> Generator[Samples, None, None]:
         with self.origin.open() as stream:
             reader, encoding, head = self._begin(stream)
-            self.memory = reader.memory
+            self.state = reader.state
             chunks = self._chunks(stream, encoding)
             with closing(chunks):
                 for chunk, line, more in [(head, 1, True)] if head_only else chunks:
@@ -47,7 +47,7 @@ class DelimitedInput(Input):
         try:
             return reader.read(chunk, line, stats, more=more)
         except AmbiguousDatesError as error:
-            reader.memory.calendar.order = self.date_order = self._settled_later(error)
+            reader.state.calendar.order = self.date_order = self._settled_later(error)
             return reader.read(chunk, line, stats, more=more)
 
     def _settled_later(self, error: AmbiguousDatesError) -> DateOrder:
@@ -58,11 +58,11 @@ class DelimitedInput(Input):
                 for chunk, line, _ in chunks:
                     for rows in reader.rows(chunk, line, ReadStats()):
                         try:
-                            reader.decoder.stamps(rows, reader.memory)
+                            reader.decoder.stamps(rows, reader.state)
                         except AmbiguousDatesError:
                             continue
-                        if reader.memory.calendar.order:
-                            return reader.memory.calendar.order
+                        if reader.state.calendar.order:
+                            return reader.state.calendar.order
         raise error
 
     def _begin(self, stream: Stream) -> tuple[TextReader, str, bytes]:
@@ -87,7 +87,7 @@ class DelimitedInput(Input):
         )
         reader.begin(head)
         self.header = hash(tuple(reader.head.names))
-        reader.memory.calendar.order = self.date_order
+        reader.state.calendar.order = self.date_order
         return reader, encoding, head
 
     def _chunks(
@@ -113,7 +113,7 @@ class DelimitedInput(Input):
     def _describe(self, reader: TextReader, encoding: str) -> None:
         head = reader.head
         self.decoder, self.station = reader.decoder, head.station
-        self.date_order = self.date_order or reader.memory.calendar.order
+        self.date_order = self.date_order or reader.state.calendar.order
         self.format = head.format
         if "workbook" in self.origin.packings:
             self.format = "workbook" if head.format == PLAIN else f"{head.format} in a workbook"

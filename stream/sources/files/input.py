@@ -48,7 +48,7 @@ class Input(ABC):
         self.columns: frozenset[str] = frozenset()
         """The sensors of a wide table that are named by their columns alone."""
         self.decoder: Decoder | None = None
-        self.memory = ReaderState()
+        self.state = ReaderState()
 
     @property
     def channels(self) -> dict[str, Channel]:
@@ -58,7 +58,7 @@ class Input(ABC):
 
     @abstractmethod
     def _read(self, stats: ReadStats, *, head_only: bool) -> Generator[Samples, None, None]:
-        """The samples, keeping `decoder`, `memory` and `progress` up to date."""
+        """The samples, keeping `decoder`, `state` and `progress` up to date."""
 
     def probe(self) -> None:
         """Read the first rows, so that most mistakes show before anything is stored."""
@@ -88,12 +88,12 @@ class Input(ABC):
                     if item.reason not in aside:
                         first_bad[item.reason] = f"line {item.line}: {item.text[:100]!r}"
                 aside.update(own.aside)
-                if self.progress >= 1 or self.memory.rows + aside.total() > 20_000:
+                if self.progress >= 1 or self.state.rows + aside.total() > 20_000:
                     self._check(aside, first_bad, found)
                 own.move_to(self.stats)
                 if len(samples):
                     if not self.every_number:
-                        plausibility.observe(samples, naive=self.memory.had_naive)
+                        plausibility.observe(samples, naive=self.state.had_naive)
                         self.suggested_hold_s = plausibility.hold_s
                     yield self._placed(samples)
             self.progress = 1.0
@@ -112,9 +112,9 @@ class Input(ABC):
         return replace(samples, described=described)
 
     def _check(self, aside: Counter[str], first_bad: dict[str, str], found: int) -> None:
-        lines = self.memory.rows + aside[screening.WRONG_WIDTH]
+        lines = self.state.rows + aside[screening.WRONG_WIDTH]
         bad = sum(aside[reason] for reason in _MALFORMED)
-        mostly_text = self.memory.unreadable_cells > found
+        mostly_text = self.state.unreadable_cells > found
         nothing = self.progress >= 1 and not found and aside
         if 2 * bad > lines or mostly_text or nothing:
             [(reason, count)] = aside.most_common(1)

@@ -80,7 +80,7 @@ class GrowingFile:
         mark.advance(before, taken, count_byte(text, "\n"))
         if reader.header_text != self._first_header:
             mark.header = reader.header_text.decode()
-        mark.date_order = reader.memory.calendar.order
+        mark.date_order = reader.state.calendar.order
         mark.seen = "" if more else signature(status)
         return samples
 
@@ -98,7 +98,7 @@ class GrowingFile:
             text = text[text.find(b"\n") + 1 :]
             if mark.header:
                 reader.begin(mark.header.encode())
-        reader.memory.calendar.order = mark.date_order
+        reader.state.calendar.order = mark.date_order
         if text:
             with suppress(InputError):
                 reader.read(text, mark.line - count_byte(text, "\n"), ReadStats(), more=True)

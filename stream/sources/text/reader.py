@@ -43,8 +43,8 @@ class TextReader:
         self._every_number = every_number
         self._waiting: list[str] = []
         self._body_line = 1
-        self.memory = ReaderState()
-        self.memory.calendar.named_us = dates_in(PurePath(source).name)
+        self.state = ReaderState()
+        self.state.calendar.named_us = dates_in(PurePath(source).name)
         self.guessed_encoding = False
         self.header_text = b""
         """The header in force and a few rows. `begin` takes it, to resume after a restart."""
@@ -71,7 +71,7 @@ class TextReader:
         `more` says that further lines are known to follow.
         """
         batches = [
-            self.decoder.samples(rows, self.memory, stats, self._source)
+            self.decoder.samples(rows, self.state, stats, self._source)
             for rows in self.rows(chunk, first_line, stats, more=more)
         ]
         samples = joined(batches)
