@@ -12,7 +12,9 @@ from .progress import progress_bar
 
 def daily(
     store: StoreDir,
-    date: Annotated[str | None, option("DATE", "The day to show; by default the latest.")] = None,
+    date: Annotated[
+        str | None, option("DATE", "The day to show; by default the latest.", "--date")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Bring a store's daily tables up to date, and print the findings."""

@@ -8,7 +8,8 @@ import typer
 from ..errors import InputError
 from ..models.result import ModelResult
 from ..serialization import to_json
-from .options import HoldS, Json, Positions, SiteFile, Timezone, site_for
+from .options import NO_FLAGS, Json, SiteFlags, option, with_site_flags
+from .output import print_result
 
 app = typer.Typer(help="Fit one of the papers' models to a store or a table.", no_args_is_help=True)
 
@@ -35,39 +36,30 @@ def _show(result: ModelResult, as_json: bool, html: Path | None, source: Path) -
         from ..report.models.sections import write_model_page
 
         write_model_page(result, html, source=source)
-    print(to_json(result) if as_json else result.summary())
+    print_result(result, as_json)
 
 
 @app.command()
+@with_site_flags
 def cointegration(
     source: Source,
-    y: Annotated[
-        str | None,
-        typer.Option("--y", metavar="COLUMN", help="What to explain. The power by default."),
-    ] = None,
+    y: Annotated[str | None, option("COLUMN", "What to explain. The power by default.")] = None,
     x: Annotated[
         list[str] | None,
-        typer.Option(
-            "--x",
-            metavar="COLUMN",
-            help="What explains it; up to five. The irradiance by default.",
-        ),
+        option("COLUMN", "What explains it; up to five. The irradiance by default."),
     ] = None,
     trend: Annotated[
         str,
-        typer.Option(
-            metavar="c|n|ct",
-            help="Judge each series by ADF with a constant, with none as in the paper, or with a "
+        option(
+            "c|n|ct",
+            "Judge each series by ADF with a constant, with none as in the paper, or with a "
             "trend too.",
         ),
     ] = "c",
     lags: Annotated[
-        str, typer.Option(metavar="N|sic|aic|t", help="The ADF tests' lags, or how to choose them.")
+        str, option("N|sic|aic|t", "The ADF tests' lags, or how to choose them.")
     ] = "sic",
-    site_file: SiteFile = None,
-    positions: Positions = None,
-    timezone: Timezone = None,
-    hold_s: HoldS = None,
+    site_flags: SiteFlags = NO_FLAGS,
     as_json: Json = False,
     html: Html = None,
 ) -> None:
@@ -78,34 +70,29 @@ def cointegration(
         "trend": trend.lower(),
         "lags": int(lags) if lags.isdecimal() and len(lags) < 9 else lags.lower(),
     }
-    site = site_for(source, site_file, positions, timezone, hold_s)
+    site = site_flags.load(source)
     _show(fit_cointegration(source, y, x or (), site=site, **settings), as_json, html, source)
 
 
 @app.command()
+@with_site_flags
 def degradation(
     source: Source,
-    y: Annotated[
-        str | None,
-        typer.Option("--y", metavar="COLUMN", help="Energy or power. Found by name by default."),
-    ] = None,
+    y: Annotated[str | None, option("COLUMN", "Energy or power. Found by name by default.")] = None,
     irradiance: Annotated[
         str | None,
-        typer.Option(
-            metavar="COLUMN",
-            help="Fit energy per unit of this too. Found by its name by default; 'none' for none.",
+        option(
+            "COLUMN",
+            "Fit energy per unit of this too. Found by its name by default; 'none' for none.",
         ),
     ] = None,
     harmonics: Annotated[
-        str, typer.Option(metavar="N", help="Yearly Fourier pairs, or 'aic' to choose by AIC.")
+        str, option("N", "Yearly Fourier pairs, or 'aic' to choose by AIC.")
     ] = "3",
     validate: Annotated[
         bool, typer.Option("--validate", help="Compare forecasts with those of simpler models.")
     ] = False,
-    site_file: SiteFile = None,
-    positions: Positions = None,
-    timezone: Timezone = None,
-    hold_s: HoldS = None,
+    site_flags: SiteFlags = NO_FLAGS,
     as_json: Json = False,
     html: Html = None,
 ) -> None:
@@ -120,53 +107,40 @@ def degradation(
         irradiance=False if irradiance == "none" else irradiance or True,
         harmonics=int(harmonics) if harmonics.isdecimal() else "aic",
         validate=validate,
-        site=site_for(source, site_file, positions, timezone, hold_s),
+        site=site_flags.load(source),
     )
     _show(result, as_json, html, source)
 
 
 @app.command()
+@with_site_flags
 def weather(
     source: Source,
     y: Annotated[
-        str | None,
-        typer.Option("--y", metavar="COLUMN", help="Irradiance, W/m2. Found by name by default."),
+        str | None, option("COLUMN", "Irradiance, W/m2. Found by name by default.")
     ] = None,
     x: Annotated[
         list[str] | None,
-        typer.Option(
-            "--x",
-            metavar="COLUMN",
-            help="A predictor; repeatable. Also day_of_year, time_of_day, zenith, and NAME_sin or "
+        option(
+            "COLUMN",
+            "A predictor; repeatable. Also day_of_year, time_of_day, zenith, and NAME_sin or "
             "NAME_cos of an angle. Without it: temperature, humidity, wind and zenith.",
         ),
     ] = None,
     derive: Annotated[
         bool, typer.Option("--derive", help="Add every predictor that can be derived.")
     ] = False,
-    alpha: Annotated[
-        float, typer.Option(metavar="P", help="Take out predictors with a p-value above this.")
-    ] = 0.05,
-    mape_floor: Annotated[
-        float, typer.Option(metavar="W/M2", help="Count percentage errors only above this.")
-    ] = 50.0,
+    alpha: Annotated[float, option("P", "Take out predictors with a p-value above this.")] = 0.05,
+    mape_floor: Annotated[float, option("W/M2", "Count percentage errors only above this.")] = 50.0,
     min_irradiance: Annotated[
         float | None,
-        typer.Option(
-            metavar="W/M2", help="Use only brighter rows. Default: 0, and 20 for a store."
-        ),
+        option("W/M2", "Use only brighter rows. Default: 0, and 20 for a store."),
     ] = None,
-    save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the better model, as JSON.")
-    ] = None,
+    save: Annotated[Path | None, option("FILE", "Save the better model, as JSON.")] = None,
     predict: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Fit nothing: print this saved model's predictions."),
+        Path | None, option("FILE", "Fit nothing: print this saved model's predictions.")
     ] = None,
-    site_file: SiteFile = None,
-    positions: Positions = None,
-    timezone: Timezone = None,
-    hold_s: HoldS = None,
+    site_flags: SiteFlags = NO_FLAGS,
     as_json: Json = False,
     html: Html = None,
 ) -> None:
@@ -174,7 +148,7 @@ def weather(
     from ..models.weather.fit import fit_weather
     from ..models.weather.model import WeatherModel
 
-    site = site_for(source, site_file, positions, timezone, hold_s)
+    site = site_flags.load(source)
     if predict:
         if x or derive or save or html:
             raise InputError(
@@ -199,39 +173,31 @@ def weather(
 
 
 @app.command()
+@with_site_flags
 def soiling(
     source: Source,
-    y: Annotated[
-        str | None, typer.Option("--y", metavar="COLUMN", help="Power. Found by name by default.")
-    ] = None,
+    y: Annotated[str | None, option("COLUMN", "Power. Found by name by default.")] = None,
     irradiance: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Irradiance. Found by name by default.")
+        str | None, option("COLUMN", "Irradiance. Found by name by default.")
     ] = None,
     dust: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="Dust; repeatable. Default: PM2.5 and PM1."),
+        list[str] | None, option("COLUMN", "Dust; repeatable. Default: PM2.5 and PM1.")
     ] = None,
     x: Annotated[
-        list[str] | None,
-        typer.Option("--x", metavar="COLUMN", help="Another variable: temperature. Repeatable."),
+        list[str] | None, option("COLUMN", "Another variable: temperature. Repeatable.")
     ] = None,
     min_irradiance: Annotated[
         float | None,
-        typer.Option(
-            metavar="W/M2", help="Use only brighter rows. Default: 0, and 50 for a store."
-        ),
+        option("W/M2", "Use only brighter rows. Default: 0, and 50 for a store."),
     ] = None,
-    site_file: SiteFile = None,
-    positions: Positions = None,
-    timezone: Timezone = None,
-    hold_s: HoldS = None,
+    site_flags: SiteFlags = NO_FLAGS,
     as_json: Json = False,
     html: Html = None,
 ) -> None:
     """The effect of dust on power, from the best of several models."""
     from ..models.soiling.fit import fit_soiling
 
-    site = site_for(source, site_file, positions, timezone, hold_s)
+    site = site_flags.load(source)
     result = fit_soiling(
         source, y, irradiance, dust or (), x or (), min_irradiance=min_irradiance, site=site
     )

@@ -79,10 +79,6 @@ def with_site_flags(command: Callable[..., None]) -> Callable[..., None]:
     return expanded
 
 
-def site_for(store: Path, *flags: Any) -> "Site":
-    return SiteFlags(*flags).load(store)
-
-
 def parse_date(text: str | None, flag: str) -> datetime.date | None:
     try:
         return None if text is None else datetime.date.fromisoformat(text)

@@ -10,7 +10,7 @@ def report(
     store: StoreDir,
     out: Annotated[Path | None, option("FILE", "The page; by default DIR/report.html.")] = None,
     date: Annotated[
-        str | None, option("DATE", "The day shown first; by default the most variable.")
+        str | None, option("DATE", "The day shown first; by default the most variable.", "--date")
     ] = None,
 ) -> None:
     """Write a store's report: one HTML file that works offline."""
