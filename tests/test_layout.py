@@ -5,6 +5,9 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import defaultdict
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -43,25 +46,31 @@ def package_of(module):
     return max((name for name in LEVELS if f"{module}.".startswith(f"{name}.")), key=len)
 
 
+@cache
+def sources():
+    """Each file's syntax tree, by its dotted name."""
+    paths = (p for top in ("kernels", "stream", "benches") for p in (ROOT / top).rglob("*.py"))
+    return {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_bytes())
+        for path in paths
+    }
+
+
 def imports():
     """(module, what it imports), for imports anywhere in a file."""
-    for path in (p for top in ("kernels", "stream", "benches") for p in (ROOT / top).rglob("*.py")):
-        steps = path.relative_to(ROOT).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for module, tree in sources().items():
+        steps = module.split(".")
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import):
-                yield from ((".".join(steps), alias.name) for alias in node.names)
+                yield from ((module, alias.name) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 base = [*(steps[: -node.level] if node.level else ()), node.module]
                 for alias in node.names:
-                    yield ".".join(steps), ".".join(filter(None, [*base, alias.name]))
+                    yield module, ".".join(filter(None, [*base, alias.name]))
 
 
 def test_imports_run_one_way():
-    inside = [
-        (module, target)
-        for module, target in imports()
-        if target.split(".")[0] in LEVELS and module != "stream.__init__"
-    ]
+    inside = [(module, target) for module, target in imports() if target.split(".")[0] in LEVELS]
     assert len(inside) > 500
     assert not [
         (module, target)
@@ -69,6 +78,24 @@ def test_imports_run_one_way():
         if package_of(module) != package_of(target)
         and LEVELS[package_of(target)] >= LEVELS[package_of(module)]
     ]
+
+
+def test_no_files_import_each_other_in_a_circle_even_for_types():
+    order = TopologicalSorter()
+    for module, target in imports():
+        parent = target.rpartition(".")[0]
+        files = (target, f"{target}.__init__", parent, f"{parent}.__init__")
+        order.add(module, *[file for file in files if file in sources()][:1])
+    assert set(order.static_order()) <= set(sources())  # a CycleError names the circle
+
+
+def test_no_class_name_is_defined_twice():
+    modules = defaultdict(list)
+    for module, tree in sources().items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                modules[node.name].append(module)
+    assert not {name: found for name, found in modules.items() if len(found) > 1}
 
 
 def test_kernels_know_no_tables_and_the_product_imports_no_peer():
@@ -87,7 +114,7 @@ def test_help_imports_nothing_heavy(program):
         [sys.executable, "-X", "importtime", "-c", script, "--help"], capture_output=True, text=True
     )
     assert done.returncode == 0
-    assert "Usage" in done.stdout
+    assert "Usage" in done.stdout and "<bool>" not in done.stdout
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numba", "pandas", "polars", "pvlib", "scipy"}
