@@ -67,6 +67,12 @@ def sunlight(
     return Sunlight(time_s, zenith_deg, azimuth_deg, outside, outside * ghi, outside * dni)
 
 
+def true_zenith_deg(latitude: float, longitude: float, time_s: np.ndarray) -> np.ndarray:
+    """At epoch seconds: the sun's angle from the vertical at sea level, without refraction."""
+    spa = _solar_position()
+    return spa.solar_position(time_s, latitude, longitude, 0, 1013.25, 12.0, 67.0, 0.5667, 1)[1]
+
+
 def solar_time(latitude: float, longitude: float, time_s: np.ndarray) -> tuple[np.ndarray, ...]:
     """At epoch seconds: solar time (0 to 1), the sine of the sun's elevation, daylight (0 to 1).
 

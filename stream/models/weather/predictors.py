@@ -9,6 +9,7 @@ import polars as pl
 from ....kernels.stats.likelihood import Floats
 from ...errors import InputError
 from ...site.roles import infer, words
+from ...site.solar import true_zenith_deg
 from ...site.zones import SECOND_US, on_clock, with_zone
 from ..data.columns import column_named, numeric_columns
 from ..data.model_input import ModelInput
@@ -130,9 +131,5 @@ def _zenith(time: pl.Series, aware: bool, place: Place) -> Floats:
         )
     if not aware:
         raise InputError("deriving the zenith from stamps without a zone needs --timezone")
-    from pvlib import spa
-
     time_s = time.dt.epoch("us").to_numpy() / SECOND_US + place.interval_s / 2
-    # Sea level, and pvlib's defaults for the air and for terrestrial time.
-    position = spa.solar_position_numpy(time_s, *place.location, 0, 1013.25, 12.0, 67.0, 0.5667, 1)
-    return np.asarray(position)[1]
+    return true_zenith_deg(*place.location, time_s)
