@@ -51,11 +51,11 @@ def test_a_file_without_a_zone_gets_one_message_and_status_2():
 def test_csv_and_parquet_are_read_without_the_slow_imports(tmp_path):
     script = """
 import sys, polars
-from heliostream.stream.samples import Tally
-from heliostream.stream.site import Site
+from heliostream.stream.tabular.samples import ReadStats
+from heliostream.stream.site.site import Site
 from heliostream.stream.sources.inputs import open_inputs
 polars.read_csv(sys.argv[1], try_parse_dates=True).write_parquet(sys.argv[2])
-inputs = open_inputs(sys.argv[1:], Site(timezone="Europe/Berlin"), Tally())
+inputs = open_inputs(sys.argv[1:], Site(timezone="Europe/Berlin"), ReadStats())
 print(sum(len(batch) for item in inputs for batch in item.batches()))
 print(*{"pandas", "pvlib", "numba", "scipy"} & set(sys.modules))
 """
