@@ -89,7 +89,7 @@ def applicable_models(store: Store) -> list[ModelJob]:
 def lacking(store: Store) -> dict[str, list[tuple[str, ...]]]:
     """For each of the other models its unmet needs, each a choice of roles."""
     roles = _roles(store)
-    unmet = {model: [*filter(roles.isdisjoint, needs)] for model, needs in _NEEDS.items()}
+    unmet = {model: [n for n in needs if roles.isdisjoint(n)] for model, needs in _NEEDS.items()}
     return {model: needs for model, needs in unmet.items() if needs}
 
 

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
+from ..formatting import printable, text_table
 from ..site.roles import Plane, Role
 from ..site.site import Site
 from ..site.units import STORED_UNITS
@@ -57,9 +58,9 @@ class InputReport:
     def summary(self) -> str:
         """The decisions, in lines for a person."""
         how = "".join(f", {key.replace('_', ' ')} {value}" for key, value in self.details.items())
-        timing = _printable(" + ".join(self.time_columns))
+        timing = printable(" + ".join(self.time_columns))
         lines = [
-            _printable(self.name),
+            printable(self.name),
             f"  format   {self.format}, {self.shape}{how}",
             f"  time     {timing}; {self.zone}, {self.zone_from}",
         ]
@@ -68,10 +69,9 @@ class InputReport:
             first, last = self.first.isoformat(" "), self.last.isoformat(" ")
             lines.append(f"  span     {first} to {last}{step}")
         lines += [f"  rows     {self.rows:,}: {self.samples:,} samples, {self.missing:,} missing"]
-        table = [("column", "sensor", "role", "unit", "samples", "range", "because")]
-        table += map(_column_cells, self.columns[:_SHOWN_COLUMNS])
-        widths = [max(map(len, cells)) for cells in zip(*table, strict=True)]
-        lines += ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table)]
+        header = ("column", "sensor", "role", "unit", "samples", "range", "because")
+        table = text_table(header, map(_column_cells, self.columns[:_SHOWN_COLUMNS]), len(header))
+        lines += ["", *(f"  {line}" for line in table.split("\n"))]
         if len(self.columns) > _SHOWN_COLUMNS:
             lines.append(f"  and {len(self.columns) - _SHOWN_COLUMNS:,} more, which --json lists")
         return "\n".join(lines)
@@ -103,7 +103,7 @@ def aside_summary(counts: dict[str, int], kept: Sequence[RejectedRow]) -> str:
     lines = [f"set aside: {count:,} for {reason}" for reason, count in counts.items()]
     for item in kept[:_SHOWN_ASIDE]:
         place = item.source if item.line is None else f"{item.source}, line {item.line}"
-        lines.append(_printable(f"  {place}: {item.reason}: {item.text[:100]}"))
+        lines.append(printable(f"  {place}: {item.reason}: {item.text[:100]}"))
     return "\n".join(lines)
 
 
@@ -191,16 +191,11 @@ def _column(channel: Channel, seen: tuple[int, float, float] | None) -> ColumnRe
 def _column_cells(report: ColumnReport) -> tuple[str, str, str, str, str, str, str]:
     unit = (report.unit or "") + (f" -> {report.converted_to}" if report.converted_to else "")
     return (
-        _printable(report.column),
-        _printable(report.sensor or "-"),
+        printable(report.column),
+        printable(report.sensor or "-"),
         report.role + (f", {report.plane}" if report.plane else ""),
-        _printable(unit),
+        printable(unit),
         f"{report.samples:,}" if report.sensor else "",
         f"{report.minimum:g} to {report.maximum:g}" if report.samples else "",
         report.why,
     )
-
-
-def _printable(text: str) -> str:
-    """Text with control characters escaped, so that it is safe to print."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
