@@ -15,8 +15,8 @@ _INTRODUCTION = """\
 # Python reference
 
 `python docs/generate_api.py` writes this page from the docstrings, and a test runs every example.
-The examples assume `import numpy as np` and that the names of their package are imported.
-[References](references.md) lists the papers."""
+The examples assume that `numpy` as `np`, `pyarrow` as `pa`, `pathlib.Path` and the names of their
+own package are imported. [References](references.md) lists the papers."""
 _LISTS = ("Parameters", "Attributes", "Returns", "Yields", "Raises")
 
 

@@ -6,6 +6,7 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 API = runpy.run_path(str(Path(__file__).resolve().parents[2] / "docs" / "generate_api.py"))
@@ -23,10 +24,12 @@ def test_examples_print_what_they_show(package, name, tmp_path, monkeypatch):
     value = names[name]
     assert value.__doc__
     assert inspect.isclass(value) or ">>> " in value.__doc__, "a public function needs an example"
-    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    runner = doctest.DocTestRunner(verbose=False, optionflags=flags)
     for number, documented in enumerate([value, *API["members"](value).values()]):
         (tmp_path / str(number)).mkdir()
         monkeypatch.chdir(tmp_path / str(number))
+        scope = {"np": np, "pa": pa, "Path": Path, **names}
         text, report = inspect.getdoc(documented), []
-        examples = doctest.DocTestParser().get_doctest(text, {"np": np, **names}, name, None, 0)
+        examples = doctest.DocTestParser().get_doctest(text, scope, name, None, 0)
         assert not runner.run(examples, out=report.append).failed, "".join(report)

@@ -40,6 +40,7 @@ class WeatherModel:
     Examples
     --------
     >>> import polars as pl
+    >>> from heliostream.stream.models.weather.predictors import Place
     >>> WeatherModel("ghi", "plain", 100.0, {"temperature": 20.0}, Place()).save("model.json")
     >>> rows = WeatherModel.load("model.json").predict(pl.DataFrame({"temperature": [10, 25]}))
     >>> rows["ghi_predicted"].to_list()
