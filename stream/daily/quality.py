@@ -89,8 +89,8 @@ def _limits(prepared: PreparedDay, plane: str | None) -> tuple[np.ndarray, np.nd
         return np.array(_LOWER_IN_THE_DARK), np.array(factor * _MOST_OUTSIDE + margin)
     columns, starts = prepared.day.columns, prepared.edges[:-1]
     highest = prepared.sky.highest[columns][starts]
-    # A tilted plane may face a low sun squarely.
-    facing = (highest > -0.02) * 1.0 if plane == "tilted" else np.maximum(highest, 0.0)
+    may_face_low_sun = plane in ("tilted", "tracking", "rear", "unknown")
+    facing = (highest > -0.02) * 1.0 if may_face_low_sun else np.maximum(highest, 0.0)
     upper = factor * prepared.sky.outside * facing**power + margin
     lit = (prepared.sky.height[columns][starts] > _SUN_WELL_UP) & (plane != "direct")
     return prepared.on_slots(np.where(lit, _LOWER, _LOWER_IN_THE_DARK)), prepared.on_slots(upper)

@@ -9,6 +9,7 @@ from ..site.site import Site
 
 ALL_PAIRS_UP_TO = 64
 NEAREST = 8
+_RANKS = {"horizontal": 0, "tilted": 1, "tracking": 2, "unknown": 3}
 
 
 def pyranometers(names: Sequence[str], site: Site) -> list[int]:
@@ -17,11 +18,16 @@ def pyranometers(names: Sequence[str], site: Site) -> list[int]:
 
 
 def groups(names: Sequence[str], site: Site) -> list[np.ndarray]:
-    """The indices of the pyranometers of each orientation, the horizontal ones first."""
+    """The indices of the pyranometers of each orientation, the horizontal ones first.
+
+    A sensor of unknown plane is a group by itself.
+    """
     members: dict[tuple, list[int]] = {}
     for row in pyranometers(names, site):
-        members.setdefault(site.sensor(names[row]).orientation, []).append(row)
-    order = sorted(members, key=lambda key: (key[0] != "horizontal", key[0] != "tilted", str(key)))
+        sensor = site.sensor(names[row])
+        alone = (names[row],) if sensor.plane == "unknown" else ()
+        members.setdefault((*sensor.orientation, *alone), []).append(row)
+    order = sorted(members, key=lambda key: (_RANKS.get(key[0], len(_RANKS)), str(key)))
     return [np.array(members[key]) for key in order]
 
 

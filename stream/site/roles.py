@@ -12,6 +12,7 @@ Role = Literal[
     "irradiance",
     "power",
     "temperature",
+    "module_temperature",
     "humidity",
     "wind_speed",
     "wind_direction",
@@ -20,12 +21,18 @@ Role = Literal[
     "other",
     "ignore",
 ]
-Plane = Literal["horizontal", "tilted", "direct", "diffuse", "reflected"]
+Plane = Literal[
+    "horizontal", "tilted", "tracking", "rear", "direct", "diffuse", "reflected", "unknown"
+]
+Level = Literal["meter", "inverter", "dc"]
+# How a role or a plane is known. "company" is the other columns of its table.
+Basis = Literal["declared", "format", "unit", "name", "company", "values", "assumed"]
 
 QUANTITIES: dict[Role, str] = {
     "irradiance": "irradiance",
     "power": "power",
     "temperature": "temperature",
+    "module_temperature": "temperature",
     "humidity": "share",
     "wind_speed": "speed",
     "wind_direction": "angle",
@@ -46,6 +53,9 @@ class Meaning:
     unit: str
     why: str
     guessed: bool = False
+    role_basis: Basis = "assumed"
+    plane_basis: Basis = "assumed"
+    level: Level | None = None
 
 
 def _any(alternatives: str) -> re.Pattern[str]:
@@ -157,6 +167,7 @@ _PLANES: list[tuple[re.Pattern[str], Plane]] = [
     (_any(r"g? ?poa|gti|gii|g?tilt\w*|inclin\w*|plane|rear|vertical|[12] axis"), "tilted"),
     (_any(r"global (normal|\d+ (north|south|east|west))"), "tilted"),
 ]
+_HORIZONTAL = _any(r"ghi|g? ?hor|horiz\w*|global|glob|swd|sw (in|dwn|down)")
 _SPELLED_UNITS = [
     (_any(r"(slr ?)?k ?w (per )?m 2|k ?wm 2|slr ?k ?w"), "kW/m2"),
     (_any(r"w (per )?m 2|wm 2|slr ?w"), "W/m2"),
@@ -187,13 +198,17 @@ def judge(name: str, unit: str = "") -> Meaning:
     if not known:
         unit = next((spelled for pattern, spelled in _SPELLED_UNITS if pattern.search(text)), unit)
     role, why = _role(text, unit, stated=known is not None)
+    basis: Basis = "assumed" if role is None else "unit" if why == "its unit" else "name"
     if role not in ("irradiance", None):
-        return Meaning(role, "horizontal", unit, why)
+        return Meaning(role, "horizontal", unit, why, role_basis=basis)
     unit = "kW/m2" if unit == "kW" else unit
     for pattern, plane in _PLANES:
         if pattern.search(text):
-            return Meaning("irradiance", plane, unit, "its name")
-    return Meaning("irradiance", "horizontal", unit, why, guessed=role is None)
+            return Meaning("irradiance", plane, unit, "its name", False, "name", "name")
+    named = _HORIZONTAL.search(text)
+    return Meaning(
+        "irradiance", "horizontal", unit, why, role is None, basis, "name" if named else "assumed"
+    )
 
 
 def _role(text: str, unit: str, *, stated: bool) -> tuple[Role | None, str]:

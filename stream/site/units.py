@@ -9,6 +9,7 @@ STORED_UNITS = {
     "irradiance": "W/m2",
     "power": "W",
     "temperature": "degC",
+    "module_temperature": "degC",
     "humidity": "%",
     "wind_speed": "m/s",
     "wind_direction": "deg",
