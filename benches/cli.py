@@ -7,6 +7,7 @@ from ..stream.cli.running import run
 from ..stream.errors import InputError
 from .daemon.command import daemon
 from .degradation import degradation
+from .faults.command import findings
 from .growth import growth
 from .pipeline import pipeline
 from .races.command import File, Only, Quick, kernels
@@ -18,6 +19,7 @@ app.command()(pipeline)
 app.command()(growth)
 app.command()(stats)
 app.command()(degradation)
+app.command()(findings)
 app.command()(daemon)
 
 

@@ -16,4 +16,4 @@ WRITES = (
     "scales",
     "tests",
 )
-LEAVES_OUT = ("motion", "forecast", "quality", "health", "models")
+LEAVES_OUT = ("motion", "forecast", "quality", "summaries", "findings", "health", "models")

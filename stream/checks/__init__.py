@@ -1,1 +1,1 @@
-"""Sensor health."""
+"""Findings and sensor health, judged from small summaries of each day."""

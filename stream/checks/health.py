@@ -7,10 +7,16 @@ import numpy as np
 import polars as pl
 
 from ...kernels.stats.changepoints import Changepoint, find_changes
+from ..daily.days import network_ratio
+from ..daily.prepared import PreparedDay
+from ..engine.pairs import groups
+from .finding import LEVEL_KINDS, UNITS, Evidence, Finding, Trace
+from .record import WINDOW_DAYS, Record, Summaries
 
 FEWEST_DAYS = 30
-WINDOW_DAYS = 365
-FAULTS = ("stepped", "drifting", "soiling")
+_KINDS = {"stepped": "step", "drifting": "drift", "soiling": "soiling"}
+# The state of a sensor whose fault has a known cause is that finding's kind.
+FAULTS = (*_KINDS, *(kind for kind in UNITS if kind not in LEVEL_KINDS))
 SCHEMA = pl.Schema(
     {
         "sensor": pl.String(),
@@ -27,6 +33,43 @@ _ADVICE = {
     "drifting": "clean it, and if it does not recover have it calibrated",
     "soiling": "it recovered suddenly from such a fall before, so clean it",
 }
+
+
+def summarize(prepared: PreparedDay) -> Summaries:
+    """Each pyranometer's `network_ratio`, if its day is complete."""
+    ratio = np.full(len(prepared.names), np.nan)
+    for group in prepared.groups:
+        ratio[group] = network_ratio(prepared.mean[group])
+    return {"network_ratio": np.where(prepared.complete, ratio, np.nan)[:, None]}
+
+
+def judge(record: Record, causes: Sequence[Finding]) -> tuple[list[Finding], pl.DataFrame]:
+    """The changes of level that none of `causes` explains, and the table `health`."""
+    ratios = np.full((len(record.names), WINDOW_DAYS), np.nan)
+    if (held := record.summary("network_ratio")).size:
+        ratios[:] = held[:, :, 0]
+    dates = record.dates()
+    cause_of = {name: each for each in causes for name in each.explains}
+    cause_of |= {each.sensor: each for each in reversed(causes)}
+    findings, rows = [], []
+    for group in groups(record.names, record.site):
+        names = [record.names[row] for row in group]
+        states = health_rows(names, ratios[group], dates[0].item()).to_dicts()
+        for row, own in zip(states, ratios[group], strict=True):
+            if cause := cause_of.get(row["sensor"]):
+                row.update(state=cause.kind, since=cause.since, size_pct=None)
+                row.update(message=cause.message)
+            elif row["state"] in _KINDS:
+                trace = Trace(row["sensor"], dates, 100 * (own - 1))
+                evidence = Evidence("Against its peers, day by day", "Day", "%", (trace,))
+                what = row["message"].rpartition(";")[0] + "."
+                advice = _ADVICE[row["state"]].capitalize() + "."
+                kind, size = _KINDS[row["state"]], row["size_pct"]
+                findings.append(
+                    Finding(row["sensor"], kind, size, row["since"], what, advice, evidence)
+                )
+        rows += states
+    return findings, pl.DataFrame(rows, SCHEMA).sort("sensor")
 
 
 def health_rows(names: Sequence[str], ratios: np.ndarray, first: date) -> pl.DataFrame:

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from ..checks.registry import day_summaries
 from ..daily.day import Day
 from ..daily.tables import day_tables
 from ..engine.grid import Grid, build_grid
@@ -78,7 +79,7 @@ def stage_day(store: Store, day: date, *, steps: bool) -> StagedParts:
         if own:
             grid = grid.only([row for row, name in enumerate(grid.names) if name in own])
             stage = Day(day, site, store.zone, plan, start_us, end_us, grid, frames)
-            for table, frame in day_tables(stage).items():
+            for table, frame in day_tables(stage, day_summaries).items():
                 staged.add(table, frame)
     except BaseException:
         staged.discard()

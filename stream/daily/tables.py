@@ -1,5 +1,7 @@
 """The daily stage: the tables that are computed from a single day."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 from ...kernels.threads import parallel_for
@@ -14,8 +16,13 @@ from .scales import scales_table
 from .tests import tests_table
 
 
-def day_tables(day: Day) -> dict[str, pl.DataFrame]:
-    """A day's tables by name, some of which may be empty. The result is deterministic."""
+def day_tables(
+    day: Day, summarize: Callable[[PreparedDay], pl.DataFrame] | None = None
+) -> dict[str, pl.DataFrame]:
+    """A day's tables by name, some of which may be empty. The result is deterministic.
+
+    `summarize` makes the table `summaries`, whose content is the checks' own.
+    """
     prepared = PreparedDay(day)
     tables: dict[str, pl.DataFrame] = {}
 
@@ -34,4 +41,6 @@ def day_tables(day: Day) -> dict[str, pl.DataFrame]:
     )
     # The largest table runs in parallel by itself.
     tables["scales"] = scales_table(prepared, choose_pairs(prepared.names, day.site))
+    if summarize:
+        tables["summaries"] = summarize(prepared)
     return dict(sorted(tables.items()))

@@ -1,0 +1,1 @@
+"""Faults put into real measurements, and how well the checks name them."""
