@@ -1,17 +1,22 @@
 """What is known of one sensor."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from .history import ClockOffset, SensorChange
 from .roles import Plane, Role
 from .settings import Settings
+
+Stamps = Literal["start", "end", "instant"]
 
 
 class Sensor(Settings):
     """A ``[sensors.NAME]`` section, or what a file says of a column. None is "not said".
 
-    The analysis sees ``gain * value + offset``; `samples` keeps the value.
+    The analysis sees ``gain * value + offset``; `samples` keeps the value. Likewise it takes
+    `clock_offset_s` off the stamps, which is positive if they are late. `stamps` says whether a
+    stamp starts or ends the interval that its value is the mean of.
     """
 
     role: Role | None = None
@@ -24,6 +29,9 @@ class Sensor(Settings):
     column: str | None = None
     gain: float | None = None
     offset: float | None = None
+    clock_offset_s: ClockOffset | None = None
+    stamps: Stamps | None = None
+    changes: tuple[SensorChange, ...] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -48,8 +56,10 @@ class Sensor(Settings):
         return self.plane, None, None
 
     def under(self, other: "Sensor") -> "Sensor":
-        """A copy in which every field that `other` sets is overridden."""
-        said = other.model_dump(exclude_none=True)
+        """A copy in which every field that `other` sets is overridden. Changes add up."""
+        said = other.model_dump(exclude_none=True, exclude={"changes"})
+        if other.changes:
+            said["changes"] = (*(self.changes or ()), *other.changes)
         if other.tilt_deg is not None and other.plane is None:
             said["plane"] = "tilted" if other.tilt_deg > 0 else "horizontal"
         return self.model_copy(update=said)

@@ -65,5 +65,7 @@ def explain(error: ValidationError, root: type[BaseModel]) -> str:
 def _keys(kind: Any) -> set[str]:
     if isinstance(kind, type) and issubclass(kind, BaseModel):
         fields = kind.model_fields
-        return set(fields).union(*(_keys(field.annotation) for field in fields.values()))
+        return {field.alias or key for key, field in fields.items()}.union(
+            *(_keys(field.annotation) for field in fields.values())
+        )
     return set().union(*map(_keys, typing.get_args(kind)))

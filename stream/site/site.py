@@ -2,7 +2,9 @@
 
 import re
 import tomllib
+from bisect import bisect_right
 from collections.abc import Mapping
+from datetime import tzinfo
 from fnmatch import fnmatchcase
 from functools import cached_property
 from os import PathLike
@@ -13,9 +15,10 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator, model
 
 from ..errors import InputError
 from ..tables import TABLES
+from .history import NEVER_US, SensorChange, SiteEvent, instant_us
 from .positions import centre, read_positions
 from .roles import infer
-from .sensor import Sensor
+from .sensor import Sensor, Stamps
 from .settings import ReadingSettings, Settings, explain
 from .sources import SourceSettings, anchored
 from .zones import parse_zone
@@ -61,6 +64,10 @@ class Site(Settings):
         An IANA name or an offset such as ``"-10:00"``, for days and for stamps without a zone.
     latitude, longitude, altitude_m : float, optional
         Degrees north and east, and metres. By default the sensors' centre, on pvlib's altitude map.
+    stamps : {"start", "end", "instant"}, optional
+        Whether a stamp starts or ends the interval that its value is the mean of.
+    events : list of dict, optional
+        The maintenance log, with the keys in ``docs/site.md``.
     analysis, sensors, reading, retention_days : dict, optional
         The site file's sections of these names, with the keys in ``docs/site.md``.
     sources : list of dict, optional
@@ -78,6 +85,8 @@ class Site(Settings):
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
     altitude_m: float | None = Field(None, ge=-500, le=9000)
+    stamps: Stamps | None = None
+    events: tuple[SiteEvent, ...] = ()
     analysis: Analysis = Field(default_factory=lambda: Analysis.model_validate({}))
     sensors: dict[str, Sensor] = Field(default_factory=dict)
     reading: ReadingSettings = Field(default_factory=lambda: ReadingSettings.model_validate({}))
@@ -85,6 +94,8 @@ class Site(Settings):
     sources: tuple[SourceSettings, ...] = ()
 
     _found: dict[str, Sensor] = PrivateAttr(default_factory=dict)
+    _zone: str | None = PrivateAttr(default=None)  # of the stamps, where `timezone` is not set
+    _at_us: int = PrivateAttr(default=-NEVER_US)
 
     def __init__(self, **keys: Any) -> None:
         try:
@@ -110,6 +121,15 @@ class Site(Settings):
     def _check_location(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("latitude and longitude go together")
+        return self
+
+    @model_validator(mode="after")
+    def _check_events(self) -> Self:
+        for index, event in enumerate(self.events):
+            start_us, end_us = event.span_us(parse_zone(self.timezone or "UTC"))
+            mixed = event.end and (event.end.tzinfo is None) != (event.start.tzinfo is None)
+            if event.end and end_us <= start_us and (self.timezone or not mixed):
+                raise ValueError(f"events.{index}: `to` must be later than `from`")
         return self
 
     @classmethod
@@ -141,38 +161,110 @@ class Site(Settings):
         for described in (self.sensors, self._found):
             if positions := {sensor.position for sensor in described.values() if sensor.position}:
                 return centre(sorted(positions))
-        return None
+        return centre(self._moved_to) if self._moved_to else None
 
     @cached_property
     def has_positions(self) -> bool:
         """Whether any sensor's position is known."""
-        return any(sensor.position for sensor in (*self.sensors.values(), *self._found.values()))
+        described = (*self.sensors.values(), *self._found.values())
+        return any(sensor.position for sensor in described) or bool(self._moved_to)
 
     def sensor(self, name: str) -> Sensor:
         """All that is known of a sensor, with `role` and `plane` always set.
 
         In rising priority: its name, its file's header, its logger's position, the sections whose
-        pattern it matches, and its own section.
+        pattern it matches, and its own section. It is the sensor before its first dated change,
+        unless this site came from `at`.
         """
         if name not in self._resolved:
             role, plane = infer(name)
             sensor = Sensor(role=role, plane=plane)
             if name in self._found:
                 sensor = sensor.under(self._found[name])
-            self._resolved[name] = sensor.under(self.declared(name))
+            sensor = sensor.under(self.declared(name))
+            for start_us, change in self._in_order(sensor):
+                if start_us <= self._at_us:
+                    sensor = sensor.under(Sensor(**change.sets))
+            self._resolved[name] = sensor
         return self._resolved[name]
+
+    def at(self, time_us: int = NEVER_US) -> "Site":
+        """The site with the changes up to an instant applied; by default, all of them.
+
+        An instant is a count of microseconds since 1970. The location stays as it is.
+        """
+        if not self.change_times_us:
+            return self
+        count = bisect_right(self.change_times_us, time_us)
+        if count not in self._states:
+            state = self._copy()
+            state._at_us = self.change_times_us[count - 1] if count else -NEVER_US
+            self._states[count] = state
+        return self._states[count]
+
+    def changes(self, name: str) -> list[tuple[int, SensorChange]]:
+        """A sensor's dated changes in order, each behind its instant."""
+        return self._in_order(self.sensor(name))
+
+    def excluded(self, name: str) -> list[tuple[int, int]]:
+        """The spans of a sensor's stamps that events leave out, in order. They may overlap."""
+        events = (event for event in self.events if event.exclude and event.concerns(name))
+        return sorted(event.span_us(self.clock) for event in events)
+
+    @cached_property
+    def change_times_us(self) -> list[int]:
+        """The instants at which any sensor changes, in order."""
+        return sorted({instant_us(change.start, self.clock) for change in self._changes})
+
+    @cached_property
+    def clock(self) -> tzinfo:
+        """The zone of the times in changes and events: `timezone`, else the stamps', else UTC."""
+        return parse_zone(self.timezone or self._zone or "UTC")
+
+    def having_zone(self, zone: str | None) -> "Site":
+        """A copy that knows the zone of the first stamps, if its dates depend on that."""
+        if zone in (None, self._zone) or self.timezone or not (self.events or self._changes):
+            return self
+        site = self._copy()
+        site._zone = zone
+        return site
 
     def declared(self, name: str) -> Sensor:
         """What the site file alone says of a sensor."""
-        sensor = Sensor()
+        sensor = Sensor(stamps=self.stamps)
         for boundary in re.finditer(r"[_./: -]", name):
             logger = self.sensors.get(name[: boundary.start()])
-            if logger and logger.position:
-                sensor = sensor.under(Sensor(latitude=logger.latitude, longitude=logger.longitude))
+            if logger:
+                sensor = sensor.under(_of_logger(logger))
         for pattern in self._patterns:
             if fnmatchcase(name, pattern):
                 sensor = sensor.under(self.sensors[pattern])
         return sensor.under(self.sensors[name]) if name in self.sensors else sensor
+
+    def _in_order(self, sensor: Sensor) -> list[tuple[int, SensorChange]]:
+        dated = [(instant_us(change.start, self.clock), change) for change in sensor.changes or ()]
+        return sorted(dated, key=lambda pair: pair[0])
+
+    def _copy(self) -> "Site":
+        """The same site, with nothing cached."""
+        keys = {key: getattr(self, key) for key in Site.model_fields}
+        site = Site.model_construct(self.model_fields_set, **keys)
+        object.__setattr__(site, "__pydantic_private__", dict(self.__pydantic_private__ or {}))
+        return site
+
+    @cached_property
+    def _changes(self) -> list[SensorChange]:
+        described = (*self.sensors.values(), *self._found.values())
+        return [change for sensor in described for change in sensor.changes or ()]
+
+    @cached_property
+    def _moved_to(self) -> list[tuple[float, float]]:
+        places = {(change.latitude, change.longitude) for change in self._changes}
+        return sorted((lat, lon) for lat, lon in places if lat is not None and lon is not None)
+
+    @cached_property
+    def _states(self) -> dict[int, "Site"]:
+        return {}
 
     @cached_property
     def _resolved(self) -> dict[str, Sensor]:
@@ -201,9 +293,21 @@ class Site(Settings):
         """A copy that also holds the sensor descriptions found in the input."""
         if all(self._found.get(name) == sensor for name, sensor in described.items()):
             return self
-        site = Site(**self.keys_set())
+        site = self._copy()
         site._found = {**self._found, **described}
         return site
+
+
+def _of_logger(logger: Sensor) -> Sensor:
+    """What a logger's section says of its sensors: their position and their clock."""
+    shared = {"latitude", "longitude", "clock_offset_s"}
+    changes = [
+        change.model_dump(include={*shared, "start", "note"}, exclude_none=True)
+        for change in logger.changes or ()
+        if shared & change.sets.keys()
+    ]
+    keys = logger.model_dump(include={*shared, "stamps"})
+    return Sensor.model_validate({**keys, "changes": changes or None})
 
 
 def _merged(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
