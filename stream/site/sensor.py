@@ -5,8 +5,9 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from .history import ClockOffset, SensorChange
-from .roles import Plane, Role
+from .roles import Basis, Level, Plane, Role, judge
 from .settings import Settings
+from .units import split_unit
 
 Stamps = Literal["start", "end", "instant"]
 
@@ -16,7 +17,8 @@ class Sensor(Settings):
 
     The analysis sees ``gain * value + offset``; `samples` keeps the value. Likewise it takes
     `clock_offset_s` off the stamps, which is positive if they are late. `stamps` says whether a
-    stamp starts or ends the interval that its value is the mean of.
+    stamp starts or ends the interval that its value is the mean of. `role_basis` and `plane_basis`
+    say how the role and the plane are known.
     """
 
     role: Role | None = None
@@ -27,6 +29,10 @@ class Sensor(Settings):
     longitude: float | None = Field(default=None, ge=-180, le=180)
     unit: str | None = None
     column: str | None = None
+    level: Level | None = None
+    capacity_w: float | None = Field(default=None, gt=0)
+    role_basis: Basis | None = None
+    plane_basis: Basis | None = None
     gain: float | None = None
     offset: float | None = None
     clock_offset_s: ClockOffset | None = None
@@ -55,6 +61,19 @@ class Sensor(Settings):
             return self.plane, self.tilt_deg, self.azimuth_deg
         return self.plane, None, None
 
+    def known_by(self, basis: Basis) -> "Sensor":
+        """A copy with `basis` for the role and the plane that it states without one."""
+        states = {"role_basis": self.role, "plane_basis": self.plane or self.tilt_deg is not None}
+        new = {key: basis for key, stated in states.items() if stated and not getattr(self, key)}
+        return self.model_copy(update=new) if new else self
+
+    def after(self, earlier: "Sensor | None") -> "Sensor":
+        """This description in place of an `earlier` one. A guess does not undo a verdict."""
+        shown = earlier and earlier.role_basis == "values"
+        if earlier and shown and self.role_basis not in ("declared", "format", "values"):
+            return self.model_copy(update={"role": earlier.role, "role_basis": "values"})
+        return self
+
     def under(self, other: "Sensor") -> "Sensor":
         """A copy in which every field that `other` sets is overridden. Changes add up."""
         said = other.model_dump(exclude_none=True, exclude={"changes"})
@@ -63,3 +82,15 @@ class Sensor(Settings):
         if other.tilt_deg is not None and other.plane is None:
             said["plane"] = "tilted" if other.tilt_deg > 0 else "horizontal"
         return self.model_copy(update=said)
+
+
+def proposed(name: str) -> Sensor:
+    """What a sensor's name alone suggests; by default, a horizontal pyranometer."""
+    meaning = judge(*split_unit(name))
+    return Sensor(
+        role=meaning.role,
+        plane=meaning.plane,
+        level=meaning.level,
+        role_basis=meaning.role_basis,
+        plane_basis=meaning.plane_basis,
+    )

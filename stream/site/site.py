@@ -17,8 +17,7 @@ from ..errors import InputError
 from ..tables import TABLES
 from .history import NEVER_US, SensorChange, SiteEvent, instant_us
 from .positions import centre, read_positions
-from .roles import infer
-from .sensor import Sensor, Stamps
+from .sensor import Sensor, Stamps, proposed
 from .settings import ReadingSettings, Settings, explain
 from .sources import SourceSettings, anchored
 from .zones import parse_zone
@@ -170,21 +169,20 @@ class Site(Settings):
         return any(sensor.position for sensor in described) or bool(self._moved_to)
 
     def sensor(self, name: str) -> Sensor:
-        """All that is known of a sensor, with `role` and `plane` always set.
+        """All that is known of a sensor, with `role`, `plane` and the basis of each always set.
 
         In rising priority: its name, its file's header, its logger's position, the sections whose
         pattern it matches, and its own section. It is the sensor before its first dated change,
         unless this site came from `at`.
         """
         if name not in self._resolved:
-            role, plane = infer(name)
-            sensor = Sensor(role=role, plane=plane)
+            sensor = proposed(name)
             if name in self._found:
-                sensor = sensor.under(self._found[name])
-            sensor = sensor.under(self.declared(name))
+                sensor = sensor.under(self._found[name].known_by("format"))
+            sensor = sensor.under(self.declared(name).known_by("declared"))
             for start_us, change in self._in_order(sensor):
                 if start_us <= self._at_us:
-                    sensor = sensor.under(Sensor(**change.sets))
+                    sensor = sensor.under(Sensor(**change.sets).known_by("declared"))
             self._resolved[name] = sensor
         return self._resolved[name]
 
@@ -291,7 +289,9 @@ class Site(Settings):
 
     def having_found(self, described: Mapping[str, Sensor]) -> "Site":
         """A copy that also holds the sensor descriptions found in the input."""
-        if all(self._found.get(name) == sensor for name, sensor in described.items()):
+        found = self._found
+        described = {name: sensor.after(found.get(name)) for name, sensor in described.items()}
+        if all(found.get(name) == sensor for name, sensor in described.items()):
             return self
         site = self._copy()
         site._found = {**self._found, **described}

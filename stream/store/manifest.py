@@ -102,4 +102,4 @@ def load(store: Path) -> Manifest:
 
 def _effect(sensor: Sensor) -> dict[str, Any]:
     """A sensor's keys, less those that only matter to reading."""
-    return sensor.model_dump(exclude={"unit", "column"})
+    return sensor.model_dump(exclude={"unit", "column", "role_basis", "plane_basis"})

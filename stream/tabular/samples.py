@@ -1,5 +1,6 @@
 """A batch of samples, the one form in which sources, engine and store exchange them."""
 
+import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -90,13 +91,35 @@ class RejectedRow:
     text: str
 
 
+@dataclass(frozen=True)
+class RoleDoubt:
+    """What is in doubt about some sensors' role or plane.
+
+    `settings` are the keys under ``[sensors.NAME]`` that decide it the other way, and `advice` says
+    when to set them. `warning` is both as one sentence.
+    """
+
+    sensors: tuple[str, ...]
+    message: str
+    advice: str
+    settings: Mapping[str, str | float]
+
+    @property
+    def warning(self) -> str:
+        """The doubt as a line of text."""
+        keys = " and ".join(f"{key} = {json.dumps(value)}" for key, value in self.settings.items())
+        remedy = f"{self.advice}, set {keys} under [sensors.NAME] in the site file"
+        return f"{some_names(self.sensors)}: {self.message}. {remedy}"
+
+
 @dataclass
 class ReadStats:
     """What reading left out, and what the user should be told.
 
     `missing` counts empty values and missing-value codes, `aside` counts by reason what could not
     be used, and `kept` holds the first `MAX_KEPT_ASIDE` of those. `topics` maps a topic to the
-    warning that was given on it.
+    warning that was given on it. `ignored` counts by name the values of series that are not stored.
+    Each of the `doubts` is also among the `warnings`.
     """
 
     missing: int = 0
@@ -104,6 +127,14 @@ class ReadStats:
     kept: list[RejectedRow] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     topics: dict[str, str] = field(default_factory=dict)
+    ignored: Counter[str] = field(default_factory=Counter)
+    doubts: list[RoleDoubt] = field(default_factory=list)
+
+    def doubt(self, doubt: RoleDoubt) -> None:
+        """Keep a doubt and warn of it, once."""
+        if doubt not in self.doubts:
+            self.doubts.append(doubt)
+            self.warn(doubt.warning)
 
     def set_aside(self, item: RejectedRow) -> None:
         """Count an item, and keep it while there is room."""
@@ -126,7 +157,11 @@ class ReadStats:
         total.topics = self.topics | total.topics
         for warning in self.warnings:
             total.warn(warning)
+        for doubt in self.doubts:
+            total.doubt(doubt)
+        total.ignored.update(self.ignored)
         self.missing, self.aside, self.kept, self.warnings = 0, Counter(), [], []
+        self.ignored, self.doubts = Counter(), []
 
 
 def some_names(names: Sequence[str]) -> str:
