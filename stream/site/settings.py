@@ -26,6 +26,7 @@ class ReadingSettings(Settings):
     time_column: str | None = None
     sensor_column: str | None = None
     missing: tuple[float | str, ...] = ()
+    apply_flags: bool = False
     sensor_names: Literal["column", "file", "station"] | None = None
     max_unpack_ratio: int = Field(500, ge=1)
 

@@ -7,7 +7,7 @@ from pathlib import PurePath
 from ..tabular.stamps import DAY_US
 
 _ENDINGS = re.compile(
-    r"(?i)(\.(gz|bz2|xz|zip|csv|tsv|txt|dat|log|parquet|arrows?|feather|xlsx?|backup|bak))+$"
+    r"(?i)(\.(gz|bz2|xz|zip|csv|tsv|txt|dat|log|nc4?|cdf|epw|parquet|arrows?|feather|xlsx?|backup|bak))+$"
 )
 _YEAR = r"(?:19|20)\d\d"
 _DATE = re.compile(rf"(?<!\d)({_YEAR})([-_.]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])")

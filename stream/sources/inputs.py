@@ -19,7 +19,10 @@ from .files.columnar import ArrowInput, ParquetInput
 from .files.delimited import DelimitedInput
 from .files.input import Input
 from .files.logger_names import name_loggers
+from .files.netcdf.containers import CLASSIC, HDF5
+from .files.netcdf.input import NetcdfInput
 from .files.origins import ARROW_STREAM, STDIN_NAME, Origin, origin_of, unpacked, zip_members
+from .files.tob import TobInput
 from .files.workbook import OLD_EXCEL, is_workbook, sheets_of
 
 __all__ = ["Input", "open_inputs"]
@@ -31,9 +34,7 @@ _NOT_DATA = re.compile(
 _UNSUPPORTED = {
     b"\x28\xb5\x2f\xfd": "packed with zstd: unpack it first",
     b"7z\xbc\xaf": "a 7-Zip archive: unpack it first",
-    b"\x89HDF": "HDF5 or NetCDF, which cannot be read: convert it to Parquet or CSV",
-    b"CDF\x01": "NetCDF, which cannot be read: convert it to Parquet or CSV",
-    b'"TOB': "Campbell's binary format: convert it to TOA5 with CardConvert",
+    b'"TOB2"': "Campbell's TOB2, which cannot be read: convert it to TOA5 with CardConvert",
 }
 _MAX_NOTES = 10
 
@@ -193,6 +194,10 @@ def _kind(start: bytes) -> type[Input]:
         return ParquetInput
     if start.startswith((b"ARROW1", ARROW_STREAM)):
         return ArrowInput
+    if start.startswith((*CLASSIC, HDF5)):
+        return NetcdfInput
+    if start.startswith((b'"TOB1"', b'"TOB3"')):
+        return TobInput
     if is_bsrn(start):
         return BsrnInput
     if start[257:262] == b"ustar":

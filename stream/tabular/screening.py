@@ -26,6 +26,7 @@ SKIPPED_HOUR = "stamp in the hour that daylight saving skips"
 NO_SENSOR = "no sensor name"
 NOT_A_NUMBER = "not a number"
 WRONG_WIDTH = "wrong number of fields"
+FLAGGED = "flagged by the file"
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,16 @@ def missing(values: np.ndarray, extra_codes: Sequence[float] = ()) -> np.ndarray
             narrowed = np.array(codes, np.float32)  # as a float32 column holds them
         mask[candidates] |= np.isin(values[candidates], [*codes, *narrowed.tolist()])
     return mask if mask.any() else None
+
+
+def drop_flagged(values: np.ndarray, flagged: np.ndarray, stats: ReadStats) -> None:
+    """Make flagged values NaN, in place. They count as set aside, unless missing anyway."""
+    absent = missing(values)
+    flagged = flagged if absent is None else flagged & ~absent
+    if count := int(np.count_nonzero(flagged)):
+        values[flagged] = np.nan
+        stats.aside[FLAGGED] += count
+        stats.missing -= count  # the decoder will count them among the NaN
 
 
 def latest_us() -> int:

@@ -150,6 +150,11 @@ def origin_of(path: Path | None) -> Origin:
     return Origin(name, status.st_size, lambda: path.open("rb"), path)
 
 
+def unpack_limit(size_bytes: int, ratio: int) -> int:
+    """The most that a packed file of some size may unpack to."""
+    return max(_FREE_BYTES, ratio * size_bytes)
+
+
 def unpacked(origin: Origin, ratio: int) -> Origin:
     """The origin with up to three layers of gzip, bzip2 or xz removed."""
     for _ in range(3):
@@ -158,7 +163,7 @@ def unpacked(origin: Origin, ratio: int) -> Origin:
         found = [name for magic, (name, _) in _PACKINGS.items() if start.startswith(magic)]
         if not found:
             break
-        limit = min(origin.limit, max(_FREE_BYTES, ratio * origin.size_bytes))
+        limit = min(origin.limit, unpack_limit(origin.size_bytes, ratio))
         origin = replace(origin, path=None, packings=(*origin.packings, *found), limit=limit)
     return origin
 
@@ -172,7 +177,7 @@ def zip_members(origin: Origin, ratio: int) -> dict[str, Origin]:
             members = [member for member in archive.infolist() if not member.is_dir()]
     except (*_DAMAGE, ValueError, NotImplementedError) as error:
         raise InputError(f"a damaged zip archive: {error}") from None
-    limit = max(_FREE_BYTES, ratio * origin.size_bytes)
+    limit = unpack_limit(origin.size_bytes, ratio)
     if sum(member.file_size for member in members) > limit or len(members) > MAX_MEMBERS:
         raise InputError(
             f"unpacks to over {limit / 2**20:,.0f} MiB or {MAX_MEMBERS:,} files, the limit for its "

@@ -59,6 +59,9 @@ def _toa5(head: Head, site: Site) -> Head | None:
         for index, (name, unit, how) in enumerate(zip(head.names, units, processing, strict=False))
         if how.lower() in ("std", "tmx", "tmn") or words(name).startswith("panel temp")
     }
+    for index, (name, unit, how) in enumerate(zip(head.names, units, processing, strict=False)):
+        if how.lower() in ("avg", "tot", "wvc") and index not in said:
+            said[index] = Heading(name, unit=unit, said=Sensor(stamps="end"))
     strict = _names_irradiance(head) or any(map(parse_unit, units[2:]))
     return replace(
         head,

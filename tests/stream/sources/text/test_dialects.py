@@ -6,18 +6,13 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from heliostream.stream import InputError, Site
+from heliostream.stream import Site
 from heliostream.stream.site.zones import parse_zone
 from heliostream.stream.sources.inputs import open_inputs
 from heliostream.stream.tabular.samples import ReadStats
 from support.reading import FIXTURES, at, read, read_text
 
-BINARY = {
-    "arm-sirs-20190101.cdf": "NetCDF",
-    "pyrnet-l1b.nc": "NetCDF",
-    "tob1-full10.dat": "CardConvert",
-    "tob3-long19.dat": "CardConvert",
-}
+BINARY = ("arm-sirs-20190101.cdf", "pyrnet-l1b.nc", "tob1-full10.dat", "tob3-long19.dat")
 CONVERTED = ("tob1-full10.cardconvert.dat", "tob3-long19.cardconvert.dat")
 # File: separator, lines above the data, zone, whether the file states it, the stamp's columns and
 # their format, and the sensors to check by column.
@@ -88,9 +83,6 @@ NO_VALUE = ("NAN", "7999", "-7999", "-7999.0", "-9999.9")
 def test_every_real_logger_file_is_covered(shared):
     folder = shared / "data/loggers"
     assert {path.name for path in folder.iterdir()} == {*LOGGERS, *BINARY, *CONVERTED}
-    for name, cause in BINARY.items():
-        with pytest.raises(InputError, match=cause):
-            read(folder / name)
     for name in CONVERTED:
         [item] = open_inputs([folder / name], Site(timezone="UTC"), ReadStats())
         assert item.format == "Campbell Scientific TOA5"

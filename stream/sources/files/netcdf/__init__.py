@@ -1,0 +1,1 @@
+"""NetCDF files of station data: the two containers, and the CF conventions within them."""
