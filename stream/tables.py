@@ -1,5 +1,7 @@
 """The names of the store's tables."""
 
+from datetime import date
+
 # A row for each step, computed by the engine.
 STEP_TABLES = ("variation", "bands", "correlation", "network", "motion")
 
@@ -10,3 +12,15 @@ DAY_TABLES = ("days", "scales", "minutes", "quality", "tests", "forecast", "summ
 HISTORY_TABLES = ("findings", "health", "models")
 
 TABLES = ("samples", *STEP_TABLES, *DAY_TABLES, *HISTORY_TABLES)
+
+# A sound site's `findings` has no file, and is still read with these columns.
+FINDINGS_COLUMNS = {
+    "sensor": str,
+    "kind": str,
+    "size": float,
+    "unit": str,
+    "since": date,
+    "message": str,
+    "advice": str,
+    "evidence": str,
+}

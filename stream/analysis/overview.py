@@ -7,11 +7,12 @@ from typing import Any
 
 import polars as pl
 
-from ..checks.health import FAULTS
+from ..checks.finding import UNITS
+from ..checks.health import UNJUDGED
 from ..daily.quality import LEVELS
 from ..daily.tests import PEERS
 from ..errors import InputError
-from ..formatting import duration, listed, number, printable, text_table
+from ..formatting import duration, listed, number, printable, text_table, wrapped
 from ..serialization import jsonable
 from ..site.zones import ONE_DAY
 from ..store.reading import read
@@ -20,6 +21,7 @@ from .smoothing import threshold_grid
 from .thresholds import RECENT_DAYS, ScaleSummary, scale_summary, thresholds
 
 _MOST_ROWS = 70
+_MOST_WITH_EVIDENCE = 6  # in `latest`, which a page asks for every second
 _PAIRS_SHOWN = 10
 _SCALES_SHOWN = 10
 _SUSPECT = [f"{reason}_slots" for reason, level in LEVELS.items() if level == "suspect"]
@@ -33,12 +35,18 @@ _LIGHT_COLUMNS = {
 }
 
 
+def standing_findings(store: Store, with_evidence: int) -> list[dict[str, Any]]:
+    """The rows of `findings`, of which the first `with_evidence` keep their evidence, parsed."""
+    return _parsed(_findings_table(store), with_evidence)
+
+
 def latest(store: Store) -> dict[str, Any]:
-    """For JSON: the last day's `date`, `tests` and `forecast` skill, and `health` and `models`."""
+    """For JSON: `findings`, `health`, `models`, and the last `date`, its `tests` and `forecast`."""
     days = store.days("days")
     return jsonable(
         {
             "date": days[-1] if days else None,
+            "findings": standing_findings(store, _MOST_WITH_EVIDENCE),
             "health": _newest(store, "health"),
             "models": _newest(store, "models").drop("result", strict=False),
             "tests": _of_day(store, "tests", days[-1]) if days else [],
@@ -49,7 +57,7 @@ def latest(store: Store) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Overview:
-    """One day's tables, correlation over the days up to it, and the store's health and models."""
+    """One day's tables, correlation over the days up to it, and the store's findings and models."""
 
     date: Date
     days: pl.DataFrame
@@ -59,6 +67,7 @@ class Overview:
     over_days: ScaleSummary
     health: pl.DataFrame
     models: pl.DataFrame
+    findings: pl.DataFrame
 
     def to_dict(self) -> dict[str, Any]:
         """The results for JSON, without the large tables `pairs` and `cv_points`."""
@@ -68,11 +77,13 @@ class Overview:
             {**row, "result": row["result"] and loads(row["result"])}
             for row in self.models.to_dicts()
         ]
-        return jsonable({**vars(self), "over_days": over_days, "models": models})
+        parsed = {"findings": _parsed(self.findings, len(self.findings)), "models": models}
+        return jsonable({"findings": None, **vars(self), "over_days": over_days, **parsed})
 
     def summary(self) -> str:
         """The findings in words and tables."""
         sections = [
+            *_findings(self.findings),
             *_sensors(self.date, self.days),
             *_correlation(self.thresholds, self.over_days),
             *_forecast(self.forecast),
@@ -106,6 +117,7 @@ def overview(store: Store, day: Date | None = None) -> Overview:
         over_days,
         _newest(store, "health"),
         _newest(store, "models"),
+        _findings_table(store),
     )
 
 
@@ -116,6 +128,29 @@ def _of_day(store: Store, table: str, day: Date) -> pl.DataFrame:
 def _newest(store: Store, table: str) -> pl.DataFrame:
     rows = read(store, table)
     return rows.filter(pl.col("date") == pl.col("date").max()).drop("date")
+
+
+def _findings_table(store: Store) -> pl.DataFrame:
+    """The standing findings by kind, and within a kind the largest first."""
+    rank = pl.col("kind").replace_strict(list(UNITS), range(len(UNITS)), default=len(UNITS))
+    return _newest(store, "findings").sort(rank, -pl.col("size").abs(), maintain_order=True)
+
+
+def _parsed(findings: pl.DataFrame, with_evidence: int) -> list[dict[str, Any]]:
+    return [
+        {**row, "evidence": loads(row["evidence"]) if number < with_evidence else None}
+        for number, row in enumerate(findings.to_dicts())
+    ]
+
+
+def _findings(findings: pl.DataFrame) -> list[str]:
+    if findings.is_empty():
+        return []
+    rows = findings.head(_MOST_ROWS).select("kind", "message", "advice").rows()
+    lines = [wrapped(f"- {kind}: {what} {todo}").replace("\n", "\n  ") for kind, what, todo in rows]
+    title = f"Findings ({len(findings):,}); `heliostream report` plots their evidence"
+    more = [f"(and {len(findings) - _MOST_ROWS:,} more)"] * (len(findings) > _MOST_ROWS)
+    return ["\n".join([title, *lines, *more])]
 
 
 def _sensors(day: Date, days: pl.DataFrame) -> list[str]:
@@ -222,6 +257,6 @@ def _health(health: pl.DataFrame) -> list[str]:
     if health.is_empty():
         return []
     counts = health.group_by("state", maintain_order=True).len().rows()
-    faults = health.filter(pl.col("state").is_in(FAULTS))["message"]
     lines = ["Sensor health: " + ", ".join(f"{state} ({count:,})" for state, count in counts)]
-    return ["\n".join([*lines, *(f"  {printable(message)}" for message in faults)])]
+    limits = health.filter(pl.col("state").is_in(UNJUDGED)).unique("state", maintain_order=True)
+    return ["\n".join([*lines, *(f"  {printable(message)}" for message in limits["message"])])]

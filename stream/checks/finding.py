@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ..serialization import jsonable
+from ..tables import FINDINGS_COLUMNS
 
 # Each kind's unit. The table lists the kinds in this order.
 UNITS = {
@@ -25,18 +26,6 @@ UNITS = {
 }
 # The kinds that say only that a sensor's level has changed. Any other kind names a cause.
 LEVEL_KINDS = ("step", "drift", "soiling")
-SCHEMA = pl.Schema(
-    {
-        "sensor": pl.String(),
-        "kind": pl.String(),
-        "size": pl.Float64(),
-        "unit": pl.String(),
-        "since": pl.Date(),
-        "message": pl.String(),
-        "advice": pl.String(),
-        "evidence": pl.String(),
-    }
-)
 
 
 @dataclass(frozen=True)
@@ -100,4 +89,4 @@ def findings_table(findings: Iterable[Finding]) -> pl.DataFrame:
         )
         for each in findings
     ]
-    return pl.DataFrame(rows, SCHEMA, orient="row")
+    return pl.DataFrame(rows, FINDINGS_COLUMNS, orient="row")

@@ -17,6 +17,7 @@ FEWEST_DAYS = 30
 _KINDS = {"stepped": "step", "drifting": "drift", "soiling": "soiling"}
 # The state of a sensor whose fault has a known cause is that finding's kind.
 FAULTS = (*_KINDS, *(kind for kind in UNITS if kind not in LEVEL_KINDS))
+UNJUDGED = ("no peers", "too few days", "undecided")
 SCHEMA = pl.Schema(
     {
         "sensor": pl.String(),

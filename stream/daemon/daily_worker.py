@@ -9,8 +9,7 @@ from typing import Any
 
 from ...kernels.threads import one_thread
 from ..analysis.overview import latest
-from ..checks.health import FAULTS
-from ..compute.refresh import refresh_days, refresh_history
+from ..compute.refresh import mark_unsummarized, refresh_days, refresh_history
 from ..site.zones import day_of
 from ..store.compaction import compact, expire
 from ..store.writer import StoreWriter
@@ -38,7 +37,13 @@ class DailyWorker:
         changed_days: SimpleQueue[tuple[date, float]],
         rows_until_us: Callable[[], int | None],
     ) -> None:
-        self.verdicts: dict[str, Any] = {"date": None, "health": [], "models": [], "tests": []}
+        self.verdicts: dict[str, Any] = {
+            "date": None,
+            "findings": [],
+            "health": [],
+            "models": [],
+            "tests": [],
+        }
         self.behind = False
         self._store, self._changed_days, self._rows_until_us = store, changed_days, rows_until_us
         self._touched: dict[date, tuple[float, float]] = {}  # first and last change, monotonic
@@ -46,6 +51,7 @@ class DailyWorker:
         self._not_before: dict[date, float] = {}
         self._history_at = 0.0
         self._today: date | None = None
+        mark_unsummarized(store)
 
     @property
     def due(self) -> int:
@@ -93,16 +99,21 @@ class DailyWorker:
             self._expire(until_us)
 
     def publish(self) -> None:
-        """Read the latest verdicts from the store, and log each change in a sensor's health."""
-        before = {row["sensor"]: row["state"] for row in self.verdicts["health"]}
+        """Read the latest verdicts from the store, and log each finding that comes or goes."""
+        before = {(row["sensor"], row["kind"]) for row in self.verdicts["findings"]}
         self.verdicts = latest(self._store)
-        for row in self.verdicts["health"]:
-            was, facts = before.get(row["sensor"]), {**row}
-            message = facts.pop("message")
-            if row["state"] in FAULTS and row["state"] != was:
-                _log.warning("%s", message, extra=facts)
-            elif was in FAULTS and row["state"] not in FAULTS:
-                _log.info("%s", message, extra=facts)
+        health = {row["sensor"]: row for row in self.verdicts["health"]}
+        standing = {(row["sensor"], row["kind"]): row for row in self.verdicts["findings"]}
+        for sensor, kind in sorted(before ^ standing.keys(), key=str):
+            finding = standing.get((sensor, kind), {"sensor": sensor, "kind": kind})
+            facts = health.get(sensor, {}) | finding
+            extra = {key: facts[key] for key in facts if key not in ("message", "evidence")}
+            if (sensor, kind) in standing:
+                _log.warning("%s", finding["message"], extra=extra)
+            else:
+                _log.info(
+                    "%s no longer has the finding %s", sensor or "the site", kind, extra=extra
+                )
 
     def _is_due(self, day: date, now: float) -> bool:
         if day in self._not_before:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import date
+from datetime import date, tzinfo
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector
@@ -50,6 +50,7 @@ class _DaemonCollector(Collector):
         yield from self._progress()
         if self._pipeline.recovered.is_set():
             yield from self._sensors()
+        yield from self._findings()
         yield from self._health()
         yield from self._source_states()
 
@@ -85,6 +86,16 @@ class _DaemonCollector(Collector):
         ):
             yield _gauge(name, meaning, ["sensor"], sensors.select("sensor", column).iter_rows())
 
+    def _findings(self) -> Iterator[Metric]:
+        rows, zone = self._pipeline.daily_worker.verdicts["findings"], self._pipeline.store.zone
+        yield _gauge("findings", "How many faults stand.", (), [(len(rows),)])
+        meaning = "The size of a fault that stands. A fault of the whole site has no sensor."
+        sizes = [(row["sensor"] or "", row["kind"], row["unit"], row["size"]) for row in rows]
+        yield _gauge("finding_size", meaning, ["sensor", "kind", "unit"], sizes)
+        meaning = "The start of the day on which a finding's fault began."
+        starts = [(row["sensor"] or "", row["kind"], _start_s(row["since"], zone)) for row in rows]
+        yield _gauge("finding_since_timestamp_seconds", meaning, ["sensor", "kind"], starts)
+
     def _health(self) -> Iterator[Metric]:
         rows, zone = self._pipeline.daily_worker.verdicts["health"], self._pipeline.store.zone
         faulty = [row for row in rows if row["state"] in FAULTS]
@@ -95,8 +106,7 @@ class _DaemonCollector(Collector):
         sizes = [(row["sensor"], row["size_pct"]) for row in faulty]
         yield _gauge("sensor_fault_percent", meaning, ["sensor"], sizes)
         meaning = "The start of the day on which a fault began."
-        days = [(row["sensor"], date.fromisoformat(row["since"])) for row in faulty]
-        starts = [(name, day_bounds(day, zone)[0] / SECOND_US) for name, day in days]
+        starts = [(row["sensor"], _start_s(row["since"], zone)) for row in faulty]
         yield _gauge("sensor_fault_since_timestamp_seconds", meaning, ["sensor"], starts)
 
     def _source_states(self) -> Iterator[Metric]:
@@ -113,6 +123,10 @@ class _DaemonCollector(Collector):
             for source in sources:
                 family.add_metric([source.name], getattr(source, key))
             yield family
+
+
+def _start_s(day: str, zone: tzinfo) -> float:
+    return day_bounds(date.fromisoformat(day), zone)[0] / SECOND_US
 
 
 def _gauge(name: str, meaning: str, labels: Sequence[str], rows: Iterable[Sequence[Any]]) -> Metric:

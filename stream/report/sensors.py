@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from ..analysis.overview import latest
-from ..checks.health import FAULTS, FEWEST_DAYS
+from ..checks.health import FAULTS, FEWEST_DAYS, UNJUDGED
 from ..daily.prepared import COMPLETE_COVERAGE
 from ..daily.quality import LEVELS
 from ..formatting import Badge, Table, listed, number
-from .blocks import Block, Chart, Needs, Section
+from .blocks import Block, Chart, Needs, Section, Text
 from .downsampling import packed
 from .plots import LINES, axes, axis, colour_bar, colour_scale, date_axis, label, line
 from .scope import MOST_SENSORS, Scope, counted
@@ -23,7 +23,6 @@ _FLAGGED = {
     "disagrees": "far from the network's",
 }
 _REASONS = [reason for reason, level in LEVELS.items() if level != "missing"]
-_MOST_FAULTS_LISTED = 3
 _MOST_DAYS = 3660
 
 
@@ -39,23 +38,19 @@ def sensors_section(scope: Scope) -> Section:
     if scope.days["date"].n_unique() > 1:
         blocks += [_coverage(scope, totals), *_ratios(scope, faulty)]
     blocks.append(_table(totals, health, faulty))
-    if faulty:
-        rows = [[Badge(health[name]["state"], "bad"), health[name]["message"]] for name in faulty]
-        blocks.insert(0, Table("To look into", ["State", "Finding"], rows, "", 2, True))
-    judged = sum(row["state"] in (*FAULTS, "ok") for row in health.values())
-    if not judged:
-        need = f"needs {FEWEST_DAYS} complete days of three pyranometers that face the same way."
+    judged = sum(row["state"] == "ok" for row in health.values())
+    unjudged = {row["state"]: row for row in health.values() if row["state"] in UNJUDGED}
+    if not judged and not faulty:
+        need = f"needs {FEWEST_DAYS} complete days of two pyranometers that face the same way."
         blocks.append(Needs("A verdict on sensor health", need))
+    blocks += [Text(row["message"]) for row in unjudged.values()]
     coverage = float(totals["coverage"].to_numpy().mean())
 
     findings = [_quality_finding(totals, coverage)]
     dates = scope.days["date"].unique().sort()
     if absent := (dates[-1] - dates[0]).days + 1 - len(dates):
         findings[0] += f" There is no sample on {counted(absent, 'day')} in between."
-    findings += [health[name]["message"] for name in faulty[:_MOST_FAULTS_LISTED]]
-    if len(faulty) > _MOST_FAULTS_LISTED:
-        findings[-1] += f" Others to look into: {listed(faulty[_MOST_FAULTS_LISTED:])}."
-    elif judged and not faulty:
+    if judged and not faulty:
         findings[0] += f" All {judged:,} judged pyranometers keep in step with their peers."
     return Section("sensors", title, blocks, findings)
 

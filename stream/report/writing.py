@@ -14,6 +14,7 @@ from .closeup import load_day
 from .clouds import CloudCharts
 from .correlation import correlation_section
 from .day import DayCharts
+from .findings import findings_sections
 from .page import destination, write_page
 from .period import sunlight_section
 from .scope import Scope, counted, scope_of, span_text
@@ -68,6 +69,7 @@ def write_report(
         clouds.add(number, *loaded)
     summary = scale_summary(store)
     sections = [
+        *findings_sections(store),
         days.section(),
         sunlight_section(scope),
         clouds.section(),

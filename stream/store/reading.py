@@ -10,7 +10,7 @@ import pyarrow as pa
 from ..engine.schemas import SCHEMAS
 from ..errors import InputError
 from ..site.zones import day_bounds, to_us
-from ..tables import TABLES
+from ..tables import FINDINGS_COLUMNS, TABLES
 from .store import ALL_TIME, Store
 
 Moment = datetime | date | str | int
@@ -56,6 +56,8 @@ def read(
     """
     pieces = list(read_parts(store, table, start=start, end=end, sensors=sensors, columns=columns))
     if not pieces:
+        if table == "findings":
+            return pl.DataFrame(schema={"date": date, **FINDINGS_COLUMNS}).select(columns or "*")
         if table not in SCHEMAS:
             return pl.DataFrame(schema={"date": pl.Date})
         empty = pl.DataFrame(pa.Table.from_batches([], SCHEMAS[table]))

@@ -103,3 +103,10 @@ def test_replay_takes_more_samples_and_loses_none_of_the_journal(store):
     with Daemon(store, **FREE_PORTS):
         pass
     assert_up_to_date(store, "acknowledged.parquet", "more.parquet")
+
+
+def test_the_released_days_gain_their_summaries_and_a_sound_site_has_no_findings(store):
+    assert read(store, "findings")["kind"].is_empty()
+    heliostream("daily", store)
+    assert read(store, "summaries")["date"].equals(read(store, "days")["date"])
+    assert read(store, "findings")["kind"].is_empty()

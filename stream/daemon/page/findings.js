@@ -4,7 +4,6 @@ import { RAMP_W_M2, changes, isFresh, rampOf } from "./ramps.js";
 import { NONE, byId, counted, duration, element, fixed, setText, signed, whole } from "./text.js";
 
 const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
-const FAULTS = ["stepped", "drifting", "soiling"];
 const MOST_LISTED = 6;
 const shown = new Map();
 
@@ -101,18 +100,13 @@ export function drawDaily({ date, health, models, tests, forecast = [] }) {
   list("daily", findings.length ? findings : [["", "", "", none]]);
 }
 
-/** The first faults one by one, and the other sensors by state. */
+/** The sensors by state. One that has a fault has a date, and the fault is told at the top. */
 function healthFindings(health) {
-  const faults = health.filter((row) => FAULTS.includes(row.state));
-  const rest = [...faults.slice(MOST_LISTED), ...health.filter((row) => !FAULTS.includes(row.state))];
-  return [
-    ...faults.slice(0, MOST_LISTED).map((row) => [`Health of ${row.sensor}`, row.state, "bad", row.message]),
-    ...[...grouped(rest, (row) => row.state)].map(([state, rows]) => {
-      const isFault = FAULTS.includes(state);
-      const note = isFault ? names(rows, "sensor") : `${rows.length > 1 ? "For example, " : ""}${rows[0].message}`;
-      return [`Health of ${counted(rows.length, "sensor")}`, state, state === "ok" ? "good" : isFault ? "bad" : "", note];
-    }),
-  ];
+  return [...grouped(health, (row) => row.state)].map(([state, rows]) => {
+    const isFault = rows[0].since != null;
+    const note = isFault ? names(rows, "sensor") : `${rows.length > 1 ? "For example, " : ""}${rows[0].message}`;
+    return [`Health of ${counted(rows.length, "sensor")}`, state, state === "ok" ? "good" : isFault ? "bad" : "", note];
+  });
 }
 
 function skillFindings(forecast) {

@@ -1,6 +1,7 @@
 // Asks the daemon once a second, and keeps the page true to what it last said.
 
 import { Chart, newest } from "./chart.js";
+import { drawFaults } from "./faults.js";
 import { drawDaily, drawSources, drawTiles } from "./findings.js";
 import { SiteMap } from "./site-map.js";
 import { changes } from "./ramps.js";
@@ -110,6 +111,7 @@ function draw() {
   drawCharts();
   siteMap.draw(latest, picked, Math.max(0, ...recent.network.max));
   table.draw(latest, picked);
+  drawFaults(latest.daily.findings);
   drawDaily(latest.daily);
   drawSources(latest.sources);
 }

@@ -98,7 +98,8 @@ def test_the_overview_is_of_the_last_complete_day_and_latest_of_the_last(store):
 
 def test_daily_prints_the_findings_and_gives_them_as_json_beside_a_writer(store):
     done = heliostream("daily", store.path)
-    assert done.stdout.startswith("2024-04-04: 7 sensors, 7 with a complete day")
+    assert done.stdout.startswith("Findings (1)")
+    assert "2024-04-04: 7 sensors, 7 with a complete day" in done.stdout
     for words in ("ghi_02 stepped down by", "power on irradiance, temperature: ", "  weather: "):
         assert words in done.stdout
     assert "warning" not in done.stderr
@@ -107,6 +108,9 @@ def test_daily_prints_the_findings_and_gives_them_as_json_beside_a_writer(store)
     assert "as it stands" in done.stderr
     found = json.loads(done.stdout)
     assert (found["date"], len(found["tests"])) == ("2024-03-02", 6)
+    (finding,) = found["findings"]
+    assert (finding["sensor"], finding["kind"], finding["unit"]) == ("ghi_02", "step", "%")
+    assert finding["since"] in finding["evidence"]["traces"][0]["x"]
     assert found["models"][0]["result"]["verdict"] == found["models"][0]["verdict"]
 
 

@@ -174,7 +174,8 @@ def test_the_page_names_a_stepped_sensor_and_a_failing_source(visit, tmp_path):
         seen = visit(running.http_url)
         page = seen.page
         expect(page.locator("#daily-title")).to_have_text("Daily verdicts, 2024-06-19")
-        expect(page.locator("#daily li").first).to_contain_text("Health of ghi_02stepped")
+        expect(page.locator("#faults")).to_contain_text("ghi_02stepghi_02 stepped down")
+        assert len(points(page, "#faults .points")) >= 30
         expect(page.locator("#daily")).to_contain_text("Health of 3 sensorsok")
         expect(page.locator("#sources")).to_contain_text(f"{AWKWARD[0]}degraded")
         expect(page.locator("#sources")).to_contain_text("no file matches")

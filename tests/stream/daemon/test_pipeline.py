@@ -4,12 +4,12 @@ from datetime import date
 import polars as pl
 import pytest
 
-from heliostream.stream import Site, read, send
+from heliostream.stream import Site, read, replay, send
 from heliostream.stream.daemon import daily_worker, flush_worker, step_worker
 from heliostream.stream.store.store import Store
 from support.daemon import assert_equals_replay, batch, inside
 from support.sinks import eventually
-from support.stores import MIDNIGHT, NOON, SHORT, cloudy, long
+from support.stores import MIDNIGHT, NOON, SHORT, assert_same_tables, cloudy, long, saved
 
 DAY = date(2024, 6, 1)
 
@@ -137,10 +137,14 @@ def test_a_faulty_sensor_is_named_in_the_log_the_metrics_and_the_latest_values(o
     step = pl.when(pl.col("time").dt.epoch("s") >= MIDNIGHT + 35 * 86_400).then(0.94).otherwise(1)
     pairs = zip("abcd", "wxyz", strict=True)
     frame = sky.with_columns(**{name: pl.col("a") + noise[own] / 200 for name, own in pairs})
-    with inside(out, Site(analysis={"scales_s": [3600]})) as client:
+    site = Site(analysis={"scales_s": [3600]})
+    with inside(out, site) as client:
         client.put(batch(frame.with_columns(pl.col("c") * step)))
         eventually(lambda: client.latest()["daily"]["date"] == "2024-07-15")
-        figures, health = client.metrics(), client.latest()["daily"]["health"]
+        figures, daily = client.metrics(), client.latest()["daily"]
+    (finding,), health = daily["findings"], daily["health"]
+    assert (finding["sensor"], finding["kind"], finding["since"]) == ("c", "step", "2024-07-07")
+    assert (figures["findings"], figures["finding_size step c %"]) == (1, finding["size"])
     assert [(row["sensor"], row["since"]) for row in health if row["since"]] == [
         ("c", "2024-07-07")
     ]
@@ -149,6 +153,8 @@ def test_a_faulty_sensor_is_named_in_the_log_the_metrics_and_the_latest_values(o
     assert figures["sensor_fault_since_timestamp_seconds c"] == MIDNIGHT + 35 * 86_400
     warnings = [record for record in caplog.records if record.levelno == logging.WARNING]
     assert [(record.sensor, record.state) for record in warnings] == [("c", "stepped")]
+    replay(saved(read(out, "samples"), out.parent / "log"), out.parent / "replayed", site)
+    assert_same_tables(out, out.parent / "replayed", ("summaries", "findings", "health"))
 
 
 def test_a_batch_that_meets_a_damaged_file_is_kept_and_can_be_sent_again(out):
