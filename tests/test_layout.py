@@ -23,6 +23,7 @@ LEVELS = {
     "stream": 1,
     "stream.site": 2,
     "stream.tabular": 3,
+    "stream.planes": 3,
     "stream.simulate": 3,
     "stream.sources": 4,
     "stream.engine": 4,

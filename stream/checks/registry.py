@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..daily.prepared import PreparedDay
-from . import health
+from . import health, peers
 from .finding import UNITS, Finding
 from .record import Record, Summaries, summaries_table
 
@@ -31,7 +31,7 @@ CHECKS: tuple[Check, ...] = (
 
 def summarize(prepared: PreparedDay) -> dict[str, np.ndarray]:
     """All of a day's summaries."""
-    summaries = dict(health.summarize(prepared))
+    summaries = {**health.summarize(prepared), **peers.summarize(prepared)}
     for check in CHECKS:
         summaries.update(check.summarize(prepared))
     return summaries
