@@ -45,6 +45,13 @@ def east_north_m(
     return np.radians(np.column_stack([east, degrees[:, 0] - origin[0]])) * _EARTH_RADIUS_M
 
 
+def moved_by(position: tuple[float, float], east_m: float, north_m: float) -> tuple[float, float]:
+    """The latitude and longitude some metres from a position."""
+    east, north = np.degrees(np.array([east_m, north_m]) / _EARTH_RADIUS_M)
+    longitude = _wrapped(position[1] + east / math.cos(math.radians(position[0])))
+    return position[0] + float(north), float(longitude)
+
+
 def read_positions(path: Path) -> dict[str, dict[str, float]]:
     """A file with the columns sensor, latitude and longitude, as ``[sensors]`` sections."""
     try:
