@@ -99,7 +99,8 @@ def test_a_bad_argument_is_refused_by_name(call, message):
 
 def test_importing_the_kernels_loads_no_statistics():
     # numba itself imports the bare scipy package, to check its version.
-    code = "import sys, numba; known = set(sys.modules); import heliostream.kernels; "
+    code = "import sys, numba; known = set(sys.modules); "
+    code += "from heliostream.kernels import *; "
     code += "print(*(set(sys.modules) - known))"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "heliostream.kernels.moving" in loaded
