@@ -58,12 +58,12 @@ def _outcome(model: str, result: Any) -> tuple[int, str]:
             result.n,
             f"power {'falls' if result.effect.percent.upper < 0 else 'rises'} with dust",
         )
-    loss = (result.per_insolation or result.energy).loss_percent_per_year
+    change = result.change
     if result.confounded:
         return result.energy.n, "under two years"
-    if loss is None or not loss.significant:
+    if change is None or not change.significant:
         return result.energy.n, "no trend"
-    return result.energy.n, "falling" if loss.estimate > 0 else "rising"
+    return result.energy.n, "falling" if change.estimate < 0 else "rising"
 
 
 def peer_rows(names: Sequence[str], level: np.ndarray) -> list[tuple]:

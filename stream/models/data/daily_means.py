@@ -1,9 +1,10 @@
-"""Daily means for the models: a file's rows are averaged as the table `days` averages a store's."""
+"""Daily means for the models: a file's rows are averaged as a store's are."""
 
 import polars as pl
 
 from ...daily.prepared import COMPLETE_COVERAGE
 from ...site.roles import words
+from .dropouts import bridged_sum
 from .model_input import ModelInput
 from .store_table import mean_direction
 
@@ -46,7 +47,7 @@ def _mean(role: str | None, name: str, step_s: pl.Expr) -> pl.Expr:
     """Light, power and energy are integrated over 24 hours, so the night need not be logged."""
     value = pl.col("value")
     if role in ("irradiance", "power"):
-        return value.clip(0).sum() * step_s / DAY_S
+        return bridged_sum(value.clip(0), step_s) * step_s / DAY_S
     if role is None or is_energy(name):
-        return value.sum() * step_s / DAY_S
+        return bridged_sum(value, step_s) * step_s / DAY_S
     return mean_direction(value) if role == "wind_direction" else value.mean()

@@ -12,6 +12,7 @@ from ...site.roles import infer, words
 from ..data.columns import pick
 from ..data.daily_means import DAY_S, daily_means, is_energy
 from ..data.model_input import ModelInput
+from .outages import Outage, find_outages
 
 _LIGHT_WORDS = ("poa", "gti", "insolation", "irradiation", "irradiance", "ghi")
 _RISING_SHARE = 0.9  # of the steps; a day's curve rises on half of them, a counter's on nearly all
@@ -20,7 +21,7 @@ _FEWEST_STEPS = 20
 
 @dataclass(frozen=True)
 class DailyRows:
-    """The days with a positive value, in order. ``light`` is NaN where it is missing."""
+    """The days with output, in order. ``light`` is NaN where it is missing."""
 
     y: str
     irradiance: str | None
@@ -29,6 +30,7 @@ class DailyRows:
     light: Floats | None
     aggregation: str | None
     dropped: dict[str, int]
+    outages: tuple[Outage, ...]
 
 
 def daily_rows(given: ModelInput, y: str | None, irradiance: str | bool) -> DailyRows:
@@ -44,10 +46,12 @@ def daily_rows(given: ModelInput, y: str | None, irradiance: str | bool) -> Dail
     aggregation = "mean" if step_s or given.store else None
     if step_s and is_energy(y):
         values, aggregation = values * (DAY_S / step_s), "sum"
-    used = values > 0
-    if not used.any():
+    if not (values > 0).any():
         raise InputError(f"too few rows: {y} has no day with a positive value")
-    non_positive = int((values <= 0).sum())
+    outages, used = find_outages(dates, values)
+    non_positive, positive = int((values <= 0).sum()), int((values > 0).sum())
+    catch_up = sum(outage.catch_up_day is not None for outage in outages)
+    rarer = {"on_standby": positive - int(used.sum()) - catch_up, "catching_up": catch_up}
     span_days = int((dates[-1] - dates[0]).astype(int)) + 1
     return DailyRows(
         y=y,
@@ -57,10 +61,12 @@ def daily_rows(given: ModelInput, y: str | None, irradiance: str | bool) -> Dail
         light=days[light].to_numpy()[used] if light else None,
         aggregation=aggregation,
         dropped={
-            "missing": span_days - int(used.sum()) - non_positive,
+            "missing": span_days - positive - non_positive,
             "not_positive": non_positive,
             "repeated": 0 if step_s else picked.height - days.height,
+            **{reason: count for reason, count in rarer.items() if count},
         },
+        outages=outages,
     )
 
 

@@ -1,6 +1,7 @@
 """A straight line under a yearly cycle with AR(1) errors, and the rate of loss that it implies."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,10 @@ SEASON_DAYS = 365.25
 YEAR_DAYS = 365
 """The year of rates, half-lives and forecasts, as the paper counts it."""
 
+# On real weather a year's mean varies about twice as much as AR(1) days imply. A series' own years
+# are pooled with that, as if it had been seen in this many more.
+_USUAL_INFLATION, _USUAL_YEARS = 2.3, 6
+
 
 @dataclass(frozen=True)
 class Trend:
@@ -22,7 +27,8 @@ class Trend:
         rho: The errors' correlation from one day to the next; the paper's phi.
         innovation_variance: With the divisor ``n - coefficients - 1``.
         rmse: Of predictions one row ahead, as is ``pseudo_r2``.
-        loss_percent_per_year: Of the starting level; negative for a gain.
+        loss_percent_per_year: Of the starting level; negative for a gain. For output that is not
+            per unit of light, its interval allows for the weather of whole years.
         half_life_years: From the first day until the line is at half its starting level.
         reason: Why there is no half-life, or no rate either.
     """
@@ -53,15 +59,28 @@ def seasonal_design(t: Gaps, harmonics: int) -> Floats:
     return design
 
 
-def fit_seasonal(t: Gaps, y: Floats, harmonics: int) -> Ar1Fit:
-    """Fit the values of days ``t``, which rise and may skip."""
+def fit_seasonal(
+    t: Gaps, y: Floats, harmonics: int, levels: Mapping[str, Floats] | None = None
+) -> Ar1Fit:
+    """Fit the values of days ``t``, which rise and may skip. ``levels`` are further columns."""
     waves = [f"{wave}{order}" for order in range(1, harmonics + 1) for wave in ("sin", "cos")]
-    design = seasonal_design(t, harmonics)
-    return fit_ar1(y, design, [INTERCEPT, "t", *waves], np.diff(t, prepend=t[0]))
+    levels = levels or {}
+    design = np.column_stack([seasonal_design(t, harmonics), *levels.values()])
+    return fit_ar1(y, design, [INTERCEPT, "t", *waves, *levels], np.diff(t, prepend=t[0]))
 
 
-def describe_trend(fit: Ar1Fit, t: Gaps, y: Floats) -> Trend:
-    """The figures of what ``fit_seasonal`` gave."""
+def weather_inflation(fit: Ar1Fit, t: Gaps) -> float:
+    """How many times more the years' means vary than AR(1) days imply; at least 1."""
+    year = (t - t[0]) // YEAR_DAYS
+    days, sums = np.bincount(year), np.bincount(year, fit.decorrelated)
+    seen = days > YEAR_DAYS / 4
+    squares = float((sums[seen] ** 2 / days[seen]).sum())
+    free = max(int(seen.sum()) - 2, 0)  # the line has taken two
+    return max((_USUAL_INFLATION * _USUAL_YEARS + squares) / (_USUAL_YEARS + free), 1.0)
+
+
+def describe_trend(fit: Ar1Fit, t: Gaps, y: Floats, inflation: float = 1.0) -> Trend:
+    """The figures of what ``fit_seasonal`` gave; ``inflation`` scales the rate's variance."""
     errors = fit.residuals.copy()
     errors[1:] -= fit.rho ** np.diff(t) * fit.residuals[:-1]
     mean_square = float(np.mean(errors**2))
@@ -87,10 +106,15 @@ def describe_trend(fit: Ar1Fit, t: Gaps, y: Floats) -> Trend:
         bic=fit.bic,
         rmse=math.sqrt(mean_square),
         pseudo_r2=1 - mean_square / float(y.var()),
-        loss_percent_per_year=loss,
+        loss_percent_per_year=loss and _widened(loss, math.sqrt(inflation)),
         half_life_years=half_life,
         reason=reason,
     )
+
+
+def _widened(rate: Estimate, times: float) -> Estimate:
+    lower, upper = (end + (times - 1) * (end - rate.estimate) for end in (rate.lower, rate.upper))
+    return Estimate(rate.estimate, lower, upper)
 
 
 def _loss(fit: Ar1Fit) -> Estimate | None:

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ..data.columns import pick, usable, varying
 from ..data.model_input import ModelInput, SiteLike, Source
 from ..estimates import fitting, rows_text
+from .climatology import month_by_hour
 from .model import Response, WeatherModel
 from .predictors import WEATHER_ROLES, ZENITH, Place, offered, place_of, weather_table, with_derived
 from .regression import eliminate, model_of, prediction_errors
@@ -118,6 +119,10 @@ def fit_weather(
     plain, sqrt = fit("plain"), fit("sqrt")
     best, model, series = min(plain, sqrt, key=lambda found: found[0].held_out.rmse)
     guess = np.full(rows.height - split, measured[:split].mean())
+    climatology = None
+    if time is not None:
+        usual = month_by_hour(time, measured[:split])
+        climatology = prediction_errors(measured[split:], usual, mape_floor)
     return WeatherRegression(
         y=y,
         x=tuple(names),
@@ -133,6 +138,7 @@ def fit_weather(
         equation=model,
         warnings=(*notes, *_cautions(best, measured, time is not None)),
         series=series,
+        month_by_hour_held_out=climatology,
     )
 
 

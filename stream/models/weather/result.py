@@ -51,6 +51,8 @@ class WeatherRegression(ModelResult):
         offered: Further predictors that could be derived.
         mean_held_out: The errors of predicting the training rows' mean, as a baseline.
         equation: The last step of the response with the lower held-out RMSE.
+        month_by_hour_held_out: The errors of predicting the training rows' average by month and
+            hour, a stronger baseline. None for a table without times.
     """
 
     model = "weather"
@@ -69,6 +71,7 @@ class WeatherRegression(ModelResult):
     equation: WeatherModel
     warnings: tuple[str, ...]
     series: WeatherSeries
+    month_by_hour_held_out: PredictionErrors | None = None
 
     @property
     def best(self) -> Elimination:
@@ -81,11 +84,16 @@ class WeatherRegression(ModelResult):
         if not self.equation.slopes:
             return f"None of the predictors has a significant bearing on {self.y}."
         response = f"the square root of {self.y}" if self.best is self.sqrt else self.y
+        against = f"{self.mean_held_out.rmse:.4g} for the mean"
+        if usual := self.month_by_hour_held_out:
+            against += f" and {usual.rmse:.4g} for the average by month and hour"
+            if usual.rmse <= self.best.held_out.rmse:
+                against += ", so it is no better than that average"
         return (
             f"A regression on {', '.join(self.equation.slopes)} explains "
             f"{self.best.steps[-1].adj_r2:.0%} of the variance of {response}, and predicts "
             f"later rows with an RMSE of {self.best.held_out.rmse:.4g} W/m2, "
-            f"against {self.mean_held_out.rmse:.4g} for the mean."
+            f"against {against}."
         )
 
     def blocks(self) -> Iterator[str | Table]:
@@ -103,6 +111,8 @@ class WeatherRegression(ModelResult):
             *(_error_row(name, "held out", fit.held_out) for name, fit in fits.items()),
             _error_row("mean", "held out", self.mean_held_out),
         ]
+        if usual := self.month_by_hour_held_out:
+            scores.append(_error_row("month by hour", "held out", usual))
         caption = (
             f"In W/m2, and MAPE above {self.mape_floor:g} W/m2. {used}. "
             f"Held out: {self.mean_held_out.n:,} rows from {self.held_out_from}."

@@ -10,12 +10,13 @@ import polars as pl
 from ...formatting import duration
 from ...models.cointegration.result import Cointegration, CointegrationSeries
 from ...models.degradation.result import Degradation
+from ...models.degradation.shifts import shift_dates
 from ...models.estimates import rows_text
 from ...models.soiling.result import Soiling
 from ...models.weather.result import WeatherRegression
 from ..blocks import Block, Chart, Choice, Choices, Needs, Variant
 from ..downsampling import peak_rows
-from ..plots import BLUE, GREEN, INK, ORANGE, axes, axis, band, dots, line, short
+from ..plots import BLUE, GREEN, INK, ORANGE, PINK, axes, axis, band, dots, line, short
 from .diagnostics import (
     MOST_POINTS,
     Quantity,
@@ -26,6 +27,7 @@ from .diagnostics import (
     normal_chart,
     over_time,
     residual_chart,
+    stamps,
 )
 
 
@@ -101,6 +103,18 @@ def _forecast(result: Degradation, what: Quantity, time: pl.Series) -> Chart:
     ]
     if result.harmonics:
         traces.append(line("Trend and season", ORANGE, 2, **over_time(time, series.fitted)))
+    if result.shifts:
+        days = np.searchsorted(series.time, shift_dates(result.shifts))
+        at = over_time(time.gather(days), series.fitted[days])
+        traces.append(
+            dots("Level shift", PINK, 13, 1, marker={"symbol": "diamond"}, zorder=2, **at)
+        )
+    if result.outages:
+        ends = [
+            day for one in result.outages for day in (one.first_day, one.last_day, one.last_day)
+        ]
+        spans = {"x": stamps(pl.Series(ends)), "y": [0, 0, None] * len(result.outages)}
+        traces.append(line("Outage", PINK, 8, **spans))
     if forecast := result.forecast:
         ahead = pl.Series(forecast.date)
         traces.append(line("Forecast", GREEN, 2, zorder=1, **over_time(ahead, forecast.mean)))

@@ -144,3 +144,21 @@ def test_a_predictor_that_moves_only_in_the_last_rows_is_fitted_all_the_same():
 def test_what_cannot_be_fitted_is_named(table, options, message):
     with pytest.raises(InputError, match=message):
         fit_weather(table, **options)
+
+
+def test_a_regression_that_loses_to_the_average_by_month_and_hour_says_so():
+    time = pl.select(
+        pl.datetime_range(pl.datetime(2021, 1, 1), pl.datetime(2022, 12, 31), "3h")
+    ).to_series()
+    noise = np.random.default_rng(0).normal(0, 1, (2, len(time)))
+    ghi = 100 + 20.0 * time.dt.hour().to_numpy() + 10.0 * time.dt.month().to_numpy() + noise[0]
+    rows = pl.DataFrame({"time": time, "ghi": ghi, "temperature": ghi / 30 + noise[1]})
+    found = fit_weather(rows)
+    table = rows.to_pandas().assign(month=time.dt.month(), hour=time.dt.hour())
+    split = len(table) - found.mean_held_out.n
+    usual = table[:split].groupby(["month", "hour"]).ghi.mean().rename("usual")
+    later = table[split:].join(usual, on=["month", "hour"])
+    rmse = ((later.usual - later.ghi) ** 2).mean() ** 0.5
+    assert found.month_by_hour_held_out.rmse == pytest.approx(rmse)
+    assert "by month and hour, so it is no better than that average" in found.finding
+    assert fit_weather(rows.drop("time")).month_by_hour_held_out is None

@@ -75,3 +75,15 @@ def test_values_in_other_units_are_not_taken_for_impossible(tmp_path):
     assert means(written(totals, tmp_path / "days.csv")).equals(totals)
     log = written(ROWS.select("time", output=5 * GHI), tmp_path / "log.csv")
     np.testing.assert_allclose(means(log, names=["output"])["output"], 5 * means(ROWS)["ghi"])
+
+
+def test_a_dropout_reads_as_neither_darkness_nor_lost_output_in_a_file_or_its_store(tmp_path):
+    # Half an hour of the second morning, with 6% of that day's light.
+    rows = ROWS.with_columns(power=2 * GHI).filter((HOUR < 34) | (HOUR >= 34.5))
+    log, names = written(rows, tmp_path / "log.csv", "+00:00"), ("ghi", "power")
+    replay(log, tmp_path / "store")
+    whole = GHI.reshape(3, -1).mean(axis=1)
+    for source in (log, tmp_path / "store"):
+        found = means(source, names=names)
+        np.testing.assert_allclose(found["ghi"], whole, rtol=1e-3)
+        np.testing.assert_allclose(found["power"], 2 * whole, rtol=1e-3)
