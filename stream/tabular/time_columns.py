@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal
 
 import numpy as np
@@ -28,8 +29,9 @@ from .stamps import (
     full_year,
 )
 from .text_stamps import ZONE_HOURS, DateContext, from_text
+from .time_values import Fields, fields_by_values, fields_in_order, with_clock
 
-ClockStyle = Literal["text", "hours", "hhmm", "hhmmss", "fraction"]
+ClockStyle = Literal["text", "hours", "hhmm", "hhmmss", "fraction", "ending"]
 
 _STAMP_NAME = re.compile(
     r"(local |utc |unix |epoch )?(date ?time|time ?stamps?|time|ts|stamp|epoch|unix|date|datum|"
@@ -38,13 +40,13 @@ _STAMP_NAME = re.compile(
 )
 _DATE_NAME = re.compile(r"\b(date|datum|fecha|data|day|tag|yyyymmdd)\b")
 _FIELDS = {
-    "year": "year|yr|yyyy|yy|jahr|ano|annee",
+    "year": "year|yr|yyyy|yy|jahr|ano|annee|anno|jaar",
     "month": "month|mon|mo|monat|mes|mois",
-    "doy": "doy|day of year|dayofyear|jday|julian( day)?|jd|yday",
+    "doy": "do ?y|day of year|dayofyear|jday|julian( day)?|jd|yday",
     "day": "day|dd|dy|tag|dia|jour",
     "hour": "hour( [a-z]{2}t| utc| ending)?|hr|hh|stunde",
-    "minute": "minutes?|min|mn|mi",
-    "second": "seconds?|secs?|ss|sekunde",
+    "minute": "minut[eoi]?s?|minuten|min|mn|mi",
+    "second": "seconds?|secs?|ss|sekunden?|segundos?|second[eio]s?",
     "millisecond": "ms|msecs?|milliseconds?",
     "clock": "(local )?time|hhmm(ss)?|hour minute|hr ?mi?n|(uhr)?zeit|h?ora( utc)?|heure|tijd|"
     "[ecmphl]st|utc",
@@ -59,7 +61,8 @@ class TimeColumns:
 
     The fields are ``stamp`` alone, or a date (``date``; ``year`` with ``doy``; ``year``, ``month``
     and ``day``) with any of ``clock``, ``hour``, ``minute``, ``second`` and ``millisecond``. With a
-    ``clock`` and no date, the date is in the file's name.
+    ``clock`` and no date, the date is in the file's name. A date that has `digits` is written
+    in that many, with the year last or short.
     """
 
     fields: Mapping[str, int]
@@ -67,10 +70,14 @@ class TimeColumns:
     dated: bool = False
     zone: str | None = None
     date_order: DateOrder | None = None
+    digits: int = 0
 
     def read(self, columns: Mapping[int, pa.Array], calendar: DateContext) -> Stamps:
         """The rows' stamps."""
         arrays = {name: plain_array(columns[index]) for name, index in self.fields.items()}
+        for name in arrays.keys() & {"stamp", "date"} if self.digits else ():
+            padded = texts(arrays[name]).str.zfill(self.digits)
+            arrays[name] = padded.str.replace(r"^(\d\d)(\d\d)", "${1}-${2}-").to_arrow()
         if "stamp" in arrays:
             return _stamps(arrays["stamp"], calendar, dated=self.dated)
         if "clock" in arrays and self.style == "text":
@@ -100,6 +107,8 @@ class TimeColumns:
             _numbers(arrays[name]) if name in arrays else zero
             for name in ("hour", "minute", "second")
         )
+        if self.style == "ending":  # minutes 1 to 60 of hours 1 to 24
+            hour, minute = hour - (minute != 60), np.where(minute == 60, 0, minute)
         if "clock" in arrays:
             number = np.nan_to_num(_numbers(arrays["clock"]), nan=-1, posinf=-1, neginf=-1)
             if self.style == "hhmmss":
@@ -114,22 +123,94 @@ class TimeColumns:
 def find_time_columns(headings: Sequence[Heading], time_column: str | None) -> TimeColumns:
     """The columns that give the time. `time_column` names one, or several joined by ``+``."""
     chosen = _chosen(headings, time_column)
-    fields = _find_fields({index: headings[index] for index in chosen or range(len(headings))})
-    if not fields and len(chosen) == 1:
-        fields = {"stamp": chosen[0]}
-    if not fields:
-        shown = ", ".join(repr(heading.text[:40]) for heading in headings[:8])
-        raise NoTableError(
-            f"no time column with dates among {shown}{', ...' if len(headings) > 8 else ''}: "
-            'call it "time", or name it with time_column under [reading] in the site file'
+    fields = _chosen_fields(headings, chosen) if chosen else _own_fields(headings)
+    if fields:
+        return _time_columns(fields, headings)
+    if chosen:
+        raise InputError(
+            f"time_column = {time_column!r} gives no time: list a date and a time of day, or year, "
+            'month, day, hour and minute, in that order and joined by "+"'
         )
+    shown = ", ".join(repr(heading.text[:40]) for heading in headings[:8])
+    absent = f" (nor is there {time_column!r})" if time_column else ""
+    raise NoTableError(
+        f"no time column with dates among {shown}{', ...' if len(headings) > 8 else ''}{absent}: "
+        'call it "time", or name it with time_column under [reading] in the site file; join '
+        'several as "date+time" or "year+month+day+hour"'
+    )
+
+
+def _own_fields(headings: Sequence[Heading]) -> Fields:
+    """By the columns' names, and where those do not tell, by their values."""
+    trial = partial(_trial, headings)
+    fields = _find_fields(dict(enumerate(headings)))
+    if fields.keys() <= {"clock", "millisecond"}:
+        found = fields_by_values(headings, trial)
+        if not fields or (fields["clock"] in found.values()):
+            return {"stamp": found["date"]} if found.keys() == {"date"} else found
+    is_date = fields.keys() in ({"year", "month", "day"}, {"year", "doy"})
+    if "stamp" in fields:
+        heading = headings[fields["stamp"]]
+        is_date = heading.kind == "date" or all(len(cell) <= 8 for cell in heading.examples)
+    return with_clock(fields, headings, trial) if is_date else fields
+
+
+def _chosen_fields(headings: Sequence[Heading], chosen: list[int]) -> Fields:
+    fields = _find_fields({index: headings[index] for index in chosen})
+    if len(chosen) > 1:
+        whole = len(fields) == len(chosen)
+        return (
+            fields
+            if whole
+            else fields_in_order(chosen, headings, partial(_trial, headings)) or fields
+        )
+    # One that is only a part of the time stands for the columns that it belongs with.
+    heading = headings[chosen[0]]
+    if heading.kind != "stamp":
+        with suppress(InputError):
+            own = _own_fields(headings)
+            is_day = own.get("date") == chosen[0] and len({*heading.examples}) == len(
+                heading.examples
+            )
+            if chosen[0] in own.values() and not is_day:
+                return own
+    return fields or {"stamp": chosen[0]}
+
+
+def _time_columns(fields: Fields, headings: Sequence[Heading]) -> TimeColumns:
     said = " ".join(f"{headings[index].text} {headings[index].unit}" for index in fields.values())
     style = "text"
     if "clock" in fields:
         days = next(fields[name] for name in ("date", "doy", "day", "clock") if name in fields)
         style = _clock_style(headings[fields["clock"]], headings[days])
+    elif "hour" in fields and "minute" in fields and "60" in headings[fields["minute"]].examples:
+        style = "ending" if words(headings[fields["hour"]].text) == "hour ending" else style
     dated = bool(_DATE_NAME.search(words(said)))
-    return TimeColumns(fields, style, dated, _stated_zone(said), _stated_order(said))
+    first = headings[fields.get("date", fields.get("stamp", 0))].examples
+    # Epoch seconds would not reach 1980010100 until 2032.
+    dated |= bool(first) and all(re.fullmatch(r"(19[89]|20\d)\d{7}", cell) for cell in first)
+    digits = _date_digits(first) if dated or "date" in fields else 0
+    return TimeColumns(fields, style, dated, stated_zone(said), _stated_order(said), digits)
+
+
+def _date_digits(cells: Sequence[str]) -> int:
+    """8 for dates such as 14032024, 6 for those such as 240314, else 0."""
+    if cells and all(re.fullmatch(r"[0-3]?\d[0-3]\d(19|20)\d\d", cell) for cell in cells):
+        return 8
+    is_short = all(re.fullmatch(r"\d\d[0-3]\d{3}", cell) for cell in cells)
+    return 6 if cells and is_short else 0
+
+
+def _trial(headings: Sequence[Heading], fields: Fields) -> np.ndarray | None:
+    columns = {
+        i: pl.Series(headings[i].examples, dtype=pl.String).to_arrow() for i in fields.values()
+    }
+    for order in ("dmy", "mdy"):
+        with suppress(InputError):
+            us = _time_columns(fields, headings).read(columns, DateContext(order)).us
+            if (us != NO_STAMP).mean() >= 0.9:
+                return us
+    return None
 
 
 @lru_cache(maxsize=1024)
@@ -164,7 +245,7 @@ def _find_fields(headings: dict[int, Heading]) -> dict[str, int]:
     def best(kind: str) -> int | None:
         found = [index for index, heading in headings.items() if heading.kind == kind]
         # A clock in UTC needs no zone, and has no repeated hour.
-        utc = [i for i in found if kind == "stamp" and _stated_zone(headings[i].text) == "UTC"]
+        utc = [i for i in found if kind == "stamp" and stated_zone(headings[i].text) == "UTC"]
         ranked = sorted(
             found, key=lambda i: (names[i] != "time", i not in utc, not _STAMP_NAME.match(names[i]))
         )
@@ -247,7 +328,8 @@ def _clock_style(clock: Heading, days: Heading) -> ClockStyle:
     return "hhmmss" if any(re.match(r"\d{5}", cell) for cell in clock.examples) else "hhmm"
 
 
-def _stated_zone(said: str) -> str | None:
+def stated_zone(said: str) -> str | None:
+    """The offset that a heading or a remark names, as in "UTC+1" or "MST"."""
     if match := re.search(r"(?i)(?:utc|gmt) ?([+-]) ?(\d\d?)(?::?(\d\d))?", said):
         east_s = int(match[2]) * 3600 + int(match[3] or 0) * 60
         return offset_name(-east_s if match[1] == "-" else east_s) if east_s <= 50_400 else None

@@ -1,7 +1,6 @@
 """Excel and OpenDocument workbooks: each sheet is read as the text that it would save as."""
 
 import io
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
@@ -11,10 +10,10 @@ import polars as pl
 
 from ...errors import InputError
 from .origins import Origin
+from .sheet_extents import check_extents
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 MAX_WORKBOOK_BYTES = 512 * 2**20
-MAX_SHEET_CELLS = 30_000_000
 
 
 def is_workbook(members: Mapping[str, Origin]) -> bool:
@@ -27,12 +26,7 @@ def sheets_of(origin: Origin, members: Mapping[str, Origin]) -> list[Origin]:
     size = sum(member.size_bytes for member in members.values()) or origin.size_bytes
     if size > MAX_WORKBOOK_BYTES:
         raise InputError("a workbook over the limit of 512 MiB unpacked: save it as CSV")
-    for name, member in members.items():
-        if name.startswith("xl/worksheets/") and _cells_spanned(member) > MAX_SHEET_CELLS:
-            raise InputError(
-                f"a sheet spans over the limit of {MAX_SHEET_CELLS:,} cells: clear the cells far "
-                "from the table, or save it as CSV"
-            )
+    check_extents(members)
     with _workbook(origin) as workbook:
         names = workbook.sheet_names
 
@@ -42,14 +36,6 @@ def sheets_of(origin: Origin, members: Mapping[str, Origin]) -> list[Origin]:
         return Origin(name, size, lambda: io.BytesIO(_as_text(origin, index)), None, ("workbook",))
 
     return [sheet(index) for index in range(len(names))]
-
-
-def _cells_spanned(sheet: Origin) -> int:
-    match = re.search(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"', sheet.start(4096))
-    if not match:
-        return 0
-    columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(match[1])))
-    return columns * int(match[2])
 
 
 @contextmanager

@@ -54,7 +54,7 @@ def _noaa(head: Head, site: Site) -> Head | None:
         return None
     measured = (_SURFRAD if is_surfrad else _SOLRAD).split(",")
     names = _NOAA_TIME.split(",") + [name + end for name in measured for end in ("", "_flag")]
-    latitude, longitude = _position(*above[1][:2])
+    latitude, longitude = stated_position(*above[1][:2])
     # Every station is in the United States, and some years give west without its sign.
     conventions = Conventions("_".join(above[0]), "UTC", position=(latitude, -abs(longitude)))
     head = replace(head, rows=[row for row in head.rows if row != above[1]] or [above[2]])
@@ -66,6 +66,7 @@ def _noaa(head: Head, site: Site) -> Head | None:
         names=names + [f"flag_{index}" for index in range(len(names), head.width)],
         units=[],
         conventions=conventions,
+        flags={i - 1: i for i, name in enumerate(names) if name.endswith("_flag")},
     )
 
 
@@ -75,8 +76,8 @@ def _nsrdb(head: Head, site: Site) -> Head | None:
         return None
     conventions = Conventions(
         prefix=f"nsrdb{about['location id']}",
-        zone=offset_name(round(_number(about["time zone"], 14) * 3600)),
-        position=_position(about["latitude"], about["longitude"]),
+        zone=offset_name(round(stated_number(about["time zone"], 14) * 3600)),
+        position=stated_position(about["latitude"], about["longitude"]),
         strict=True,
     )
     return replace(head, format="NREL NSRDB (modelled from satellites)", conventions=conventions)
@@ -88,8 +89,8 @@ def _tmy3(head: Head, site: Site) -> Head | None:
         return None
     conventions = Conventions(
         prefix=f"tmy{about[0]}",
-        zone=offset_name(round(_number(about[3], 14) * 3600)),
-        position=_position(about[4], about[5]),
+        zone=offset_name(round(stated_number(about[3], 14) * 3600)),
+        position=stated_position(about[4], about[5]),
         missing=(-9900,),
         strict=True,
     )
@@ -109,7 +110,7 @@ def _pangaea(head: Head, site: Site) -> Head | None:
     if not titles.startswith("/* DATA DESCRIPTION") or "Date/Time" not in head.names[:8]:
         return None
     place = re.search(r"Coverage:\sLATITUDE: (\S+) \* LONGITUDE: (\S+)", titles)
-    position = _position(place[1], place[2]) if place else None
+    position = stated_position(place[1], place[2]) if place else None
     conventions = Conventions(zone="UTC", position=position, strict=True)
     return replace(head, format="PANGAEA", conventions=conventions)
 
@@ -122,7 +123,7 @@ def _pvgis(head: Head, site: Site) -> Head | None:
         head,
         format="PVGIS (modelled from satellites)",
         names=[_PVGIS.get(name, name) for name in head.names],
-        conventions=Conventions(zone="UTC", position=_position(*place), strict=True),
+        conventions=Conventions(zone="UTC", position=stated_position(*place), strict=True),
     )
 
 
@@ -141,8 +142,8 @@ def _open_meteo(head: Head, site: Site) -> Head | None:
     if not {"longitude", "utc_offset_seconds"} <= about.keys():
         return None
     conventions = Conventions(
-        zone=offset_name(round(_number(about["utc_offset_seconds"], 14 * 3600))),
-        position=_position(about["latitude"], about["longitude"]),
+        zone=offset_name(round(stated_number(about["utc_offset_seconds"], 14 * 3600))),
+        position=stated_position(about["latitude"], about["longitude"]),
         strict=True,
     )
     return replace(head, format="Open-Meteo (modelled)", conventions=conventions)
@@ -160,11 +161,13 @@ def _titles(head: Head) -> str:
     return "\n".join(head.separator.join(cells)[:300] for cells in head.above)
 
 
-def _position(latitude: str, longitude: str) -> tuple[float, float]:
-    return _number(latitude, 90), _number(longitude, 180)
+def stated_position(latitude: str, longitude: str) -> tuple[float, float]:
+    """A position from two cells of a header."""
+    return stated_number(latitude, 90), stated_number(longitude, 180)
 
 
-def _number(text: str, largest: float) -> float:
+def stated_number(text: str, largest: float) -> float:
+    """A header's degrees or offset, which is at most `largest` in size."""
     if re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", text):
         number = float(text.replace(",", "."))
         if abs(number) <= largest:

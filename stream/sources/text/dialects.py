@@ -17,7 +17,9 @@ from ...tabular.headings import Conventions, Heading, NoTableError
 from ...tabular.text_stamps import ZONE_HOURS
 from ...tabular.time_columns import is_time_name
 from .archives import ARCHIVES
-from .head import Head, NoRowsError
+from .head import Head, NoRowsError, past_the_header
+from .remarks import with_remarks
+from .weather import WEATHER
 
 NRCAN = "NRCan high-resolution irradiance"
 _FP2_FULL_SCALE = 7999.0
@@ -27,14 +29,15 @@ def in_dialect(head: Head, site: Site) -> Head:
     """The head as refined by the first dialect that recognises it, else as a generic table."""
     for dialect in _DIALECTS:
         if known := dialect(head, site):
-            return known
+            return past_the_header(known, site.reading)
     if not head.names:
         raise NoTableError(
             f"no header above the {head.width} columns: add one, or list their names with "
             'columns = ["time", ...] under [reading] in the site file'
         )
     strict = any(map(parse_unit, head.units)) and _names_irradiance(head)
-    return replace(head, conventions=Conventions(strict=strict))
+    head = replace(head, conventions=Conventions(strict=strict))
+    return with_remarks(past_the_header(head, site.reading), site)
 
 
 def _names_irradiance(head: Head) -> bool:
@@ -178,4 +181,4 @@ def _sunny_explorer(head: Head, site: Site) -> Head | None:
     )
 
 
-_DIALECTS = (_toa5, _kipp_zonen, _hukseflux, _nrcan, _sunny_explorer, *ARCHIVES)
+_DIALECTS = (_toa5, _kipp_zonen, _hukseflux, _nrcan, _sunny_explorer, *ARCHIVES, *WEATHER)

@@ -32,6 +32,8 @@ class Head:
     `lines` holds their cells. The one at `header` names the columns, the table's body begins at
     `end`, and `first_row` is the first that looks like data, as all of `rows` do. `station` is the
     logger's own name for itself. Where `row_mark` is set, only lines that start with it are rows.
+    By column number, `flags` gives the column that is 0 where a value is good, and `missing_from`
+    the number from which on a value is missing.
     """
 
     separator: str
@@ -47,6 +49,9 @@ class Head:
     said: dict[int, Heading] = field(default_factory=dict)
     station: str = ""
     row_mark: str = ""
+    flags: dict[int, int] = field(default_factory=dict)
+    missing_from: dict[int, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     @property
     def above(self) -> list[list[str]]:
@@ -111,6 +116,32 @@ def read_head(lines: list[str], settings: ReadingSettings) -> Head:
     if settings.columns and len(settings.columns) in (head.width, len(head.names)):
         return replace(head, names=list(settings.columns))
     return head
+
+
+def past_the_header(head: Head, settings: ReadingSettings) -> Head:
+    """Where every row is longer than the header, pass over the cells that it does not name."""
+    named, width = len(head.names), head.width
+    rows = [row for row in head.rows if len(row) == width]
+    if len(rows) < 0.9 * len(head.rows) or not all(any(row[named:]) for row in rows):
+        return head
+    # Decimal commas, a stamp's spaces and row numbers also make rows longer, but shift the cells.
+    dotted = any(re.fullmatch(r"-?\d*\.\d+", cell) for row in rows for cell in row[:64])
+    if head.separator == "," and not (dotted or settings.decimal == "."):
+        return head
+    if head.separator == " " and "clock" in map(cell_kind, rows[0][:32]):
+        return head
+    if [row[0] for row in rows[:3]] in (["0", "1", "2"], ["1", "2", "3"]):
+        return head
+    warning = (
+        f"the header names {named:,} of the {width:,} columns, so the last {width - named:,} are "
+        "passed over. To name them all, set columns under [reading] in the site file"
+    )
+    return replace(head, names=head.names + [""] * (width - named), warnings=(warning,))
+
+
+def is_row(cells: list[str]) -> bool:
+    """Whether a line looks like data."""
+    return _shape(cells) is not None
 
 
 def is_header(cells: list[str]) -> bool:

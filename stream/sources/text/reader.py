@@ -75,6 +75,8 @@ class TextReader:
             for rows in self.rows(chunk, first_line, stats, more=more)
         ]
         samples = joined(batches)
+        for warning in self.head.warnings:
+            stats.warn(f"{self._source}: {warning}", topic=warning)
         if self.guessed_encoding:
             self._check_names(samples.names, stats)
         return samples

@@ -13,9 +13,10 @@ from ...site.settings import ReadingSettings
 from ...tabular.cells import MISSING_WORDS, Mark, decimal_mark, parse_numbers
 from ...tabular.layout import Layout
 from ...tabular.samples import ReadStats
-from ...tabular.screening import WRONG_WIDTH, TableRows
+from ...tabular.screening import WRONG_WIDTH, TableRows, drop_flagged
 from .head import Head
 from .lines import count_byte, split_cells
+from .remarks import MAX_LEGEND_LINES, legend_length
 
 _UNIT_SEPARATOR = "\x1f"
 
@@ -27,6 +28,8 @@ class Splitter:
         self._head, self._layout = head, layout
         self._words = [word for word in settings.missing if isinstance(word, str)]
         self._width = head.width
+        self._flags = head.flags if settings.apply_flags else {}
+        self._in_legend = False
         self._needed = len(layout.headings)
         examples = [cell for i in layout.value_columns for cell in layout.headings[i].examples]
         nulls = {cell for cell in set(examples) if cell.lower() in MISSING_WORDS}
@@ -45,6 +48,8 @@ class Splitter:
         """The rows of a chunk in which each line is a whole row of plain numbers, else None."""
         separator, layout = self._head.separator, self._layout
         if separator == " " or self._head.row_mark or self._width < self._needed:
+            return None
+        if self._flags or self._head.missing_from:
             return None
         if self.mark is None and separator != "," and (b"." in chunk or b"," in chunk):
             return None
@@ -93,6 +98,10 @@ class Splitter:
         skipped = trimmed.str.contains(rf'^[\s"{mark}]*$|^```|^#(?:[^A-Z]|[A-Z][a-z])')
         if self._head.row_mark:
             skipped |= trimmed.str.contains(r'^"?\.(text|sts|\w+\.hdr)\b')
+        last = trimmed.tail(MAX_LEGEND_LINES).to_list()
+        legend = legend_length(last, self._head, begun=self._in_legend)
+        self._in_legend = legend > 0
+        skipped |= pl.Series(np.arange(len(lines)) >= len(lines) - legend)
         lines, numbers = lines.filter(~skipped), numbers[(~skipped).to_numpy()]
         cells, starts, counts = _cells(trimmed.filter(~skipped), separator)
         whole = counts >= self._needed
@@ -116,7 +125,14 @@ class Splitter:
         values, bad = parse_numbers(written, self.mark or ".", self._words)
         shape = len(layout.value_columns), len(starts)
         unreadable = bad.reshape(shape) if bad.any() else None
-        return TableRows(keys, values.reshape(shape), lines.item, numbers[whole], more, unreadable)
+        values = values.reshape(shape)
+        for row, index in enumerate(layout.value_columns):
+            if index in self._head.missing_from:
+                values[row, values[row] >= self._head.missing_from[index]] = np.nan
+            if self._flags.get(index, self._needed) < self._needed:
+                flags, _ = parse_numbers(cells.gather(starts + self._flags[index]), ".")
+                drop_flagged(values[row], flags > 0, stats)
+        return TableRows(keys, values, lines.item, numbers[whole], more, unreadable)
 
 
 def _cells(lines: pl.Series, separator: str) -> tuple[pl.Series, np.ndarray, np.ndarray]:
