@@ -134,7 +134,7 @@ def summarise(
         sensors=dict(kinds.most_common()),
         first=to_datetime(first.start_us, store.zone),
         last=to_datetime(last.end_us - 1, store.zone),
-        days=len(days),
+        days=measures.days or len(days),
         days_computed=computed,
         period_s=store.plan.period_s,
         window_s=store.plan.window * store.plan.period_s,
@@ -156,7 +156,7 @@ def summarise(
         cv_independent=independent,
         cloud_speed_ms=speed_ms,
         cloud_from_deg=from_deg,
-        warnings=(*stats.warnings, *_warnings(store, names, measures.windowed)),
+        warnings=(*stats.warnings, *_warnings(store, names, measures)),
     )
 
 
@@ -166,6 +166,8 @@ class _Measures:
     def __init__(self) -> None:
         self.names: set[str] = set()
         self.windowed: set[str] = set()
+        self.complete: set[str] = set()
+        self.days = 0
         self.coverage, self.sensor_days, self.impossible, self.windows = 0.0, 0, 0, 0
         self.filled, self.slots = 0, 0
         self.smoothing = np.zeros(3)
@@ -182,7 +184,10 @@ class _Measures:
 
         with store.opened("samples", day) as parts:
             self.names.update(name for part in parts for name in part.runs())
-        if (daily := rows("days", "coverage", "valid_slots", "impossible_slots")) is not None:
+        daily = rows("days", "sensor", "coverage", "complete", "valid_slots", "impossible_slots")
+        if daily is not None:
+            self.days += 1
+            self.complete.update(daily.filter("complete")["sensor"])
             first_us, last_us = parts[0].part.start_us, parts[-1].part.end_us - 1
             logged = store.plan.slot(last_us) - store.plan.slot(first_us) + 1
             self.filled += int(daily["valid_slots"].clip(upper_bound=logged).sum())
@@ -228,14 +233,20 @@ def _quantile_bin(counts: np.ndarray, share: float) -> int:
     return int(np.searchsorted(np.cumsum(counts), share * counts.sum()))
 
 
-def _warnings(store: Store, names: list[str], windowed: set[str]) -> list[str]:
+def _warnings(store: Store, names: list[str], measures: _Measures) -> list[str]:
     site = store.site
     light = [names[row] for row in pyranometers(names, site)]
     unplaced = [name for name in light if not site.sensor(name).position]
     warnings = []
     if not light:
         warnings.append("no sensor measures irradiance; `heliostream inspect FILE` shows the roles")
-    if sparse := [name for name in light if name not in windowed]:
+    windowless = [name for name in light if name not in measures.windowed]
+    if slow := [name for name in windowless if name in measures.complete]:
+        warnings.append(
+            f"the samples of {listed(slow)} are slower than the {store.plan.period_s} s grid, and "
+            "give daily totals but no variability. For that, set period_s to their interval"
+        )
+    if sparse := [name for name in windowless if name not in measures.complete]:
         warnings.append(
             f"no window of {listed(sparse)} has four fifths of its slots filled. For a slower "
             "logger, or one that records on change, set --hold-s or period_s"

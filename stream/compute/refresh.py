@@ -33,7 +33,7 @@ def refresh(
     with store.stale.claim(Work.take_all) as work:
         stepped = store.work_for(work.spans_us).days
         sampled = set(store.days("samples"))
-        work.days &= sampled
+        work.days &= store.measured_days()
         jobs = [(day, day in stepped) for day in sorted(stepped | work.days)]
         jobs = [job for job in jobs if day_bounds(job[0], store.zone)[1] > store.kept_from_us]
         reach_us = (store.plan.before + 1) * store.plan.period_us
@@ -103,7 +103,7 @@ def refresh_days(store: StoreWriter, days: Iterable[date]) -> list[date]:
         return Work(days=taken)
 
     with store.stale.claim(take) as work:
-        work.days &= set(store.days("samples"))
+        work.days &= store.measured_days()
         for day in sorted(work.days):
             _install(store, stage_day(store, day, steps=False), work)
             done.append(day)

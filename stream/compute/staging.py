@@ -16,10 +16,12 @@ from ..checks.registry import day_summaries
 from ..daily.day import Day
 from ..daily.tables import day_tables
 from ..engine.grid import Grid, build_grid
+from ..engine.moves import as_placed_at
 from ..engine.pairs import pyranometers
 from ..engine.plan import FOREVER, Plan, Selection
 from ..engine.rows import compute
 from ..engine.schemas import SCHEMAS
+from ..engine.slotting import stamps_read, times_touched
 from ..site.site import Site
 from ..site.zones import day_bounds, days_between
 from ..store.parts import Part, write_rows
@@ -29,6 +31,8 @@ from ..tables import STEP_TABLES
 from ..tabular.arrow import as_text
 
 _DAY_ROWS = ("variation", "network", "motion")
+_SLOWEST_TO_CLOSE_S = 6 * 3600  # a slower sample at midnight is a day by itself
+_OF_SINGLE_SENSORS = ("minutes", "days", "quality")
 _IN_MEMORY_BYTES = 256 * 2**20
 
 
@@ -76,10 +80,16 @@ def stage_day(store: Store, day: date, *, steps: bool) -> StagedParts:
             frames = {table: _frame(table, rows[table]) for table in _DAY_ROWS}
         else:
             frames = {table: read(store, table, start=start_us, end=end_us) for table in _DAY_ROWS}
-        if own:
+        if own := _sensors_of(store, day, grid, own):
             grid = grid.only([row for row, name in enumerate(grid.names) if name in own])
-            stage = Day(day, site, store.zone, plan, start_us, end_us, grid, frames)
-            for table, frame in day_tables(stage, day_summaries).items():
+            noon_us = (start_us + end_us) // 2
+            stage = Day(day, site.at(noon_us), store.zone, plan, start_us, end_us, grid, frames)
+            tables = day_tables(stage, day_summaries)
+            with as_placed_at(grid, site, plan, noon_us) as moved:
+                if moved:
+                    whole_day = {table: tables[table] for table in _OF_SINGLE_SENSORS}
+                    tables = day_tables(stage, day_summaries) | whole_day
+            for table, frame in tables.items():
                 staged.add(table, frame)
     except BaseException:
         staged.discard()
@@ -103,6 +113,34 @@ def stage_rows(store: Store, selection: Selection) -> Iterable[tuple[Selection, 
             yield within, staged
         finally:
             staged.discard()
+
+
+def _sensors_of(store: Store, day: date, grid: Grid, stamped: set[str]) -> set[str]:
+    """The sensors that have a day, given those with a stamp in it.
+
+    A record's one sample across midnight, which opens or closes it, makes no day.
+    """
+    site, plan = store.site, store.plan
+    start_us, end_us = day_bounds(day, store.zone)
+    first, stop = plan.slot(start_us) - grid.origin, plan.slot(end_us) - grid.origin
+    brief = plan.period_s <= _SLOWEST_TO_CLOSE_S
+    last_us = max((part.end_us for part in store.parts("samples", day)), default=end_us)
+    closing = brief and last_us - start_us <= plan.period_us // 4
+    own = set(stamped)
+    for row, (name, values) in enumerate(zip(grid.names, grid.values, strict=True)):
+        sensor = site.at(start_us).sensor(name)
+        if closing and np.isfinite(values[:first]).any():
+            own.discard(name)
+        if sensor.stamps == "end" or sensor.clock_offset_s:
+            refused = grid.impossible[grid.impossible[:, 0] == row, 1]
+            if np.isfinite(values[first + plan.hold + closing : stop - brief]).any():
+                own.add(name)
+            elif not (
+                np.isfinite(values[first:stop]).any()
+                or ((refused >= first) & (refused < stop)).any()
+            ):
+                own.discard(name)
+    return own
 
 
 def _stage_steps(
@@ -136,7 +174,7 @@ def _load(
 
     Without `own_us` it has only the pyranometers.
     """
-    with store.sample_parts(first * plan.period_us, stop * plan.period_us) as parts:
+    with store.sample_parts(*stamps_read(site, plan, store.names, first, stop)) as parts:
         names: set[str] = set()
         own: set[str] = set()
         for file in parts:
@@ -153,7 +191,9 @@ def _load(
         grid = build_grid(batches, chosen, first, stop, site, plan, allocate)
     if not parts:
         return grid, own, (0, 0)
-    return grid, own, (plan.slot(parts[0].part.start_us), plan.slot(parts[-1].part.end_us) + 1)
+    stamps_us = parts[0].part.start_us, parts[-1].part.end_us
+    start_us, end_us = times_touched(site, plan, store.names, *stamps_us)
+    return grid, own, (plan.slot(start_us), plan.slot(end_us) + 1)
 
 
 def _allocate(work: Path, shape: tuple[int, int]) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from ...kernels.simd.jit import compiled
 from ..engine.grid import UNSET, add_sample, rule_at, slot_value
 from ..engine.plan import Plan
+from ..engine.slotting import Slotting
 from ..tabular.ordering import arrays
 from ..tabular.samples import Samples
 
@@ -23,11 +24,12 @@ SENSOR = np.dtype(
         ("heard_at", np.float64),  # on the monotonic clock
         ("jumps", np.int64),  # samples in a row that were far from its head
         ("run_us", np.int64),  # the last stamp, sum and count of the slot being filled
+        ("run_slot", np.int64),
         ("run_sum", np.float64),
         ("run_count", np.int64),
     ]
 )
-_NEW = np.array((UNSET, UNSET, math.nan, math.nan, 0, 0, 0.0, 0, UNSET, 0.0, 0), SENSOR)
+_NEW = np.array((UNSET, UNSET, math.nan, math.nan, 0, 0, 0.0, 0, UNSET, UNSET, 0.0, 0), SENSOR)
 _JUMP_S = 60
 _CONFIRMATIONS = 3
 _MARGIN = 64  # spare slots, as readers take no lock and samples may come while they read
@@ -44,6 +46,7 @@ class RingBuffer:
         self.length = max((plan.window + RECENT_S // plan.period_s, *plan.scales)) + _MARGIN
         self.values = np.empty((0, self.length))
         self.sensors = np.empty(0, SENSOR)
+        self.slotting = Slotting(plan)
 
     def grow(self, count: int) -> None:
         """Make room for `count` sensors in all."""
@@ -54,6 +57,7 @@ class RingBuffer:
             self.values = values
         self.values[held:count] = np.nan
         self.sensors = np.concatenate([self.sensors, np.full(count - held, _NEW)])
+        self.slotting.describe([None] * count)
 
     def put(
         self, samples: Samples, rows: np.ndarray, rules: np.ndarray, now_us: int, heard_at: float
@@ -62,7 +66,8 @@ class RingBuffer:
         plan = self.plan
         jump = max(_JUMP_S // plan.period_s, _CONFIRMATIONS)
         settings = plan.period_us, plan.hold, jump, plan.slot(now_us), heard_at
-        _put(self.values, self.sensors, rules, rows, arrays(samples), settings)
+        placed_us, _ = self.slotting.place(samples, rows)
+        _put(self.values, self.sensors, rules, rows, (*arrays(samples), placed_us), settings)
 
     def trailing(self, rows: np.ndarray, heads: np.ndarray, scales: tuple[int, ...]) -> np.ndarray:
         """For each row, up to its head: the window's mean and deviation, and each scale's mean."""
@@ -92,11 +97,12 @@ def _put(
     samples: tuple[np.ndarray, ...],
     settings: tuple[int, int, int, int, float],
 ) -> None:
-    (sensor, time_us, value), (period_us, hold, jump, now, heard_at) = samples, settings
+    sensor, time_us, value, placed_us = samples
+    period_us, hold, jump, now, heard_at = settings
     length = values.shape[1]
     for index in range(len(sensor)):
         row, stamp = rows[sensor[index]], time_us[index]
-        own, slot = sensors[row], stamp // period_us
+        own, slot = sensors[row], placed_us[index] // period_us
         own["heard_at"] = heard_at
         head = slot if own["head"] == UNSET else own["head"]
         runs_off = slot > max(head, now) + jump
@@ -115,7 +121,7 @@ def _put(
             own["held"] = math.nan
         own["head"] = max(head, slot)
         # A stamp that is not after the last one has been sent again, and starts the slot afresh.
-        goes_on = stamp > own["run_us"] and own["run_us"] // period_us == slot
+        goes_on = stamp > own["run_us"] and own["run_slot"] == slot
         count, total = (own["run_count"], own["run_sum"]) if goes_on else (0, 0.0)
         rule = rule_at(rules, row)
         reading, count, total = add_sample(rule, value[index], count, total)
@@ -125,7 +131,8 @@ def _put(
         if stamp >= own["time_us"]:
             own["time_us"], own["value"] = stamp, reading
         if reading == reading:
-            own["run_us"], own["run_count"], own["run_sum"] = stamp, count, total
+            own["run_us"], own["run_slot"] = stamp, slot
+            own["run_count"], own["run_sum"] = count, total
             own["held"] = reading if stamp == own["time_us"] else own["held"]
             values[row, slot % length] = slot_value(rule, reading, count, total)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.clock import EventClock
+from ..engine.corrections import Corrections, clock_offsets_us
 from ..engine.grid import reading_rule
 from ..engine.plan import Plan
 from ..site.sensor import Sensor
@@ -89,13 +90,14 @@ class LiveView:
         with self._lock:
             ring, clock = self._ring, self._clock
             sensors = ring.sensors.copy()
-            return Snapshot(self._site, ring, self._names, sensors, clock.now_us, clock.moved_at)
+            site = self._site.at(clock.now_us or 0)
+            return Snapshot(site, ring, self._names, sensors, clock.now_us, clock.moved_at)
 
     def observe(self, samples: Samples) -> int:
         """Take in a batch of at least one sample, and return how many of them are late."""
         with self._lock:
             watermark_us, at = self.watermark_us, time.monotonic()
-            self._put(samples, self._clock.observe(samples, at), at)
+            samples = self._observed(samples, at)
         return 0 if watermark_us is None else int(np.count_nonzero(samples.time_us < watermark_us))
 
     def fill(self, queued: Iterable[Samples] = ()) -> None:
@@ -109,11 +111,24 @@ class LiveView:
                 return
             span_us = self._ring.length * self._ring.plan.period_us
             edges = now_us - span_us, now_us + span_us
+            least, most = clock_offsets_us(self._site, self._ring.plan, self._store.names, *edges)
+            edges = edges[0] + least, edges[1] + most
             with self._store.sample_parts(*edges) as parts:
                 for samples in (piece for part in parts for piece in part.pieces()):
-                    self._put(samples.between(*edges), now_us, at)
+                    self._put(self._corrections.apply(samples.between(*edges)), now_us, at)
             for samples in queued:
-                self._put(samples, now_us, at)
+                self._put(self._corrections.apply(samples), now_us, at)
+
+    def _observed(self, samples: Samples, at: float) -> Samples:
+        """Move the clock, fill the ring, and return the samples that count, at their true times."""
+        if (
+            site := self._site.having_zone(self._store.manifest.zone or samples.zone)
+        ) is not self._site:
+            self._site, self._corrections = site, Corrections(site, self._ring.plan)
+        true = self._corrections.apply(samples)
+        # The clock runs on while every sensor is excluded.
+        self._put(true, self._clock.observe(true if len(true) else samples, at), at)
+        return true
 
     def _stored_clock(self, at: float) -> int | None:
         """Set the clock by the last stored part, passing over those in the future if it can."""
@@ -123,7 +138,8 @@ class LiveView:
                 with store.opened("samples", day, end_us=end_us) as parts:
                     if parts:
                         samples = parts[-1].samples().between(0, end_us)
-                        return self._clock.observe(samples, at)
+                        true = self._corrections.apply(samples)
+                        return self._clock.observe(true if len(true) else samples, at)
         return None
 
     def _plan(self) -> Plan:
@@ -133,6 +149,7 @@ class LiveView:
 
     def _clear(self) -> None:
         self._ring = RingBuffer(self._plan())
+        self._corrections = Corrections(self._site, self._ring.plan)
         self._names: tuple[str, ...] = ()
         self._rows: dict[str, int] = {}
         self._rules = np.empty((0, 5))
@@ -154,6 +171,7 @@ class LiveView:
             names = self._names + new
             rules = np.array([reading_rule(site, name) for name in names[len(kept) :]], float)
             self._ring.grow(len(names))
+            self._ring.slotting.describe([site.sensor(name).stamps for name in names])
             self._rows.update(zip(new, range(len(self._names), len(names)), strict=True))
             self._site, self._names = site, names
             self._rules = np.concatenate([kept, rules.reshape(-1, 5)])

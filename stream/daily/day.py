@@ -17,6 +17,7 @@ class Day:
 
     `grid` has each sensor with a sample in the day, of any role, and reaches `plan.before` slots
     before the day and `plan.after` past it. `rows` has `variation`, `network` and `motion`.
+    `site` is the site as it was at noon.
     """
 
     date: datetime.date

@@ -44,12 +44,13 @@ def days_table(prepared: PreparedDay, flagged: Columns) -> pl.DataFrame:
         for name, values in columns.items():
             measures[name][rows] = values
 
-    count = prepared.count.sum(axis=1, dtype=np.int32)
-    mean = variability.valid_sum(prepared.mean * prepared.count) / np.maximum(count, 1)
+    minutes, slots = prepared.covered_minutes
+    count = slots.sum(axis=1, dtype=np.int32)
+    mean = variability.valid_sum(minutes * slots) / np.maximum(count, 1)
     for row in prepared.rows_of("wind_direction"):
         angle = np.radians(prepared.values[row : row + 1])
         mean[row] = direction_deg(*map(variability.valid_mean, (np.sin(angle), np.cos(angle))))[0]
-    slot_sum = variability.valid_sum(np.maximum(prepared.mean, 0) * prepared.count)
+    slot_sum = variability.valid_sum(np.maximum(minutes, 0) * slots)
     total = slot_sum * prepared.period_s / 3600
     for role, name in (("irradiance", "insolation_wh_m2"), ("power", "energy_wh")):
         measures[name][prepared.rows_of(role)] = total[prepared.rows_of(role)]

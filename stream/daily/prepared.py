@@ -12,6 +12,7 @@ from ..site.sky import Sky
 from ..site.zones import SECOND_US
 from .day import Day
 from .daylight import daylight, expected_daylight
+from .rates import stood_for
 
 COMPLETE_COVERAGE = 0.9
 MINUTE_S = 60
@@ -42,6 +43,26 @@ class PreparedDay:
         for row in self.rows_of("wind_direction"):
             self.mean[row] = self._mean_direction(row)
             self.min[row] = self.max[row] = np.nan
+
+    def covered(self, row: int) -> np.ndarray:
+        """A sensor's slots, with each sample repeated over its interval if that is longer."""
+        grid, filled = self.day.grid, None
+        if (gaps := grid.gaps.get(self.names[row])) is not None:
+            backward = self.sensors[row].stamps == "end"
+            filled = stood_for(
+                grid.values[row], grid.origin, gaps, self.day.plan, backward=backward
+            )
+        return self.values[row] if filled is None else filled[self.day.columns]
+
+    @cached_property
+    def covered_minutes(self) -> tuple[np.ndarray, np.ndarray]:
+        """As `mean` and `count`, of the `covered` slots."""
+        mean, count = self.mean.copy(), self.count.copy()
+        for row, name in enumerate(self.names):
+            if name in self.day.grid.gaps:
+                summary = block_summary(np.ascontiguousarray(self.covered(row))[None], self.edges)
+                mean[row], count[row] = summary[0][0], summary[3][0]
+        return mean, count
 
     def rows_of(self, role: str) -> list[int]:
         """The rows of the sensors of a role."""
@@ -90,9 +111,10 @@ class PreparedDay:
     @cached_property
     def level(self) -> np.ndarray:
         """By minute, the main pyranometers' median; without any, power scaled to peak at 1000."""
+        mean, _ = self.covered_minutes
         if self.groups:
-            return median(self.mean[self.groups[0]].T)
-        power = median(self.mean[self.rows_of("power")].T)
+            return median(mean[self.groups[0]].T)
+        power = median(mean[self.rows_of("power")].T)
         peak = np.fmax.reduce(power, initial=0.0)
         return power * (1000 / peak) if peak > 0 else power
 
@@ -131,13 +153,25 @@ class PreparedDay:
             weight = height if height.any() else weight
         elif self.period_s < _SLOWEST_TO_SHOW_DAYLIGHT_S:
             weight, share = expected_daylight(self.level, self.lit, self.step_s)
-        missed = ((widths - self.count) * weight).sum(axis=1) / ((widths * weight).sum() or 1)
-        return np.where(self.count.any(axis=1), share * (1 - missed), 0.0).clip(0, 1)
+        _, count = self.covered_minutes
+        missed = ((widths - count) * weight).sum(axis=1) / ((widths * weight).sum() or 1)
+        return np.where(count.any(axis=1), share * (1 - missed), 0.0).clip(0, 1)
 
     @cached_property
     def complete(self) -> np.ndarray:
-        """For each sensor, whether its coverage is enough for the tests and the models."""
-        return self.coverage >= COMPLETE_COVERAGE
+        """For each sensor, whether its coverage is enough for the tests and the models.
+
+        A day on which it was turned in daylight is not.
+        """
+        complete, site = self.coverage >= COMPLETE_COVERAGE, self.day.site
+        if site.change_times_us and self.lit.any():
+            light_us = (self.first_slot + self.edges[:-1][self.lit]) * self.day.plan.period_us
+            dawn, dusk = site.at(light_us[0]), site.at(light_us[-1])
+            complete &= [
+                dawn.sensor(name).orientation == sensor.orientation == dusk.sensor(name).orientation
+                for name, sensor in zip(self.names, self.sensors, strict=True)
+            ]
+        return complete
 
     def _mean_direction(self, row: int) -> np.ndarray:
         angle = np.radians(self.values[row])

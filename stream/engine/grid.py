@@ -3,8 +3,8 @@
 `add_sample` and `slot_value` define a slot, for the tables and for the daemon's ring buffer.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from ..site.roles import Role
 from ..site.site import Site
 from ..tabular.ordering import arrays, run_starts
 from ..tabular.samples import Samples
+from .corrections import Corrections
 from .plan import Plan
+from .slotting import Slotting, times_read
 
 # What no working sensor reads, wherever the sun stands. A limit that followed the sun would throw
 # good data away after a mistake in the time zone; such limits only mark a slot as suspect.
@@ -38,7 +40,8 @@ class Grid:
     """Slots of several sensors: `values` is (sensors, slots), with NaN where there is none.
 
     `origin` is the slot of column 0. `impossible` has a (row, column) for each slot that is empty
-    because all its samples were impossible, in that order.
+    because all its samples were impossible, in that order. `gaps` has, for each sensor whose
+    samples leave slots out, the instants of the samples before and after each gap.
     """
 
     names: tuple[str, ...]
@@ -46,6 +49,7 @@ class Grid:
     origin: int
     period_s: int
     impossible: np.ndarray
+    gaps: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def only(self, rows: Sequence[int] | np.ndarray) -> "Grid":
         """The grid of some sensors, given by rising rows. Adjacent rows are not copied."""
@@ -74,8 +78,8 @@ def build_grid(
 ) -> Grid:
     """Put the named sensors on the slots ``[start_slot, end_slot)``.
 
-    `batches` are each sorted and follow one another in time; one is in memory at a time. To hold
-    a value into the first slots, they must include the sample before `start_slot`.
+    `batches` are each sorted and follow one another in time; one is in memory at a time. They
+    hold the stored samples of `slotting.stamps_read`.
     """
     names = tuple(names)
     values = allocate((len(names), end_slot - start_slot))
@@ -84,10 +88,15 @@ def build_grid(
     state = np.full(len(names), np.array((UNSET, 0, 0.0, 0.0), _OPEN_SLOT))
     slots = start_slot, plan.period_us, plan.hold
     refused = [np.empty(0, np.int64)]
-    for batch in batches:
-        _, time_us, value = arrays(batch)
+    slotting, gaps = Slotting(plan), [np.empty((0, 3), np.int64)]
+    slotting.describe([site.sensor(name).stamps for name in names])
+    within_us = times_read(site, plan, start_slot - plan.hold, end_slot)
+    for batch in map(Corrections(site, plan).apply_in_order, batches):
+        rows, value = batch.rows_in(names), arrays(batch)[2]
+        time_us, skipped = slotting.place(batch, rows, within_us)
+        gaps.append(skipped)
         found = np.empty(len(value), np.int64)
-        runs = batch.rows_in(names), run_starts(batch), time_us, value
+        runs = rows, run_starts(batch), time_us, value
         refused.append(found[: _fill(values, slots, runs, rules, state, found)].copy())
     for row in np.flatnonzero(state["count"]) if plan.hold else ():
         column = state["slot"][row] - start_slot + 1
@@ -97,14 +106,23 @@ def build_grid(
         np.divmod(np.unique(cells) if len(cells) else cells, values.shape[1])
     )
     impossible = impossible[np.isnan(values[impossible[:, 0], impossible[:, 1]])]
-    return Grid(names, values, start_slot, plan.period_s, impossible)
+    return Grid(names, values, start_slot, plan.period_s, impossible, _by_name(names, gaps))
+
+
+def _by_name(names: tuple[str, ...], pieces: list[np.ndarray]) -> dict[str, np.ndarray]:
+    gaps = np.concatenate(pieces)
+    gaps = gaps[np.argsort(gaps[:, 0], kind="stable")]
+    each = np.split(gaps, np.flatnonzero(np.diff(gaps[:, 0])) + 1) if len(gaps) else ()
+    return {names[own[0, 0]]: own[:, 1:] for own in each}
 
 
 def reading_rule(site: Site, name: str) -> Rule:
     """A sensor's gain, offset, lowest and highest possible reading, and whether it is an angle."""
     sensor = site.sensor(name)
     low, high = POSSIBLE.get(sensor.role, _ANY)
-    return sensor.gain or 1.0, sensor.offset or 0.0, low, high, sensor.role == "wind_direction"
+    # `Corrections` calibrates a sensor that has changes, by each sample's date.
+    gain, offset = (None, None) if sensor.changes else (sensor.gain, sensor.offset)
+    return gain or 1.0, offset or 0.0, low, high, sensor.role == "wind_direction"
 
 
 @compiled

@@ -12,11 +12,13 @@ from ..tabular.batches import BatchReader
 from ..tabular.ordering import cadence, ordered, run_starts
 from ..tabular.samples import ReadStats, Samples, joined
 from .clock import EventClock
+from .corrections import Corrections, clock_offsets_us
 from .grid import build_grid
 from .pairs import pyranometers
 from .plan import FOREVER, Plan, affected_rows
 from .rows import compute
 from .schemas import SCHEMAS
+from .slotting import stamps_read, times_touched
 
 _CADENCE_SAMPLES = 64
 
@@ -56,6 +58,7 @@ class Processor:
         self._stats = ReadStats()
         self._clock = EventClock()
         self._held: list[Samples] = []
+        self._names: set[str] = set()
         self._plan: Plan | None = None
         self._finished = -FOREVER  # rows due before this slot have been given out
 
@@ -74,16 +77,23 @@ class Processor:
         if self._finished == FOREVER:
             raise InputError("this Processor has finished: make a new one for more samples")
         samples = self._reader.read(batch, self._stats)
+        if len(samples) and self._clock.now_us is None:
+            self._site = self._site.having_zone(samples.zone)
         self._site = self._site.having_found(samples.described)
+        self._names.update(samples.names)
         if self._plan and self._finished > -FOREVER:
-            self.late += int((samples.time_us < self._finished * self._plan.period_us).sum())
+            true_us = Corrections(self._site, self._plan).apply(samples).time_us
+            self.late += int((true_us < self._finished * self._plan.period_us).sum())
         # The caller may reuse its buffers.
         self._held.append(samples.take(np.arange(len(samples))))
         now_us = self._clock.observe(samples)
         plan = self._plan or self._choose_plan(ending=False)
         if plan is None or now_us is None:
             return _gathered([])
-        return self._rows_until(plan, plan.slot(now_us - self._allowance_us))
+        # Rows wait for the sensors whose stamps come after the time that they stand for.
+        _, late_us = clock_offsets_us(self._site, plan, [*self._names], now_us, now_us)
+        until = plan.slot(now_us - self._allowance_us - late_us) - self._site.has_end_stamps
+        return self._rows_until(plan, until)
 
     def finish(self) -> dict[str, pa.Table]:
         """End the input, and return all the rows that are left."""
@@ -117,15 +127,19 @@ class Processor:
             return _gathered([])
         samples = self._ordered()
         names = [samples.names[row] for row in pyranometers(samples.names, self._site)]
+        touched = [
+            times_touched(self._site, plan, names, start * plan.period_us, end * plan.period_us)
+            for start, end in _extents(samples, plan)
+        ]
+        changed = [(plan.slot(start), plan.slot_from(end)) for start, end in touched]
         pieces = []
-        for selection in affected_rows(
-            plan, _extents(samples, plan), len(names), self._finished, until
-        ):
+        for selection in affected_rows(plan, changed, len(names), self._finished, until):
             if reads := selection.reads():
                 grid = build_grid([samples], names, *reads, self._site, plan)
                 pieces.extend(compute(grid, self._site, selection))
         self._finished = until
-        self._held = [samples.take(samples.time_us // plan.period_us >= until - plan.lookback)]
+        needed_us, _ = stamps_read(self._site, plan, names, until - plan.lookback, until)
+        self._held = [samples.take(samples.time_us >= needed_us)]
         return _gathered(pieces)
 
 

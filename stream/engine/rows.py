@@ -12,6 +12,7 @@ from ..site.site import Site
 from ..tabular.arrow import instants, labels, numbers
 from .grid import Grid
 from .motion import motion_rows
+from .moves import as_placed_at, between_moves
 from .pairs import ALL_PAIRS_UP_TO, NEAREST, groups, positions_m, pyranometers, window_pairs
 from .plan import Plan, Selection
 
@@ -22,11 +23,16 @@ def compute(grid: Grid, site: Site, selection: Selection) -> Iterator[tuple[str,
     """The selected rows, as (table, rows) in pieces of bounded size.
 
     The grid covers ``selection.reads()``. A row depends on the slots that it reads and on nothing
-    else, bit for bit.
+    else, bit for bit. It reads no slot from before or after a move of its sensor.
     """
     grid = grid.only(pyranometers(grid.names, site))
-    if not grid.names:
-        return
+    for piece in between_moves(grid.names, site, selection) if grid.names else ():
+        time_us = piece.rows_span()[0] * piece.plan.period_us
+        with as_placed_at(grid, site, piece.plan, time_us):
+            yield from _unmoved(grid, site.at(time_us), piece)
+
+
+def _unmoved(grid: Grid, site: Site, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
     plan, sensors = selection.plan, len(grid.names)
     pairs = min(sensors * (sensors - 1) // 2, max(ALL_PAIRS_UP_TO**2 // 2, NEAREST * sensors))
     steps = selection.steps()

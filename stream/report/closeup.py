@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..engine.grid import build_grid
 from ..engine.plan import Plan
 from ..site.zones import day_bounds, to_datetime
 from ..store.reading import read
@@ -89,8 +88,7 @@ def load_day(scope: Scope, day: datetime.date) -> tuple[Closeup, np.ndarray, sli
     start, end = map(plan.slot_from, day_bounds(day, store.zone))
     before, after = max(plan.before, plan.window), max(plan.after, plan.window)
     first, stop = start - before, end + after
-    parts = store.samples(first * plan.period_us, stop * plan.period_us)
-    values = build_grid(parts, scope.sensors, first, stop, store.site, plan).values
+    values = store.grid(scope.sensors, first, stop).values
     brightest = np.fmax.reduce(values[:, before:-after], axis=0)
     known, lit = np.flatnonzero(brightest == brightest), np.flatnonzero(brightest > plan.min_mean)
     low, high = (known[0], known[-1] + 1) if len(known) else (0, end - start)

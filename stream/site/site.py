@@ -215,6 +215,19 @@ class Site(Settings):
         return sorted({instant_us(change.start, self.clock) for change in self._changes})
 
     @cached_property
+    def has_clock_offsets(self) -> bool:
+        """Whether any sensor's clock is off, at any time."""
+        described = (*self.sensors.values(), *self._found.values(), *self._changes)
+        return any(each.clock_offset_s for each in described)
+
+    @cached_property
+    def has_end_stamps(self) -> bool:
+        """Whether any sensor's stamps may end their intervals."""
+        return any(
+            each.stamps == "end" for each in (self, *self.sensors.values(), *self._found.values())
+        )
+
+    @cached_property
     def clock(self) -> tzinfo:
         """The zone of the times in changes and events: `timezone`, else the stamps', else UTC."""
         return parse_zone(self.timezone or self._zone or "UTC")

@@ -3,11 +3,15 @@
 import json
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from ..engine.plan import Plan
+from ..engine.corrections import clock_offsets_us
+from ..engine.moves import moves
+from ..engine.plan import Plan, merge_ranges
 from ..errors import InputError
+from ..site.history import NEVER_US
 from ..site.sensor import Sensor
 from ..site.site import Site
 
@@ -29,6 +33,9 @@ class Manifest:
     cadences: dict[str, tuple[bool, int]] = field(default_factory=dict)
     expired_before: date | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "site", self.site.having_zone(self.zone))
+
     @property
     def cadence(self) -> tuple[bool, int]:
         """The best measure of how often samples come."""
@@ -39,17 +46,23 @@ class Manifest:
         """The analysis in slots."""
         return Plan.of(self.site.analysis, self.cadence[1])
 
-    def gives_same_rows(self, other: "Manifest") -> bool:
-        """Whether `other` would make the same rows of this store's samples."""
+    def differs_during(self, other: "Manifest") -> list[tuple[int, int]]:
+        """The spans of stamps of which `other` would make other rows."""
         own, new = self.site, other.site
-        if self.plan != other.plan:
-            return False
-        if own is new:
-            return True
         place = [(site.location, site.altitude_m, site.has_positions) for site in (own, new)]
-        return place[0] == place[1] and all(
-            _effect(own.sensor(name)) == _effect(new.sensor(name)) for name in self.names
-        )
+        if self.plan != other.plan or place[0] != place[1]:
+            return [(-NEVER_US, NEVER_US)]
+        names = () if own is new else self.names
+        spans = []
+        for name in names:
+            # Rows after a move no longer read the slots before it, even if no sample follows.
+            moved = set(moves(own, name)) ^ set(moves(new, name))
+            reach_us = (self.plan.lookback + 1) * self.plan.period_us if moved else 0
+            for time_us in moved:
+                least, most = clock_offsets_us(new, self.plan, [name], time_us, time_us)
+                spans.append((time_us - reach_us + least, time_us + reach_us + most))
+            spans += _differing(own, new, name)
+        return merge_ranges(spans)
 
     def to_json(self) -> dict[str, Any]:
         """The file's content. Live sources are left out: they may hold credentials."""
@@ -59,7 +72,7 @@ class Manifest:
             "period_s": self.plan.period_s,
             "site": self.site.model_dump(mode="json", exclude_unset=True, exclude={"sources"}),
             "found": {
-                name: sensor.model_dump(exclude_none=True)
+                name: sensor.model_dump(mode="json", exclude_none=True)
                 for name, sensor in sorted(self.site.found.items())
             },
             "sensors": list(self.names),
@@ -100,6 +113,24 @@ def load(store: Path) -> Manifest:
         ) from None
 
 
-def _effect(sensor: Sensor) -> dict[str, Any]:
-    """A sensor's keys, less those that only matter to reading."""
-    return sensor.model_dump(exclude={"unit", "column", "role_basis", "plane_basis"})
+def _differing(own: Site, new: Site, name: str) -> list[tuple[int, int]]:
+    edges = {-NEVER_US, NEVER_US}
+    for site in (own, new):
+        edges.update((time_us for time_us, _ in site.changes(name)), *site.excluded(name))
+    return [
+        (start_us, end_us)
+        for start_us, end_us in pairwise(sorted(edges))
+        if _effect(own, name, start_us) != _effect(new, name, start_us)
+    ]
+
+
+def _effect(site: Site, name: str, time_us: int) -> tuple[dict[str, Any], bool]:
+    """A sensor's keys at an instant, less those that shape no row, and whether it is excluded."""
+    keys = (
+        site.at(time_us)
+        .sensor(name)
+        .model_dump(exclude={"unit", "column", "changes", "role_basis", "plane_basis"})
+    )
+    for key, default in {"gain": 1.0, "offset": 0.0, "clock_offset_s": 0.0}.items():
+        keys[key] = keys[key] or default
+    return keys, any(start <= time_us < end for start, end in site.excluded(name))

@@ -2,16 +2,18 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, date, tzinfo
 from os import PathLike
 from pathlib import Path
 
+from ..engine.grid import Grid, build_grid
 from ..engine.plan import Plan
+from ..engine.slotting import stamps_read
 from ..errors import InputError
 from ..site.site import Site
-from ..site.zones import day_bounds, days_between, parse_zone
+from ..site.zones import ONE_DAY, day_bounds, days_between, parse_zone
 from ..tabular.samples import Samples
 from . import manifest
 from .parts import OpenPart, Part
@@ -88,6 +90,14 @@ class Store:
                 days.append(day)
         return days
 
+    def measured_days(self) -> set[date]:
+        """The days that have samples, and those into which corrected times may put some."""
+        days = set(self.days("samples"))
+        if self.site.has_end_stamps or self.site.has_clock_offsets:
+            near = {day + step for day in days for step in (-ONE_DAY, ONE_DAY)}
+            days |= {day for day in near if day_bounds(day, self.zone)[0] >= self.kept_from_us}
+        return days
+
     def parts(self, table: str, day: date) -> list[Part]:
         """The parts of a table's day, in order of time."""
         return sorted(filter(None, map(Part.named, _listing(self.partition(table, day)))))
@@ -138,6 +148,12 @@ class Store:
             with self.opened("samples", day, start_us, end_us) as parts:
                 for part in parts:
                     yield part.samples().between(start_us, end_us)
+
+    def grid(self, names: Sequence[str], first: int, stop: int) -> Grid:
+        """Some sensors on the slots ``[first, stop)``."""
+        site, plan = self.site, self.plan
+        batches = self.samples(*stamps_read(site, plan, names, first, stop))
+        return build_grid(batches, names, first, stop, site, plan)
 
     def span_us(self) -> tuple[int, int] | None:
         """The first and the last stamp, or None if there is no sample."""

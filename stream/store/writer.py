@@ -16,7 +16,8 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from ..engine.plan import Selection
+from ..engine.plan import Selection, merge_ranges
+from ..engine.slotting import times_touched
 from ..errors import InputError
 from ..site.sensor import Sensor
 from ..site.site import Site
@@ -89,7 +90,7 @@ class StoreWriter(Store):
         self._descriptor = -1
 
     def adopt_site(self) -> None:
-        """Record the site given at opening. If it changes any row, everything becomes stale."""
+        """Record the site given at opening. The rows that it changes become stale."""
         self.register(self.manifest.zone, (), {})
 
     def register(
@@ -125,7 +126,7 @@ class StoreWriter(Store):
                 folder = self.partition("samples", day)
                 held = [Run.at(folder / part.name, part) for part in self.parts("samples", day)]
                 merged = merge(held, runs[day], self.work)
-                with self.stale.marking(self.work_for(merged.spans_us)):
+                with self.stale.marking(self.work_for_stamps(merged.spans_us)):
                     self.change("samples", day, merged.add, merged.drop)
             return sum((Change(span_us=span) for span in merged.spans_us), merged.change)
 
@@ -156,8 +157,15 @@ class StoreWriter(Store):
             latest = max(day, self.manifest.expired_before or day)
             self._update(replace(self.manifest, expired_before=latest))
 
-    def work_for(self, spans_us: Sequence[tuple[int, int]]) -> Work:
+    def work_for_stamps(self, spans_us: Iterable[tuple[int, int]]) -> Work:
         """What a change to the samples in some spans makes stale."""
+        site, plan, names = self.site, self.plan, self.names
+        return self.work_for(
+            merge_ranges(times_touched(site, plan, names, *span) for span in spans_us)
+        )
+
+    def work_for(self, spans_us: Sequence[tuple[int, int]]) -> Work:
+        """What a change to the slots in some spans makes stale."""
         plan = self.plan
         behind_us, ahead_us = (plan.after + 1) * plan.period_us, (plan.before + 1) * plan.period_us
         days = {
@@ -216,30 +224,50 @@ class StoreWriter(Store):
         if (content := new.to_json()) == self._saved:
             return
         old = self.manifest
-        if old.gives_same_rows(new) or not self.days("samples"):
-            write_json(self.path / manifest.FILE, content, self.work)
+        differing = old.differs_during(new) if self.days("samples") else []
+        if not differing:
+            # A note changes no row, but health starts anew at it.
+            noted = (old.site.sensors, old.site.events) != (new.site.sensors, new.site.events)
+            with self.stale.marking(Work(history=noted and bool(self.days("days")))):
+                write_json(self.path / manifest.FILE, content, self.work)
             if self._saved is None:
                 sync_folder(self.path.resolve().parent)
             self.manifest, self._saved = new, content
             return
         if new.site is not old.site and not new.site.analysis.period_s:
             new = replace(new, cadences={}) if self._roles_differ(new) else new
-        with self.stale.marking(everything := self._everything()):
+        with self.stale.marking(stale := self._work_for_settings(differing, new)):
             # Another plan's rows may lie where this one writes none.
             for table in (*STEP_TABLES, *DAY_TABLES) if old.plan != new.plan else ():
                 for day in self.days(table, self.kept_from_us + 86_400_000_000):
                     self.replace_day(table, day, [])
             write_json(self.path / manifest.FILE, new.to_json(), self.work)
             self.manifest, self._saved = new, new.to_json()
-            everything.days |= self.work_for(everything.spans_us).days
+            stale.days |= self.work_for(stale.spans_us).days
         self.settings_changed |= new.site is not old.site
 
     def _roles_differ(self, new: Manifest) -> bool:
         return any(self.site.sensor(name).role != new.site.sensor(name).role for name in self.names)
 
+    def _work_for_settings(self, differing: list[tuple[int, int]], new: Manifest) -> Work:
+        """What other settings during some spans make stale, where there are samples."""
+        spans = [
+            (max(start_us, part.start_us), min(end_us, part.end_us))
+            for start_us, end_us in differing
+            for day in self.days("samples", start_us, end_us)
+            for part in self.parts("samples", day)
+        ]
+        return self.work_for(
+            merge_ranges(
+                times_touched(each.site, each.plan, each.names, *span)
+                for span in merge_ranges(spans)
+                for each in (self.manifest, new)
+            )
+        )
+
     def _everything(self) -> Work:
         parts = [part for day in self.days("samples") for part in self.parts("samples", day)]
-        return self.work_for([(part.start_us, part.end_us) for part in parts])
+        return self.work_for_stamps((part.start_us, part.end_us) for part in parts)
 
     def _check_zone(self, site: Site | None) -> None:
         if site and site.timezone and self.manifest.zone:

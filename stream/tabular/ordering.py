@@ -12,6 +12,7 @@ from .samples import Samples
 
 _SURE_INTERVALS = 16
 _SLOWEST_S = 86_400
+_ROUND_US = SECOND_US * np.array([seconds for seconds in range(1, 3601) if 3600 % seconds == 0])
 
 
 @dataclass(frozen=True)
@@ -83,13 +84,22 @@ def cadence(samples: Samples, site: Site, most: int | None = None) -> tuple[bool
     for row in rows or range(len(samples.names)):
         spacing = np.diff(samples.time_us[starts[row] : starts[row + 1]][:most])
         if len(spacing):
-            seconds = float(np.quantile(spacing, 0.5, method="lower")) / SECOND_US
+            seconds = _usual_us(spacing) / SECOND_US
             # A logger a little slower than a whole second would leave slots empty: round it up.
             whole = round(seconds) if seconds <= 1.1 * round(seconds) else math.ceil(seconds)
             best = min(best, (len(spacing) < _SURE_INTERVALS, min(whole, _SLOWEST_S)))
             if best == (False, 1):
                 break
     return best
+
+
+def _usual_us(spacing: np.ndarray) -> float:
+    """The median step; but where stamps wobble, the round interval that their steps average."""
+    middle = float(np.quantile(spacing, 0.5, method="lower"))
+    near = spacing[(spacing > middle / 2) & (spacing < 1.5 * middle)]
+    round_us = _ROUND_US[np.abs(_ROUND_US - near.mean()).argmin()]
+    wobbles = near.min() < round_us < near.max() and abs(near.mean() / round_us - 1) < 0.02
+    return float(round_us) if wobbles else middle
 
 
 def _without_unused(samples: Samples) -> Samples:

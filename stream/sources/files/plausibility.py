@@ -178,4 +178,8 @@ def suggested_hold_s(time_us: np.ndarray) -> int | None:
     few_slow = len(slow) < max(10, 0.02 * len(steps)) or slow.sum() < 0.3 * steps.sum()
     if longest < 9 * short or few_slow:
         return None
+    # A logger that has changed its rate keeps each one for a good while.
+    edges = np.flatnonzero(np.diff(steps > 2.5 * short, prepend=False, append=False))
+    if np.median(edges[1::2] - edges[::2]) >= 8:
+        return None
     return next(hold for hold in _HOLDS_S if 1.02 * hold >= longest)
