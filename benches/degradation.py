@@ -111,6 +111,8 @@ def race_rdtools(file: Path, site: "Site", rounds: int) -> dict[str, dict[str, A
         with warnings.catch_warnings(action="ignore"):
             rates["rdtools"] = _rdtools(frame, *plant)
 
+    ours()  # the first calls import their libraries
+    theirs()
     times = best_times({_OURS: ours, "rdtools": theirs}, rounds=rounds)
     return {name: {"rate_pct": rates[name], "time_s": times[name]} for name in times}
 

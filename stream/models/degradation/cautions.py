@@ -9,6 +9,7 @@ from .trend import YEAR_DAYS
 _LONGEST_UNSEEN_DAYS = 60
 _WILD_DEVIATIONS = 10
 _MAD_TO_SD = 1.4826
+_FASTEST_WEAR = 0.1  # a year
 
 
 def confounded(span_days: int) -> bool:
@@ -46,6 +47,13 @@ def cautions(days: DailyRows, fit: Ar1Fit, harmonics: int) -> list[str]:
         found.append(
             f"{days.y} is far above the fit on {wild.sum():,} of the days, most of all on "
             f"{days.dates[worst]} ({days.values[worst]:.5g}). Faulty values distort the rate."
+        )
+    if span_days >= YEAR_DAYS and (
+        (abs(fit.coef[1]) - 2 * fit.se[1]) * YEAR_DAYS > _FASTEST_WEAR * abs(fit.coef[0])
+    ):
+        found.append(
+            f"A change of over {_FASTEST_WEAR:.0%} a year is far more than modules wear. "
+            "Look at the plot for a fault or a step that could not be dated."
         )
     if fit.rho_at_boundary:
         found.append(

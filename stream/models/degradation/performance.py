@@ -75,6 +75,8 @@ def _from_rows(given: ModelInput, days: DailyRows, light: str) -> Performance | 
     rows = _rows(given, [days.y, light, *filter(None, [thermometer])])
     if rows is None or rows.height < _FEWEST_ROWS:
         return None
+    if np.median(np.diff(rows["time"].dt.epoch("s"))) > _LONGEST_STEP_S:  # a store of daily rows
+        return None
     power, poa, basis = rows[:, 1].to_numpy(), rows[:, 2].to_numpy(), light
     if given.site.sensor(light).plane == "horizontal" and (sun := _sun(given, rows["time"])):
         poa, plane = _transposed(given, days.y, sun, poa, power)

@@ -26,6 +26,7 @@ _LEAST_SCORE = 6.0  # standard errors
 _LEAST_SIZE = {False: 0.08, True: 0.04}  # in logarithms, by whether the light is divided out
 _BRIEF_WEEKS, _LEAST_BRIEF_SIZE = 10, {False: 0.35, True: 0.04}  # a dull month is no shift
 _LEAST_SCATTER = 0.002
+_USUAL_SLOPE = 0.1 / YEAR_DAYS  # a prior, lest a steep line stand in for a short record's step
 _OUTLIER = 2.5  # standard deviations
 _SEASON_REACH_DAYS = 45
 _DATING_REACH_DAYS = 28
@@ -122,7 +123,8 @@ class _Weeks:
         waves = np.delete(self._design[:, :4], 1, axis=1)
         to_season, weights = np.linalg.pinv(waves), np.ones(self.t.size)
         for _ in range(4):
-            inverse = np.linalg.pinv((design.T * weights**2) @ design, 1e-13, hermitian=True)
+            weighted = _weighted(design, weights)
+            inverse = np.linalg.pinv(weighted.T @ weighted, 1e-13, hermitian=True)
             coef = inverse @ (design.T @ (self._y * weights**2))
             residuals = self._y - design @ coef
             sizes = np.abs(residuals)
@@ -178,7 +180,7 @@ class _Weeks:
 
     def _sums(self, starts: list[int], weights: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """What `_gains` needs of a further step at each week, and the weeks where one may be."""
-        basis = np.linalg.qr(self.fit(starts).design * weights[:, None])[0]
+        basis = np.linalg.qr(_weighted(self.fit(starts).design, weights))[0][:-1]
         residuals = self._y * weights - basis @ (basis.T @ (self._y * weights))
         terms = np.column_stack([residuals, weights, basis]) * weights[:, None]
         free = np.zeros(self.t.size, bool)
@@ -206,6 +208,12 @@ class _Weeks:
         loglik = np.cumsum(odds)[:-1]
         likelihood = np.cumsum(np.exp(loglik - loglik.max()))
         return int(near[1 + np.searchsorted(likelihood, likelihood[-1] / 2)])
+
+
+def _weighted(design: Floats, weights: Floats) -> Floats:
+    """The weighted rows, and a last one that draws the slope toward 0."""
+    prior = np.eye(1, design.shape[1], 1) / _USUAL_SLOPE
+    return np.vstack([design * weights[:, None], prior])
 
 
 def _gains(sums: Floats) -> Floats:

@@ -6,7 +6,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from heliostream.stream import Site, fit_degradation, write_model_page
+from heliostream.stream import Site, fit_degradation, read, replay, write_model_page
+from heliostream.stream.models.data.model_input import ModelInput
+from heliostream.stream.models.degradation import performance
+from heliostream.stream.models.degradation.days import daily_rows
+from heliostream.stream.models.degradation.year_on_year import year_on_year
 from support.real_degradation import days_off, false_alarms, stepped, windows
 
 ROW = pl.int_range(pl.len())
@@ -96,12 +100,9 @@ def test_an_outage_and_its_catch_up_day_are_named_and_left_out(reading):
 def test_the_rate_and_its_interval_are_rdtools_on_the_same_days():
     from rdtools import degradation_year_on_year
 
-    from heliostream.stream.models.degradation.performance import Performance
-    from heliostream.stream.models.degradation.year_on_year import year_on_year
-
     # From March: rdtools pairs a 28 February with the 29th of the year before, and we do not.
     days = PLANT[60:].filter(ROW % 11 != 3, ~ROW.is_between(200, 230))
-    ours = year_on_year(Performance(days["time"].to_numpy(), days["kwh"].to_numpy()))
+    ours = year_on_year(performance.Performance(days["time"].to_numpy(), days["kwh"].to_numpy()))
     np.random.seed(0)
     series = days.to_pandas().set_index("time")["kwh"]
     rate, interval, _ = degradation_year_on_year(series, confidence_level=95)
@@ -127,3 +128,19 @@ def test_neither_heat_nor_clipping_moves_the_year_on_year_rate(limit_w):
     assert found.year_on_year.estimate == pytest.approx(-2, abs=0.1)
     assert "cell temperature from module_temp" in found.year_on_year.normalised_by
     assert bool(found.clipped_pct) == ("is clipped" in found.summary()) == (limit_w == 600)
+
+
+def test_a_store_gives_the_performance_of_its_log_and_names_its_outage(tmp_path, monkeypatch):
+    monkeypatch.setattr(performance, "confounded", lambda days: False)  # a month for two years
+    running = ~pl.col("time").dt.ordinal_day().is_between(10, 13)
+    hours = simulated_hours(np.inf)[: 32 * 24].with_columns(pl.col("power_w") * running)
+    hours.write_csv(log := tmp_path / "log.csv", datetime_format="%FT%TZ")
+    replay(log, tmp_path / "store")
+    filed, stored = (
+        performance.daily_performance(given, daily_rows(given, None, True))
+        for given in map(ModelInput, (log, tmp_path / "store"))
+    )
+    assert filed.normalised_by == stored.normalised_by and "module_temp" in stored.normalised_by
+    np.testing.assert_allclose(stored.values, filed.values, rtol=1e-5)
+    (finding,) = read(tmp_path / "store", "models").filter(model="degradation")["finding"]
+    assert "an outage from 2020-01-10 to 2020-01-13" in finding
