@@ -73,7 +73,7 @@ class ConstructedNetwork:
 
     As standard deviations, each is 0.2 degrees off level, 1.5% off in calibration, 0.5% in its
     response to the seasons, 1% to a beam 80 degrees from the zenith, and 0.3% from day to day.
-    Clouds reach each up to a minute earlier or later, as the day's wind has it.
+    Its zero is 1 W/m2 off, and clouds reach it up to a minute earlier or later, as the wind has it.
     """
 
     def __init__(self, data: Path, sensors: int, seed: int) -> None:
@@ -89,6 +89,7 @@ class ConstructedNetwork:
         self._off_level_deg = random.normal(0, 0.2, (sensors, 2))
         self._cosine_error = random.normal(0, 0.01, sensors)
         self._late_min = random.uniform(-1, 1, (sensors, days))
+        self._offset = random.normal(0, 1, sensors)
         self._sound: dict[date, Summaries] = {}
 
     def readings(
@@ -104,7 +105,7 @@ class ConstructedNetwork:
         light, (east, north) = replace(light, dni=dni), self._off_level_deg[row]
         askew = light.on_plane(np.hypot(east, north), np.degrees(np.arctan2(east, north)))
         taken = askew + (fault(light) - light.on_plane() if fault else 0.0)
-        return (taken * self._gain[span][:, None]).round(1)
+        return (taken * self._gain[span][:, None] + self._offset[row]).round(1)
 
     def summaries(
         self, first: date, days: int, fault: Callable[[Light], np.ndarray] | None = None

@@ -147,7 +147,11 @@ def _findings(findings: pl.DataFrame) -> list[str]:
     if findings.is_empty():
         return []
     rows = findings.head(_MOST_ROWS).select("kind", "message", "advice").rows()
-    lines = [wrapped(f"- {kind}: {what} {todo}").replace("\n", "\n  ") for kind, what, todo in rows]
+    lines = []
+    for kind, message, advice in rows:
+        words, *to_paste = advice.split("\n")
+        lines.append(wrapped(f"- {kind}: {message} {words}").replace("\n", "\n  "))
+        lines += [f"      {printable(line)}" for line in to_paste]
     title = f"Findings ({len(findings):,}); `heliostream report` plots their evidence"
     more = [f"(and {len(findings) - _MOST_ROWS:,} more)"] * (len(findings) > _MOST_ROWS)
     return ["\n".join([title, *lines, *more])]

@@ -60,8 +60,9 @@ class Finding:
     """A fault of a sensor, or of the whole site if `sensor` is None.
 
     `size` is in the kind's unit (`UNITS`). `message` says what is wrong and starts with the
-    sensor's name; `advice` says what to do. Both are whole sentences. `explains` names other
-    sensors whose change of level this fault accounts for.
+    sensor's name; `advice` says what to do. Both are whole sentences; any further lines of `advice`
+    are for the site file. `explains` names other sensors whose change of level this fault
+    accounts for.
     """
 
     sensor: str | None

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from ..site.site import Site
+from ..site.zones import day_bounds, day_of
 from ..store.store import Store
 
 WINDOW_DAYS = 365
@@ -39,6 +40,14 @@ class Record:
     def dates(self, days: int = WINDOW_DAYS) -> np.ndarray:
         """The days of `summary`, as ``datetime64[D]``. An entry's ``item()`` is a date."""
         return np.datetime64(self.last) + np.arange(1 - days, 1)
+
+    def unchanged(self, rows: Iterable[int], days: int = WINDOW_DAYS) -> np.ndarray:
+        """Which of `dates` lie wholly after the last declared change to any of some sensors."""
+        end_us = day_bounds(self.last, self.zone)[1]
+        times = [at for row in rows for at, _ in self.site.changes(self.names[row]) if at < end_us]
+        if not times:
+            return np.ones(days, bool)
+        return self.dates(days) > np.datetime64(day_of(max(times) - 1, self.zone))
 
     def until(self, last: date) -> "Record":
         """The record as it was at the end of an earlier day."""

@@ -7,9 +7,12 @@ import numpy as np
 import polars as pl
 
 from ..daily.prepared import PreparedDay
-from . import health, peers
+from . import closure, health, levels, peers
 from .finding import UNITS, Finding
 from .record import Record, Summaries, summaries_table
+
+_BY_THE_SUN = ("closure", "tilt", "orientation", "shade")
+_SUN_MISPLACED_S = 120
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,13 @@ class Check:
 
 CHECKS: tuple[Check, ...] = (
     # One check to a line.
+    Check(closure.summarize, closure.judge),
 )
 
 
 def summarize(prepared: PreparedDay) -> dict[str, np.ndarray]:
     """All of a day's summaries."""
-    summaries = {**health.summarize(prepared), **peers.summarize(prepared)}
+    summaries = {**levels.summarize(prepared), **peers.summarize(prepared)}
     for check in CHECKS:
         summaries.update(check.summarize(prepared))
     return summaries
@@ -45,10 +49,17 @@ def day_summaries(prepared: PreparedDay) -> pl.DataFrame:
 def judge(record: Record) -> tuple[list[Finding], pl.DataFrame]:
     """The findings that stand on the record's last day, and the table `health`.
 
-    A finding that names a cause replaces a step, drift or soiling of the same sensor.
+    A finding that names a cause replaces a step, drift or soiling of the same sensor. A clock that
+    is minutes off also replaces what was judged by the sun's position.
     """
     found = [finding for check in CHECKS for finding in check.judge(record)]
-    changes, states = health.judge(record, found)
+    clocks = [each for each in found if each.kind == "clock" and abs(each.size) >= _SUN_MISPLACED_S]
+    mistimed = {each.sensor for each in clocks}
+    found = [
+        each for each in found if each.kind not in _BY_THE_SUN or not mistimed & {each.sensor, None}
+    ]
+    # A sensor that is misplaced on the map reads as it should.
+    changes, states = health.judge(record, [each for each in found if each.kind != "position"])
     kinds = list(UNITS)
     order = sorted(found + changes, key=lambda each: (kinds.index(each.kind), each.sensor or ""))
     return order, states

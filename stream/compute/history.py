@@ -1,21 +1,28 @@
 """What is computed from all of a store's days together."""
 
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
 import polars as pl
 
 from ..checks.finding import findings_table
-from ..checks.record import WINDOW_DAYS, stored_record
+from ..checks.levels import from_network_ratio
+from ..checks.record import WINDOW_DAYS, Record, stored_record
 from ..checks.registry import judge
-from ..daily.series import read_daily_series
+from ..daily.series import DailySeries, read_daily_series
 from ..engine.pairs import groups
 from ..models import table as model_table
 from ..models.registry import applicable_models
 from ..store.store import Store
 
+_LONGEST_SILENCE_DAYS = 30
+
 
 def history_tables(store: Store) -> dict[str, pl.DataFrame]:
     """The tables `findings`, `health` and `models`, of a store that has a computed day."""
-    findings, health = judge(stored_record(store, store.days("days")[-1]))
     series = read_daily_series(store, WINDOW_DAYS)
+    findings, health = judge(_record(store, series))
     models = [model_table.model_row(job, store) for job in applicable_models(store)]
     for group in groups(series.names, store.site):
         models += model_table.peer_rows([series.names[row] for row in group], series.level[group])
@@ -24,3 +31,27 @@ def history_tables(store: Store) -> dict[str, pl.DataFrame]:
         "health": health,
         "models": pl.DataFrame(models, model_table.SCHEMA, orient="row"),
     }
+
+
+def _record(store: Store, series: DailySeries) -> Record:
+    """The store's record. A stray stamp, long after the last complete day, does not end it."""
+    days, count = store.days("days"), series.ratio.shape[1]
+    last = series.first + timedelta(count - 1) if count else days[-1]
+    for day in days:
+        last = day if 0 < (day - last).days <= _LONGEST_SILENCE_DAYS else last
+    record = stored_record(store, last)
+    # Days from before the table `summaries` cannot gain it once their samples have been deleted.
+    bare = [day for day in set(days) - set(store.days("summaries")) if day >= series.first]
+
+    def load(name: str, first: date, length: int) -> np.ndarray:
+        held = record.load(name, first, length)
+        if name != "against_peers":
+            return held
+        held = held if held.size else np.full((*held.shape[:2], 3), np.nan, np.float32)
+        for day in bare:
+            at, own = (day - first).days, (day - series.first).days
+            if 0 <= at < length and own < count:
+                held[:, at] = from_network_ratio(series.ratio[:, own])
+        return held
+
+    return replace(record, load=load) if bare else record

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...kernels.summaries import block_summary, constant_runs, median, quantiles, runs_of
+from .components import minute_components
 from .daylight import spans
 from .prepared import PreparedDay
 
@@ -17,6 +18,8 @@ LEVELS = {
     "below_limit": "suspect",
     "stuck": "suspect",
     "disagrees": "suspect",
+    "closure": "suspect",
+    "diffuse_ratio": "suspect",
 }
 _CODES = {reason: code for code, reason in enumerate(LEVELS, start=1)}
 
@@ -41,9 +44,16 @@ _LEAST_SHARE, _LEAST_DIFFERENCE, _SPREADS = 0.2, 30.0, 6.0
 
 def quality_table(prepared: PreparedDay) -> tuple[pl.DataFrame, dict[str, np.ndarray]]:
     """Runs of flagged slots, and each sensor's count of slots by reason."""
-    disagreeing = np.zeros(prepared.mean.shape, bool)
+    by_minute = np.zeros(prepared.mean.shape, np.uint8)
+    for station, light in minute_components(prepared):
+        by_minute[station.horizontal] = _CODES["closure"] * light.fails_closure
+        # One horizontal sensor that reads low does not put the diffuse one in doubt.
+        failing = light.fails_diffuse_ratio
+        failing = failing.any(axis=0) & (failing | np.isnan(light.ghi)).all(axis=0)
+        by_minute[station.diffuse] = _CODES["diffuse_ratio"] * failing
     for group in prepared.groups:
-        disagreeing[group] = _disagreeing(prepared, group)
+        disagreeing = _disagreeing(prepared, group)
+        by_minute[group] = np.where(disagreeing, _CODES["disagrees"], by_minute[group])
     impossible = prepared.day.grid.impossible - [0, prepared.day.columns.start]
     impossible = impossible[(impossible[:, 1] >= 0) & (impossible[:, 1] < prepared.slots)]
     limits = {
@@ -56,8 +66,8 @@ def quality_table(prepared: PreparedDay) -> tuple[pl.DataFrame, dict[str, np.nda
         for own, row in zip(codes, rows, strict=True):
             values, sensor = prepared.values[row], prepared.sensors[row]
             if sensor.role == "irradiance":
-                if disagreeing[row].any():
-                    own[prepared.on_slots(disagreeing[row])] = _CODES["disagrees"]
+                if by_minute[row].any():
+                    own[:] = prepared.on_slots(by_minute[row])
                 for start, stop in _stuck(prepared, row):
                     own[start:stop] = _CODES["stuck"]
                 lower, upper = limits[sensor.plane]

@@ -21,6 +21,8 @@ _FLAGGED = {
     "below_limit": "below the physical limit",
     "stuck": "stuck",
     "disagrees": "far from the network's",
+    "closure": "far from the sum of the direct and diffuse light",
+    "diffuse_ratio": "out of proportion to the global light",
 }
 _REASONS = [reason for reason, level in LEVELS.items() if level != "missing"]
 _MOST_DAYS = 3660

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from support.health_rates import false_alarms, healthy, on_day, trial
+from support.simulated_ratios import false_alarms, healthy, on_day, trial
 
 
 def network(sensors=8, days=200):

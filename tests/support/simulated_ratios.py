@@ -1,15 +1,10 @@
-"""How soon sensor health names a fault and how often it cries wolf, on simulated daily ratios.
-
-Run it to print the table in docs/daily.md.
-"""
+"""Simulated daily ratios of a network, and faults put into them."""
 
 import numpy as np
 
 from heliostream.kernels.stats.changepoints import find_changes
 
 FEWEST_DAYS, WINDOW_DAYS = 30, 365
-FAULTS = {"drifting": ({"per_day": -0.001}, 45), "stepped": ({"step": -0.03}, 10)}
-CASES = (*FAULTS, "sound")
 
 
 def healthy(rng, sensors, days, noise_pct=0.5):
@@ -56,27 +51,3 @@ def trial(rng, sensors, *, step=0.0, per_day=0.0, noise_pct=0.5, patience=90):
         if own:
             return day - onset + 1, own, blamed
     return np.inf, None, blamed
-
-
-def measured(sensors, noise_pct, case):
-    """One cell of the table, from its own seed."""
-    rng = np.random.default_rng([sensors, int(10 * noise_pct), CASES.index(case)])
-    if case == "sound":
-        networks = -(-200 // sensors)
-        alarms = sum(false_alarms(rng, sensors, noise_pct) for _ in range(networks))
-        return f"{alarms} alarms in {networks * sensors} sensor-years"
-    fault, limit = FAULTS[case]
-    trials = [trial(rng, sensors, noise_pct=noise_pct, **fault) for _ in range(200)]
-    days = np.array([days for days, _, _ in trials])
-    right = np.mean([bool(found) and found.kind == case for _, found, _ in trials])
-    blamed = np.mean([blamed for _, _, blamed in trials])
-    return (
-        f"median {np.median(days):.0f} days, {np.mean(days <= limit):.1%} within {limit}, "
-        f"{right:.1%} called {case}, a peer blamed in {blamed:.1%}"
-    )
-
-
-if __name__ == "__main__":
-    for sensors, noise_pct in ((3, 0.5), (5, 0.5), (17, 0.5), (17, 1.0)):
-        for case in CASES:
-            print(f"{sensors} sensors, noise {noise_pct}%:", measured(sensors, noise_pct, case))
