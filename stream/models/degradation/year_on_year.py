@@ -78,4 +78,4 @@ def _steady(dates: NDArray[np.datetime64], values: Floats) -> NDArray[np.bool_]:
     before = pl.Series(values).rolling_median_by(pl.Series(day), "8i", min_samples=5)
     after = pl.Series(values[::-1]).rolling_median_by(pl.Series(-day[::-1]), "8i", min_samples=5)
     medians = np.array([before.to_numpy(), after.to_numpy()[::-1]])
-    return ~(np.abs(values - medians) >= limit).all(axis=0)
+    return (np.abs(values - medians) >= limit).sum(axis=0) < 2
