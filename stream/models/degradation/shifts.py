@@ -122,6 +122,7 @@ class _Weeks:
         design = np.column_stack([self._design, np.arange(self.t.size)[:, None] >= starts])
         waves = np.delete(self._design[:, :4], 1, axis=1)
         to_season, weights = np.linalg.pinv(waves), np.ones(self.t.size)
+        residuals = scatter = weights
         for _ in range(4):
             weighted = _weighted(design, weights)
             inverse = np.linalg.pinv(weighted.T @ weighted, 1e-13, hermitian=True)

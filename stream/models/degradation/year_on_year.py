@@ -1,5 +1,6 @@
 """The year-on-year rate (Jordan and others, 2018): the median change over a year."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,7 +55,8 @@ def year_on_year(days: Performance, shifts: tuple[LevelShift, ...] = ()) -> Year
     earlier, start = partner[later], np.median(values[dates < year_on[0]])
     years = (dates[later] - dates[earlier]).astype(int) / YEAR_DAYS
     rates = 100 * (values[later] - values[earlier]) / start / years
-    return YearOnYear(*_median(rates), rates.size, days.normalised_by)
+    median, lower, upper = _median(rates)
+    return YearOnYear(median, lower, upper, rates.size, days.normalised_by)
 
 
 def _median(rates: Floats) -> list[float]:
@@ -64,8 +66,8 @@ def _median(rates: Floats) -> list[float]:
     on the same side of the median they count for less, as AR(1) errors do.
     """
     side = np.sign(rates - np.median(rates))
-    rho = max(side[1:] @ side[:-1] / side.size, 0)
-    reach = min(1.96 * 0.5 * np.sqrt((1 + rho) / (1 - rho) / side.size), 0.5)
+    rho = max(float(side[1:] @ side[:-1]) / side.size, 0)
+    reach = min(1.96 * 0.5 * math.sqrt((1 + rho) / (1 - rho) / side.size), 0.5)
     return np.quantile(rates, [0.5, 0.5 - reach, 0.5 + reach]).tolist()
 
 
