@@ -16,21 +16,31 @@ from .store.store import Store
 
 FIRST_DAY = date(2024, 2, 20)
 _LOGGED = (time(6), time(19))  # the logger sleeps at night, which halves the store
-_STEP = -0.04
+_STEP, _LATE_S = -0.04, 6
 
 
 def demo_simulation(days: int, seed: int) -> Simulation:
-    """Nine pyranometers, a PV plant and a thermometer. One pyranometer drops in the last third."""
-    dropped = FIRST_DAY + timedelta(days=days - days // 3)
-    start = datetime.combine(dropped, time(), parse_zone(Simulation.timezone))
-    faults = (Fault("ghi_05", start, step=_STEP),) if days >= 3 else ()
+    """Nine pyranometers, a PV plant and a thermometer.
+
+    One pyranometer reads low in the last third of the days, and another's clock is late in the
+    last sixth.
+    """
+
+    def before_end(count: int) -> datetime:
+        day = FIRST_DAY + timedelta(days - count)
+        return datetime.combine(day, time(), parse_zone(Simulation.timezone))
+
+    faults = (Fault("ghi_05", before_end(days // 3), step=_STEP),) * (days >= 3)
+    faults += (Fault("ghi_03", before_end(days // 6), late_s=_LATE_S),) * (days >= 6)
     return Simulation(sensors=9, seed=seed, spread_m=600, missing=0.0005, faults=faults)
 
 
 def truth(simulation: Simulation) -> str:
     """A sentence that states the simulation's true cloud motion and faults."""
     faults = "".join(
-        f"; {fault.sensor} reads {-fault.step:.0%} low from {fault.start:%Y-%m-%d}"
+        f"; {fault.sensor} "
+        + (f"is stamped {fault.late_s} s late" if fault.late_s else f"reads {-fault.step:.0%} low")
+        + f" from {fault.start:%Y-%m-%d}"
         for fault in simulation.faults
     )
     return (

@@ -31,12 +31,16 @@ _POSITIONS, _CALIBRATION, _WEATHER, _NOISE, _GAPS = range(5)
 
 @dataclass(frozen=True)
 class Fault:
-    """From `start` on, a sensor reads high by the fraction `step`, plus `drift_per_day` daily."""
+    """From `start` on, a sensor reads high by the fraction `step`, plus `drift_per_day` daily.
+
+    Its stamps are `late_s` seconds late.
+    """
 
     sensor: str
     start: datetime
     step: float = 0.0
     drift_per_day: float = 0.0
+    late_s: int = 0
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Simulation:
     evolution, degradation_per_year : float
         How fast clouds change shape (0 freezes them), and the fraction of power lost each year.
     faults : tuple of Fault
-        Steps and drifts in sensors' calibration.
+        Steps and drifts in sensors' calibration, and late clocks.
     timezone : str
         An IANA name or an offset, for the site's days.
 
@@ -193,6 +197,10 @@ class Simulation:
 
     def _readings(self, time_s: np.ndarray) -> np.ndarray:
         light = self._light(time_s)
+        for fault in self.faults:
+            if fault.late_s and fault.sensor in self.pyranometers:
+                row, late = self.names.index(fault.sensor), time_s >= fault.start.timestamp()
+                light[row, late] = self._light(time_s[late] - fault.late_s)[row]
         air = self._air(time_s)
         calibration = self._draws(_CALIBRATION, self.sensors, np.arange(2))
         gain, offset = 0.988 + 0.024 * calibration[:, :1], -2.0 * calibration[:, 1:]

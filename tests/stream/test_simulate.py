@@ -95,3 +95,13 @@ def test_daily_means_vary_with_the_weather_and_match_the_full_day():
 def test_impossible_options_are_refused(options):
     with pytest.raises(InputError):
         Simulation(**options)
+
+
+def test_a_late_sensor_stamps_the_light_of_some_seconds_before():
+    start = datetime(2024, 6, 1, 11, tzinfo=UTC)
+    span = start, start.replace(minute=20)
+    sound = Simulation(sensors=3, cloud_cover=0.5).values(*span)
+    late = Simulation(sensors=3, cloud_cover=0.5, faults=(Fault("ghi_02", start, late_s=6),))
+    values = late.values(*span)
+    assert np.abs(values[1, 6:] - sound[1, :-6]).max() < 2 < np.abs(values[1] - sound[1]).max()
+    assert np.array_equal(values[0], sound[0])
