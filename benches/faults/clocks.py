@@ -1,6 +1,6 @@
 """Wrong clocks and positions, put into real networks and into DTU's real global irradiance."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 
 from ...stream.checks.record import Summaries
 from ...stream.engine.grid import build_grid
-from ...stream.engine.pairs import groups, positions_m
+from ...stream.engine.pairs import groups
 from ...stream.replay import replay
 from ...stream.site.positions import moved_by, read_positions
 from ...stream.site.site import Site
@@ -88,7 +88,7 @@ def network_trials(real: NetworkDay, every: int) -> Iterator[Trial]:
 
 
 def lone_trials(data: Path, starts: list[date]) -> Iterator[Trial]:
-    """DTU's own global irradiance, late or early; and sound clocks that might be taken for wrong."""
+    """DTU's own global irradiance as a lone sensor: untouched, late and early."""
     light = dtu.measured(data)
     site = Site(latitude=dtu.LATITUDE, longitude=dtu.LONGITUDE, timezone="UTC")
 

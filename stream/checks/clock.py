@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 
 from ...kernels.summaries import median
+from ..daily.prepared import PreparedDay
 from ..engine.pairs import pyranometers
 from . import lags, sun_times, timing
-from ..daily.prepared import PreparedDay
 from .finding import Evidence, Finding, Trace
 from .record import WINDOW_DAYS, Record, Summaries
 from .remedies import clock_lines

@@ -45,9 +45,7 @@ def summarize(prepared: PreparedDay) -> Summaries:
     return {"lag_residuals": residuals.reshape(len(xy_m), -1)}
 
 
-def measure(
-    signals: list[np.ndarray], xy_m: np.ndarray, period_s: int
-) -> np.ndarray:
+def measure(signals: list[np.ndarray], xy_m: np.ndarray, period_s: int) -> np.ndarray:
     """Each sensor's residuals in its clearest windows.
 
     The result is (sensors, `KEPT_WINDOWS`, 3): the residual in seconds, and the slowness east and
@@ -71,9 +69,12 @@ def measure(
         for row, (alike, late) in zip(suspects, _alike(windows, suspects, partners), strict=True):
             other_lag_s, other_peak = windows.lags(rows[row : row + 1], alike[None], late)[:, 0]
             # Several must gain, or a sound sensor would follow its one faulty neighbour.
-            if np.sort(other_peak, axis=0)[-3:].sum() > 1.03 * np.sort(peak[row], axis=0)[-3:].sum():
+            if (
+                np.sort(other_peak, axis=0)[-3:].sum()
+                > 1.03 * np.sort(peak[row], axis=0)[-3:].sum()
+            ):
                 partners[row], lag_s[row], peak[row] = alike, other_lag_s, other_peak
-        fit = NetworkFit(xy_m, partners, lag_s, peak, period_s)
+        fit = NetworkFit(xy_m, partners, lag_s, peak, period_s, fit.trusted)
     best = np.sort(np.argsort(-fit.support, axis=1, kind="stable")[:, :KEPT_WINDOWS], axis=1)
     kept[:, : best.shape[1], 0] = np.take_along_axis(fit.residual_s, best, axis=1)
     kept[:, : best.shape[1], 1:] = np.take_along_axis(fit.slowness, best[..., None], axis=1)
@@ -154,7 +155,7 @@ class _Windows:
 def _alike(
     windows: _Windows, suspects: np.ndarray, partners: np.ndarray
 ) -> list[tuple[np.ndarray, int]]:
-    """For each suspect, the sensors most like it over the whole day, and its lag if that is long."""
+    """For each suspect, the sensors most like it over the day, and its lag if that is long."""
     from scipy import fft
 
     block = max(_SEARCH_BLOCK_S // windows.period_s, 1)
@@ -182,5 +183,3 @@ def _alike(
         late = int(np.median(best[np.abs(best - best[0]) < windows.reach]))
         found.append((alike, late if abs(late) > windows.reach // 3 else 0))
     return found
-
-

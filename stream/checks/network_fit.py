@@ -25,6 +25,7 @@ class NetworkFit:
         lag_s: np.ndarray,
         peak: np.ndarray,
         period_s: int,
+        trusted: np.ndarray | None = None,
     ) -> None:
         self._apart_m, self._lag_s = xy_m[:, None] - xy_m[partners], lag_s
         self._distance_m = np.linalg.norm(self._apart_m, axis=2, keepdims=True)
@@ -35,24 +36,27 @@ class NetworkFit:
         self._pairs_of = csr_array((np.ones(len(pair)), (ends, pair)))
         self._least_s = max(1.0, period_s / 2)
         weight = (peak >= _LEAST_PEAK) * peak**4 / (1.05 - np.minimum(peak, 1) ** 2)
-        self._trusted = np.ones(len(xy_m), bool)
+        self.trusted = np.ones(len(xy_m), bool) if trusted is None else trusted.copy()
         for _ in range(6):
-            usable = weight * self._trusted[partners][..., None]
-            self.slowness = self._slowness(usable * self._trusted[:, None, None])
+            usable = weight * self.trusted[partners][..., None]
+            self.slowness = self._slowness(usable * self.trusted[:, None, None])
             self._find_residuals(usable)
             self._misfit = self._misfits()
             # One that fits now was only beside a faulty one.
-            self._trusted |= (self._misfit < 0.7) & (np.abs(self._plain_s) < self._least_s)
+            self.trusted |= (self._misfit < 0.7) & (np.abs(self._others_s) < self._least_s)
             # Where a sensor's main partner is further off the other way, that one is to blame.
             main = np.take_along_axis(partners, self._main[:, None], axis=1)[:, 0]
-            blames = (self._misfit > 1) & self._trusted & self._trusted[main]
-            blames &= -self._plain_s[main] * np.sign(self._plain_s) > np.abs(self._plain_s)
-            rank = self._misfit * self._trusted * ~blames
+            blames = (self._misfit > 1) & self.trusted & self.trusted[main]
+            blames &= -self._others_s[main] * np.sign(self._others_s) > np.abs(self._others_s)
+            rank = self._misfit * self.trusted * ~blames
             np.maximum.at(rank, main[blames], self._misfit[blames])
             worst = (rank > 1) & (rank >= rank[partners].max(axis=1))
-            if not worst.any() or 2 * (worst | ~self._trusted).sum() >= len(worst):
+            if not worst.any():
                 break
-            self._trusted &= ~worst
+            if 2 * (worst | ~self.trusted).sum() >= len(worst):
+                self.residual_s[:] = np.nan  # no majority is left to judge by
+                break
+            self.trusted &= ~worst
 
     def suspects(self) -> np.ndarray:
         """The few sensors that fit worst, or that seldom have a partner at all."""
@@ -65,12 +69,12 @@ class NetworkFit:
         """Over 1 where residuals are one-sided, or large beside the time from a sensor's partners.
 
         Two sensors in line with the wind time each other best, and so share the residual of either.
-        The median over all partners alike says whose it is.
+        The median over the other partners says whose it is.
         """
         counts, offset_s = self._counts(), median(self.residual_s)
         scatter_s = median(np.abs(self.residual_s - offset_s[:, None]))
         error_s = 2 * scatter_s / np.sqrt(np.maximum(counts, 1))
-        shared_s = np.minimum(np.abs(offset_s), 1.5 * self._plain_s * np.sign(offset_s))
+        shared_s = np.minimum(np.abs(offset_s), 2.5 * self._others_s * np.sign(offset_s))
         one_sided = shared_s / np.maximum(2.5 * error_s, self._least_s)
         large = median(np.abs(self.residual_s)) / (self._least_s + 0.5 * median(self.travel_s))
         rank = np.maximum(one_sided, large * (shared_s > 0.5 * np.abs(offset_s) - scatter_s))
@@ -113,13 +117,14 @@ class NetworkFit:
         # A slanting edge shifts the lag of a pair that lies across the wind.
         variance = 4 * self._least_s**2 + across_s**2 + 0.1 * travel_s**2
         weight = weight / variance * np.isfinite(slowness[:, :1])
-        self._plain_s = median(np.where(weight > 0, miss_s, np.nan).reshape(len(weight), -1))
         order = np.argsort(miss_s, axis=1)
         running = np.take_along_axis(weight, order, axis=1).cumsum(axis=1)
         middle = (running >= running[:, -1:] / 2).argmax(axis=1, keepdims=True)
         middle_s = np.take_along_axis(miss_s, np.take_along_axis(order, middle, axis=1), axis=1)
         weight = weight / (1 + (miss_s - middle_s) ** 2 / (variance / 4)) ** 2
         self.support, self._main = weight.sum(axis=1), weight.sum(axis=2).argmax(axis=1)
+        others = (weight > 0) & (np.arange(weight.shape[1]) != self._main[:, None])[..., None]
+        self._others_s = median(np.where(others, miss_s, np.nan).reshape(len(weight), -1))
         total = np.where(self.support > 0, self.support, np.nan)
         self.residual_s = (weight * miss_s).sum(axis=1) / total
         self.travel_s = (weight * travel_s).sum(axis=1) / total

@@ -73,10 +73,14 @@ class Residuals:
             weighted = (self.slowness * weight[..., None]).transpose(0, 2, 1)
             normal = weighted @ self.slowness
             normal += (1e-3 * np.trace(normal, axis1=1, axis2=2) + 1e-18)[:, None, None] * np.eye(2)
-            moved_m = np.linalg.solve(normal, weighted @ np.nan_to_num(self.lag_s)[..., None])[..., 0]
+            moved_m = np.linalg.solve(normal, weighted @ np.nan_to_num(self.lag_s)[..., None])[
+                ..., 0
+            ]
             weight = self._weight(self.shift_s(moved_m))
         return moved_m
 
     def _weight(self, expected_s: np.ndarray) -> np.ndarray:
         squares = (self.lag_s - expected_s) ** 2
-        return np.nan_to_num(1 / (squares + (self.scatter_s(expected_s)[:, None] * self.noise) ** 2))
+        return np.nan_to_num(
+            1 / (squares + (self.scatter_s(expected_s)[:, None] * self.noise) ** 2)
+        )

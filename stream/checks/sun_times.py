@@ -48,7 +48,9 @@ def summarize(prepared: PreparedDay) -> Summaries:
                 minutes = _twilights(prepared.mean[row], prepared.step_s)
                 late = np.interp(minutes, np.arange(len(solar)), solar) - (dawn, -dawn)
                 late[0] = (late[0] + 0.5) % 1 - 0.5
-                late[1] = (late[1] - np.nan_to_num(late[0]) + 0.5) % 1 - 0.5 + np.nan_to_num(late[0])
+                late[1] = (
+                    (late[1] - np.nan_to_num(late[0]) + 0.5) % 1 - 0.5 + np.nan_to_num(late[0])
+                )
                 times[row, :NOON] = _DAY_S * np.array([*late, later - dawn])
     level = prepared.groups[0]
     flat = prepared.sensors[level[0]].plane == "horizontal"

@@ -22,7 +22,16 @@ _LEAST_OFFSET_S = 1.4
 _LEAST_MOVE_M = 20.0
 # Gains in log likelihood: to name a clock, to name a position, and to rule out the other.
 _CLOCK_GAIN, _POSITION_GAIN, _MARGIN = 7.0, 12.0, 5.0
-_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_COMPASS = (
+    "north",
+    "north-east",
+    "east",
+    "south-east",
+    "south",
+    "south-west",
+    "west",
+    "north-west",
+)
 
 
 @dataclass(frozen=True)
@@ -115,14 +124,16 @@ class _Network:
             if not done & {row, other := swaps[row][1]}:
                 done |= {row, other}
                 days = runs[row][0]
-                yield from (self._swapped(*pair, days, row) for pair in ((row, other), (other, row)))
+                yield from (
+                    self._swapped(*pair, days, row) for pair in ((row, other), (other, row))
+                )
         for row, (days, fits) in runs.items():
             clock, position = fits.faults(self._period_s)
             if row not in done and (clock[0] or position[0]):
                 yield (self._late if clock[0] else self._misplaced)(row, days, fits)
 
     def _run(self, row: int, days: int) -> tuple[int, _Fits]:
-        """Over how many days the fault of a sensor's last `days` has lasted, and its fit to them."""
+        """For how many days the fault of a sensor's last `days` has lasted, and their fit."""
         fits = _Fits.of(self._windows[row : row + 1, :days], self._period_s)
         each_day = Residuals.of(self._windows[row, : self._days[row]], self._period_s)
         # A day counts for no more than a little, so that one sound day ends a run of faulty ones.
@@ -167,7 +178,8 @@ class _Network:
         else:
             message += (
                 ". It could be either its clock or its position, which would be about "
-                f"{_way(fits.moved_m[0])} of the site file's: the wind has varied too little to tell."
+                f"{_way(fits.moved_m[0])} of the site file's: "
+                "the wind has varied too little to tell."
             )
             advice += " and its position"
         if 0 < offset_s < 10:
@@ -192,7 +204,9 @@ class _Network:
             "Then add to the site file:\n"
         ) + position_lines(name, since, moved_by(self._position(row), *moved_m))
         evidence = self._evidence(row, days, moved_m, float(fits.offset_s[0]))
-        return Finding(name, "position", round(np.hypot(*moved_m)), since, message, advice, evidence)
+        return Finding(
+            name, "position", round(np.hypot(*moved_m)), since, message, advice, evidence
+        )
 
     def _swapped(self, row: int, other: int, days: int, dated_by: int) -> Finding:
         name, partner, since = self._names[row], self._names[other], self._since(dated_by, days)
@@ -204,7 +218,9 @@ class _Network:
         advice = "Check their labels and wiring. To exchange their places, add to the site file:\n"
         advice += position_lines(name, since, self._position(other))
         evidence = self._evidence(row, days, moved_m, None)
-        return Finding(name, "position", round(np.hypot(*moved_m)), since, message, advice, evidence)
+        return Finding(
+            name, "position", round(np.hypot(*moved_m)), since, message, advice, evidence
+        )
 
     def _position(self, row: int) -> tuple[float, float]:
         position = self._site.sensor(self._names[row]).position
