@@ -9,7 +9,6 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from ...stream.checks.record import Summaries
-from ...stream.engine.grid import build_grid
 from ...stream.engine.pairs import groups
 from ...stream.replay import replay
 from ...stream.site.positions import moved_by, read_positions
@@ -65,9 +64,7 @@ def network_days(data: Path) -> Iterator[NetworkDay]:
             names = [store.names[row] for row in groups(store.names, store.site)[0]]
             places = [store.site.sensor(name).position or (0.0, 0.0) for name in names]
             for day in store.days("motion"):
-                span = day_bounds(day, store.zone)
-                slots = map(store.plan.slot, span)
-                grid = build_grid(store.samples(*span), names, *slots, store.site, store.plan)
+                grid = store.grid(names, *map(store.plan.slot, day_bounds(day, store.zone)))
                 label = f"{network.title()} {day}"
                 yield NetworkDay(label, day, site.timezone, names, places, grid.values)
 

@@ -15,6 +15,9 @@ from ...stream.serialization import to_json
 # Modules of this folder. Each has `trials(data: Path, quick: bool) -> Iterable[Trial]`.
 CASES: tuple[str, ...] = (
     # One module to a line.
+    "clocks",
+    "levels",
+    "station",
 )
 
 

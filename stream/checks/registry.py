@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..daily.prepared import PreparedDay
-from . import closure, health, levels, peers
+from . import clock, closure, health, levels, peers
 from .finding import UNITS, Finding
 from .record import Record, Summaries, summaries_table
 
@@ -29,6 +29,7 @@ class Check:
 
 CHECKS: tuple[Check, ...] = (
     # One check to a line.
+    Check(clock.summarize, clock.judge),
     Check(closure.summarize, closure.judge),
 )
 
