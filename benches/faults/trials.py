@@ -1,8 +1,9 @@
 """A trial: real days, with or without a fault, judged as the daemon would after each day."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...stream.daily.prepared import PreparedDay
 from ...stream.engine.grid import Grid
 from ...stream.engine.plan import Plan
 from ...stream.site.site import Site
+from ...stream.site.sky import Sky
 from ...stream.site.zones import day_bounds, parse_zone
 
 
@@ -47,13 +49,43 @@ def summarized(
     site: Site, names: Sequence[str], day: date, values: np.ndarray, period_s: int
 ) -> Summaries:
     """The summaries of a day whose (sensors, slots) begin at midnight. `names` are sorted."""
+    return _Deferred(partial(_summarize, site, names, day, values, period_s))
+
+
+class _Deferred(Mapping[str, np.ndarray]):
+    """Summaries that are made when first read, since a trial ends once its fault is named."""
+
+    def __init__(self, make: Callable[[], Summaries]) -> None:
+        self._made = cache(make)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._made()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._made())
+
+    def __len__(self) -> int:
+        return len(self._made())
+
+
+@lru_cache(maxsize=1100)
+def _sky(location: tuple[float, float], origin: int, slots: int, period_s: int) -> Sky:
+    return Sky(Site(latitude=location[0], longitude=location[1]), origin, slots, period_s)
+
+
+def _summarize(
+    site: Site, names: Sequence[str], day: date, values: np.ndarray, period_s: int
+) -> Summaries:
     zone, plan = parse_zone(site.timezone or "UTC"), Plan.of(site.analysis, period_s)
     start_us, end_us = day_bounds(day, zone)
     after = plan.slot(end_us) - plan.slot(start_us) - values.shape[1] + plan.after
     values = np.pad(values, ((0, 0), (plan.before, after)), constant_values=np.nan)
     origin = plan.slot(start_us) - plan.before
     grid = Grid(tuple(names), values, origin, period_s, np.empty((0, 2), np.int64))
-    return summarize(PreparedDay(Day(day, site, zone, plan, start_us, end_us, grid, {})))
+    prepared = PreparedDay(Day(day, site, zone, plan, start_us, end_us, grid, {}))
+    if site.location and site.altitude_m is None:  # many trials share a day's sky
+        prepared.sky = _sky(site.location, origin, values.shape[1], period_s)
+    return summarize(prepared)
 
 
 def record_of(

@@ -49,6 +49,18 @@ def test_the_sensor_that_stepped_is_named_from_its_samples(store):
     assert health["size_pct"][1] == pytest.approx(-5, abs=0.5)
 
 
+def test_days_without_summaries_or_a_stray_stamp_do_not_lose_a_step(store, tmp_path):
+    """So a released store is left, whose older samples have been deleted."""
+    copy = shutil.copytree(store.path, tmp_path / "s")
+    for folder in sorted((copy / "summaries").iterdir())[:30]:
+        shutil.rmtree(folder)
+    stray = pl.DataFrame({"time": [datetime(2026, 3, 1, 12, tzinfo=UTC)], "ghi_01": 500.0})
+    replay(saved(stray, tmp_path / "log"), copy)
+    assert read(copy, "findings").select("date", "sensor", "kind", "since").rows() == [
+        (date(2026, 3, 1), "ghi_02", "step", STEP.date())
+    ]
+
+
 def test_each_model_with_inputs_is_fitted_on_the_complete_days(store):
     assert [job.model for job in applicable_models(store)] == [
         "cointegration",
