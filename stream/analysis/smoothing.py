@@ -16,11 +16,13 @@ from ...kernels.variability import valid_mean
 from ..daily.day import Day
 from ..daily.prepared import PreparedDay
 from ..daily.scales import scales_table
-from ..engine.grid import build_grid
+from ..engine.moves import as_placed_at, moves
 from ..engine.pairs import ALL_PAIRS_UP_TO, choose_pairs, groups
 from ..errors import InputError
 from ..formatting import duration, listed, number, text_table
+from ..site.site import Site
 from ..site.zones import day_bounds
+from ..store.dated_site import site_on
 from ..store.store import Store
 from .thresholds import mean_over_days, thresholds
 
@@ -143,23 +145,30 @@ def smoothing(
     (('ghi_01', 'ghi_02', 'ghi_03'), True)
     """
     store = store if isinstance(store, Store) else Store(store)
-    names = _chosen(store, [sensors] if isinstance(sensors, str) else sensors)
     dates = [day for day in store.days("samples") if (start or day) <= day < (end or date.max)]
     dates = dates if start else dates[-RECENT_DAYS:]
+    site = site_on(store, dates[-1] if dates else None)
+    names = _chosen(store, site, [sensors] if isinstance(sensors, str) else sensors)
     if not dates:
         raise InputError(f"{store.path} has no samples{' on those days' if start or end else ''}")
     pairs = np.column_stack(np.triu_indices(len(names), 1))
-    pairs = pairs if len(names) <= ALL_PAIRS_UP_TO else choose_pairs(names, store.site)
+    pairs = pairs if len(names) <= ALL_PAIRS_UP_TO else choose_pairs(names, site)
+    # One answer holds for one layout: that of the last day.
+    noons = {day: sum(day_bounds(day, store.zone)) // 2 for day in dates}
+    moved = [time for name in names for time in moves(site, name) if time <= noons[dates[-1]]]
+    dates = [day for day in dates if noons[day] >= max(moved, default=noons[day])]
     windows: dict[date, np.ndarray] = {}
     bands = []
 
     def each_day() -> Iterator[pl.DataFrame]:
         for day in dates:
-            prepared = PreparedDay(_load(store, names, day))
-            if (cvs := _window_cvs(prepared)).size:
-                windows[day] = cvs
-                yield scales_table(prepared, pairs)
-                bands.append(_band_cvs(prepared))
+            loaded = _load(store, names, day)
+            with as_placed_at(loaded.grid, site, loaded.plan, noons[day]):
+                prepared = PreparedDay(loaded)
+                if (cvs := _window_cvs(prepared)).size:
+                    windows[day] = cvs
+                    yield scales_table(prepared, pairs)
+                    bands.append(_band_cvs(prepared))
 
     limits = thresholds(mean_over_days(each_day()))
     if not windows:
@@ -184,8 +193,8 @@ def smoothing(
     )
 
 
-def _chosen(store: Store, sensors: Sequence[str] | None) -> tuple[str, ...]:
-    alike = [[store.names[row] for row in group] for group in groups(store.names, store.site)]
+def _chosen(store: Store, site: Site, sensors: Sequence[str] | None) -> tuple[str, ...]:
+    alike = [[store.names[row] for row in group] for group in groups(store.names, site)]
     known = [name for group in alike for name in group]
     names = sorted(set(sensors or (alike[0] if alike else ())))
     if unknown := sorted(set(names) - set(known)):
@@ -197,8 +206,8 @@ def _chosen(store: Store, sensors: Sequence[str] | None) -> tuple[str, ...]:
             f"smoothing needs 2 to {MOST_SENSORS} pyranometers, not {len(names)}; "
             f"{store.path} has {listed(known) or 'none'}"
         )
-    facing = store.site.sensor(names[0]).orientation
-    if other := [name for name in names if store.site.sensor(name).orientation != facing]:
+    facing = site.sensor(names[0]).orientation
+    if other := [name for name in names if site.sensor(name).orientation != facing]:
         raise InputError(
             f"{names[0]} and {other[0]} face different ways: choose sensors of one plane"
         )
@@ -209,9 +218,8 @@ def _load(store: Store, names: tuple[str, ...], day: date) -> Day:
     plan = replace(store.plan, max_lag=0)
     start_us, end_us = day_bounds(day, store.zone)
     first, stop = plan.slot(start_us) - plan.before, plan.slot_from(end_us) + plan.after
-    parts = store.samples(first * plan.period_us, stop * plan.period_us)
-    grid = build_grid(parts, names, first, stop, store.site, plan)
-    return Day(day, store.site, store.zone, plan, start_us, end_us, grid, {})
+    grid = store.grid(names, first, stop)
+    return Day(day, site_on(store, day), store.zone, plan, start_us, end_us, grid, {})
 
 
 def _window_cvs(prepared: PreparedDay) -> np.ndarray:

@@ -10,7 +10,9 @@ from datetime import date
 import polars as pl
 
 from ..daily.scales import SCHEMA
+from ..engine.moves import placement
 from ..site.zones import ONE_DAY
+from ..store.dated_site import site_on
 from ..store.reading import read_parts
 from ..store.store import Store
 
@@ -91,6 +93,14 @@ def scale_summary(
     def each_day() -> Iterator[pl.DataFrame]:
         for day in chosen:
             names = sensors if not complete else whole[day].intersection(sensors or whole[day])
+            # A pair's days are averaged only while its sensors stand where they last stood.
+            then, now = site_on(store, day), site_on(store, chosen[-1])
+            if then is not now:
+                names = [
+                    name
+                    for name in (store.names if names is None else names)
+                    if placement(then.sensor(name)) == placement(now.sensor(name))
+                ]
             yield from read_parts(store, "scales", start=day, end=day + ONE_DAY, sensors=names)
 
     pairs = mean_over_days(each_day())

@@ -24,6 +24,7 @@ from ..engine.schemas import SCHEMAS
 from ..engine.slotting import stamps_read, times_touched
 from ..site.site import Site
 from ..site.zones import day_bounds, days_between
+from ..store.dated_site import site_on
 from ..store.parts import Part, write_rows
 from ..store.reading import read
 from ..store.store import Store
@@ -83,7 +84,7 @@ def stage_day(store: Store, day: date, *, steps: bool) -> StagedParts:
         if own := _sensors_of(store, day, grid, own):
             grid = grid.only([row for row, name in enumerate(grid.names) if name in own])
             noon_us = (start_us + end_us) // 2
-            stage = Day(day, site.at(noon_us), store.zone, plan, start_us, end_us, grid, frames)
+            stage = Day(day, site_on(store, day), store.zone, plan, start_us, end_us, grid, frames)
             tables = day_tables(stage, day_summaries)
             with as_placed_at(grid, site, plan, noon_us) as moved:
                 if moved:

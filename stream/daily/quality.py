@@ -10,7 +10,7 @@ from .components import minute_components
 from .daylight import spans
 from .prepared import PreparedDay
 
-# A slot takes the first reason that applies to it.
+# A slot takes the first reason that applies to it, but "excluded" stands in for "missing".
 LEVELS = {
     "missing": "missing",
     "impossible": "impossible",
@@ -20,6 +20,7 @@ LEVELS = {
     "disagrees": "suspect",
     "closure": "suspect",
     "diffuse_ratio": "suspect",
+    "excluded": "missing",
 }
 _CODES = {reason: code for code, reason in enumerate(LEVELS, start=1)}
 
@@ -73,7 +74,12 @@ def quality_table(prepared: PreparedDay) -> tuple[pl.DataFrame, dict[str, np.nda
                 lower, upper = limits[sensor.plane]
                 own[values < lower] = _CODES["below_limit"]
                 own[values > upper] = _CODES["above_limit"]
-            own[np.isnan(values)] = _CODES["missing"]
+            own[np.isnan(prepared.covered(row))] = _CODES["missing"]
+            for span_us in prepared.day.site.excluded(prepared.names[row]):
+                start, stop = (
+                    max(prepared.day.plan.slot(t) - prepared.first_slot, 0) for t in span_us
+                )
+                own[start:stop][own[start:stop] == _CODES["missing"]] = _CODES["excluded"]
         here = impossible[(impossible[:, 0] >= rows[0]) & (impossible[:, 0] <= rows[-1])]
         codes[here[:, 0] - rows[0], here[:, 1]] = _CODES["impossible"]
         row, start, stop = runs_of(codes)
@@ -89,7 +95,9 @@ def quality_table(prepared: PreparedDay) -> tuple[pl.DataFrame, dict[str, np.nda
         "reason": pl.Series(list(LEVELS)).gather(code - 1),
         "level": pl.Series(list(LEVELS.values())).gather(code - 1),
     }
-    return pl.DataFrame(columns), dict(zip(LEVELS, counts, strict=True))
+    flagged = dict(zip(LEVELS, counts, strict=True))
+    flagged["missing"] = flagged["missing"] + flagged.pop("excluded")
+    return pl.DataFrame(columns), flagged
 
 
 def _limits(prepared: PreparedDay, plane: str | None) -> tuple[np.ndarray, np.ndarray]:

@@ -7,16 +7,22 @@ from itertools import pairwise
 import numpy as np
 
 from ..site.history import NEVER_US
+from ..site.sensor import Sensor
 from ..site.site import Site
 from .grid import Grid
 from .plan import FOREVER, Plan, Selection
+
+
+def placement(sensor: Sensor) -> tuple:
+    """Position and orientation. A change to either is a move."""
+    return sensor.position, sensor.orientation
 
 
 def moves(site: Site, name: str) -> list[int]:
     """The instants at which a sensor gets another position or orientation."""
     times = sorted({time_us for time_us, _ in site.changes(name)})
     states = (site.at(time_us).sensor(name) for time_us in (-NEVER_US, *times))
-    places = pairwise((sensor.position, sensor.orientation) for sensor in states)
+    places = pairwise(map(placement, states))
     return [time_us for time_us, (old, new) in zip(times, places, strict=True) if old != new]
 
 

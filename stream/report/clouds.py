@@ -10,6 +10,7 @@ from ...kernels import cross_correlation
 from ...kernels.summaries import quantiles
 from ..engine.pairs import choose_pairs, positions_m
 from ..formatting import duration
+from ..store.dated_site import site_on
 from .blocks import Block, Chart, Choice, Choices, Needs, Section, Spec, Tile, Variant
 from .closeup import Closeup
 from .downsampling import packed
@@ -45,7 +46,7 @@ class CloudCharts:
 
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
-        self._xy_m = positions_m(scope.sensors, scope.store.site)
+        self._xy_m = positions_m(scope.sensors, site_on(scope.store))
         self._pairs = self._chosen_pairs()
         self._motions: dict[int, _Motion] = {}
         self._reasons: dict[int, str] = {}
@@ -61,7 +62,7 @@ class CloudCharts:
         if not max_lag or not scope.shown:
             return []
         order = np.argsort(scope.sensors)
-        pairs = order[choose_pairs(sorted(scope.sensors), scope.store.site)]
+        pairs = order[choose_pairs(sorted(scope.sensors), site_on(scope.store))]
         ranked = sorted(pairs, key=lambda pair: np.nan_to_num(self._distance_m(pair), nan=np.inf))
         curves = min(_MOST_CURVES, _MOST_LAG_CELLS // (2 * max_lag + 1))
         most = min(max(curves // len(scope.shown), 2), _MOST_PAIRS)
@@ -88,6 +89,8 @@ class CloudCharts:
                     )
             self._variants[name].append(Variant(when, {0: trace}, plot_layout, note))
         if self._pairs:
+            scope = self._scope
+            self._xy_m = positions_m(scope.sensors, site_on(scope.store, scope.shown[number]))
             self._add_curves(number, closeup, values[:, columns])
 
     def _add_curves(self, number: int, closeup: Closeup, values: np.ndarray) -> None:

@@ -1,15 +1,18 @@
 """The section on one day and sensor: irradiance, trend, fluctuation, bands and CV."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
 from ...kernels import decompose
 from ..formatting import duration
-from .blocks import Chart, Choice, Choices, Needs, Section, Text, Variant
+from .blocks import Chart, Choice, Choices, Needs, Section, Spec, Text, Variant
 from .closeup import Closeup
 from .downsampling import largest, packed
+from .maintenance import LogEntry, marks
 from .plots import BLUE, GREEN, INK, ORANGE, axis, colour_bar, colour_scale, line, scale_axis
-from .scope import Scope
+from .scope import Scope, sampled_days
 
 _BUDGET_BYTES = 4_500_000
 _OPENING_DAY_BYTES = 1_500_000
@@ -24,9 +27,8 @@ _BYTES_PER_POINT = 2 * (2 + _TREND_POINTS + _CV_POINTS) + _CELLS
 class DayCharts:
     """Gathers the charts day by day, so that only one day's slots are held."""
 
-    def __init__(self, scope: Scope) -> None:
-        self._scope = scope
-
+    def __init__(self, scope: Scope, log: Sequence[LogEntry] = ()) -> None:
+        self._scope, self._log = scope, log
         self._variants: dict[str, list[Variant]] = {
             name: [] for name in ("irradiance", "fluctuation", "bands", "cv")
         }
@@ -56,8 +58,16 @@ class DayCharts:
             cv = closeup.on_steps(variation.filter(sensor=scope.sensors[row]), "cv")
             found = _layers(closeup, values[row], columns, points)
             found["cv"] = {0: closeup.series(cv, steps, stepped=True)}
+            shapes = self._marks(closeup, scope.sensors[row])
             for name, traces in found.items():
-                self._variants[name].append(Variant(when, traces))
+                marked = {"shapes": shapes} if shapes and name == "irradiance" else {}
+                self._variants[name].append(Variant(when, traces, marked))
+
+    def _marks(self, closeup: Closeup, sensor: str) -> list[Spec]:
+        own = [entry for entry in self._log if entry.sensors is None or sensor in entry.sensors]
+        period_us = closeup.plan.period_us
+        span_us = closeup.first * period_us, closeup.stop * period_us
+        return marks(own, span_us, lambda time_us: closeup.clock(time_us / period_us))
 
     def section(self) -> Section:
         """The section, once every day is added."""
@@ -144,7 +154,7 @@ class DayCharts:
 
     def _left_out(self) -> list[Text]:
         scope, store = self._scope, self._scope.store
-        days = len(store.days("samples"))
+        days = len(sampled_days(store))
         sensors = sum(store.site.sensor(name).role == "irradiance" for name in store.names)
         notes = []
         if len(scope.shown) < days:

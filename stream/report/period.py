@@ -3,6 +3,7 @@
 import polars as pl
 
 from ..formatting import duration
+from ..store.dated_site import site_on
 from .blocks import Block, Chart, Needs, Section, Tile
 from .plots import BLUE, ORANGE, axes, axis, bars, date_axis, dots, short
 from .scope import Scope
@@ -27,7 +28,7 @@ def _headline(scope: Scope) -> tuple[list[str], list[Tile]]:
     sentences, tiles = [], []
     if len(whole):
         kwh = whole["insolation_wh_m2"].to_numpy().mean() / 1000
-        plane = scope.store.site.sensor(scope.network[0]).plane
+        plane = site_on(scope.store).sensor(scope.network[0]).plane
         title = "Insolation" if plane in ("horizontal", None) else f"Insolation ({plane})"
         verb, when = "averaged", f"a day over {len(whole):,} complete days"
         if len(whole) == 1:

@@ -10,7 +10,8 @@ import polars as pl
 
 from ..engine.pairs import groups
 from ..errors import InputError
-from ..site.zones import offset_name
+from ..site.zones import day_bounds, offset_name
+from ..store.dated_site import site_on
 from ..store.reading import read
 from ..store.store import Store
 from .blocks import Choice
@@ -54,13 +55,13 @@ class Scope:
 
 def scope_of(store: Store, day: datetime.date | None) -> Scope:
     """Choose the days and sensors to show. By default it opens on the most variable day."""
-    alike = [[store.names[row] for row in group] for group in groups(store.names, store.site)]
+    alike = [[store.names[row] for row in group] for group in groups(store.names, site_on(store))]
     network = tuple(alike[0] if alike else ())
     sensors = evenly(network, MOST_SENSORS)
     sensors += evenly([name for group in alike[1:] for name in group], MOST_SENSORS - len(sensors))
     days = read(store, "days")
     by_day = _by_day(days, network)
-    sampled = store.days("samples")
+    sampled = sampled_days(store)
     if day is not None and day not in sampled:
         span = f"; its days are {sampled[0]} to {sampled[-1]}" if sampled else ""
         raise InputError(f"{store.path} has no samples on {day}{span}")
@@ -72,6 +73,16 @@ def scope_of(store: Store, day: datetime.date | None) -> Scope:
     wanted = wanted[: min(MOST_DAYS, MOST_SENSOR_DAYS // len(sensors))] if detailed else []
     opening = wanted[0] if wanted else None
     return Scope(store, days, network, by_day, tuple(sorted(wanted)), opening, tuple(sensors))
+
+
+def sampled_days(store: Store) -> list[datetime.date]:
+    """The days with samples, less a last one that has only the midnight that closes the record."""
+    days = store.days("samples")
+    if len(days) > 1 and not store.parts("days", days[-1]):
+        midnight_us = day_bounds(days[-1], store.zone)[0]
+        if all(part.end_us == midnight_us + 1 for part in store.parts("samples", days[-1])):
+            days.pop()
+    return days
 
 
 def evenly(items: Sequence[_Item], most: int) -> list[_Item]:

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..engine.moves import moves
 from ..engine.pairs import positions_m, pyranometers
+from ..store.dated_site import site_on
 from .blocks import Chart, Spec, Variant
 from .plots import BLUE, ORANGE, axes, axis, dots, label, line, short
 from .scope import Scope
@@ -28,7 +30,7 @@ def site_map_chart(
     store = scope.store
     others = {store.names[row] for row in pyranometers(store.names, store.site)} - {*scope.network}
     names = [*scope.network, *sorted(others)]
-    xy_m = positions_m(names, store.site)
+    xy_m = positions_m(names, site_on(store))
     placed = np.isfinite(xy_m[:, 0])
     names, xy_m = [name for name, has in zip(names, placed, strict=True) if has], xy_m[placed]
     middle = (xy_m.min(axis=0) + xy_m.max(axis=0)) / 2
@@ -65,7 +67,7 @@ def site_map_chart(
         )
         for day, note in enumerate(remarks)
     ]
-    menu_m = positions_m(scope.sensors, store.site) - middle
+    menu_m = positions_m(scope.sensors, site_on(store)) - middle
     variants += [
         Variant({"pair": index}, {2: {"x": short(menu_m[pair, 0]), "y": short(menu_m[pair, 1])}})
         for index, pair in enumerate(pairs)
@@ -73,6 +75,8 @@ def site_map_chart(
     span = {"range": [-side_m / 2, side_m / 2], "zeroline": False}
     plot_layout = axes(axis("East (m)", **span), axis("North (m)", scaleanchor="x", **span))
     caption = "Distances are from the middle of the network. The arrows are the day's median."
+    if any(moves(store.site, name) for name in names):
+        caption += " Sensors that were moved are shown where they last stood."
     return Chart(
         "map", "Map of the sensors", caption, [arrow, marks, chosen], plot_layout, variants, 400
     )

@@ -15,9 +15,10 @@ from .clouds import CloudCharts
 from .correlation import correlation_section
 from .day import DayCharts
 from .findings import findings_sections
+from .maintenance import log_entries, maintenance_sections, marked
 from .page import destination, write_page
 from .period import sunlight_section
-from .scope import Scope, counted, scope_of, span_text
+from .scope import Scope, counted, sampled_days, scope_of, span_text
 from .sensors import sensors_section
 from .smoothing import smoothing_section
 from .verdicts import verdict_sections
@@ -62,7 +63,8 @@ def write_report(
     path = destination(store.path / FILE if out is None else out)
     about = _about(store)
     scope = scope_of(store, date)
-    days, clouds = DayCharts(scope), CloudCharts(scope)
+    log = log_entries(store)
+    days, clouds = DayCharts(scope, log), CloudCharts(scope)
     for number, day in enumerate(scope.shown):
         loaded = load_day(scope, day)
         days.add(number, *loaded)
@@ -71,11 +73,12 @@ def write_report(
     sections = [
         *findings_sections(store),
         days.section(),
-        sunlight_section(scope),
+        marked(sunlight_section(scope), scope, log),
         clouds.section(),
         correlation_section(summary),
         smoothing_section(scope, summary),
-        sensors_section(scope),
+        marked(sensors_section(scope), scope, log),
+        *maintenance_sections(scope, log),
         *verdict_sections(store),
     ]
     title = f"Irradiance report: {store.path.resolve().name}"
@@ -85,7 +88,7 @@ def write_report(
 
 def _subtitle(scope: Scope) -> str:
     store = scope.store
-    days = sorted({*store.days("samples"), *store.days("days")})
+    days = sorted({*sampled_days(store), *store.days("days")})
     if not days:
         raise InputError(f"{store.path} has no samples yet, so there is nothing to report")
     facts = [

@@ -35,6 +35,11 @@ def instant_us(moment: datetime, zone: tzinfo) -> int:
     return to_us(moment if moment.tzinfo else moment.replace(tzinfo=zone))
 
 
+def matches(name: str, key: str) -> bool:
+    """Whether a key of the site file is a sensor's name, or a pattern that it matches."""
+    return name == key or (("*" in key or "?" in key) and fnmatchcase(name, key))
+
+
 class _Dated(Settings):
     model_config = ConfigDict(serialize_by_alias=True)
 
@@ -80,10 +85,7 @@ class SiteEvent(_Dated):
 
     def concerns(self, name: str) -> bool:
         """Whether `sensors` names a sensor or has a pattern that it matches. By default, all."""
-        return self.sensors is None or any(
-            name == key or (("*" in key or "?" in key) and fnmatchcase(name, key))
-            for key in self.sensors
-        )
+        return self.sensors is None or any(matches(name, key) for key in self.sensors)
 
     def span_us(self, zone: tzinfo) -> tuple[int, int]:
         """Its start and end. Without an end, an exclusion still lasts and a note is an instant."""

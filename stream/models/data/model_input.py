@@ -115,7 +115,8 @@ class ModelInput:
     def _screened(self, column: pl.Series) -> pl.Series:
         """A column without its impossible readings, as in a store. A file's is calibrated first."""
         sensor, role = self.site.declared(column.name), self.role(column.name)
-        if self._file and (sensor.gain or sensor.offset):
+        # A sensor with dated changes has been calibrated as its file was read.
+        if self._file and not sensor.changes and (sensor.gain or sensor.offset):
             column = column * (sensor.gain or 1.0) + (sensor.offset or 0.0)
         low, high = POSSIBLE.get(role or "irradiance", (-float("inf"), float("inf")))
         values = column.cast(pl.Float64).fill_nan(None)

@@ -13,6 +13,8 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from ...engine.corrections import Corrections
+from ...engine.plan import Plan
 from ...errors import InputError
 from ...site.sensor import Sensor
 from ...site.site import Site
@@ -24,6 +26,7 @@ from ...sources.inputs import Input, open_inputs
 from ...sources.text.head import read_head
 from ...sources.text.lines import find_encoding, whole_lines
 from ...tabular.headings import NoTableError
+from ...tabular.ordering import cadence, ordered
 from ...tabular.samples import ReadStats, Samples
 from ...tabular.stamps import DAY_US
 
@@ -129,7 +132,8 @@ def _joined(inputs: Sequence[Input], timezone: str | None) -> WideTable:
         for samples in item.batches():
             timezone = timezone or samples.zone
             described.update(samples.described)
-            frames.append(_pivot(item, samples))
+            if len(samples := _corrected(samples, item.site)):
+                frames.append(_pivot(item, samples))
     if not frames:
         raise InputError(f"{inputs[0].name}: no rows with a date")
     rows = pl.concat(frames, how="diagonal").sort("time", maintain_order=True)
@@ -144,6 +148,14 @@ def _joined(inputs: Sequence[Input], timezone: str | None) -> WideTable:
     return WideTable(rows.with_columns(time), timezone, described)
 
 
+def _corrected(samples: Samples, site: Site) -> Samples:
+    """The samples after the site's dated changes and exclusions, as in a store."""
+    if not (site.change_times_us or site.events or site.has_clock_offsets):
+        return samples
+    plan = Plan.of(Site().analysis, cadence(ordered(samples)[0], site)[1])
+    return Corrections(site.having_zone(samples.zone), plan).apply(samples)
+
+
 def _pivot(item: Input, samples: Samples) -> pl.DataFrame:
     names = [f"{name}_" if name == "time" else name for name in samples.names]
     decoder = item.decoder
@@ -152,8 +164,10 @@ def _pivot(item: Input, samples: Samples) -> pl.DataFrame:
         times = samples.time_us[: np.count_nonzero(samples.sensor == 0)]
         if np.array_equal(samples.time_us, np.tile(times, len(names))):
             columns = dict(zip(names, samples.value.reshape(len(names), -1), strict=True))
-            ordered = {c.sensor: columns[c.sensor] for c in decoder.channels if c.sensor in columns}
-            return pl.DataFrame({"time": times} | ordered | columns).fill_nan(None)
+            in_order = {
+                c.sensor: columns[c.sensor] for c in decoder.channels if c.sensor in columns
+            }
+            return pl.DataFrame({"time": times} | in_order | columns).fill_nan(None)
     times, row = np.unique(samples.time_us, return_inverse=True)
     values = np.full((len(names), len(times)), np.nan)
     values[samples.sensor, row] = samples.value

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...errors import InputError
+from ...site.settings import ReadingSettings
 from ...tabular.arrow import is_text, labels
 from ...tabular.batches import BatchReader
 from ...tabular.headings import Conventions, NoTableError
@@ -41,11 +42,21 @@ class ColumnarInput(Input):
         """The batches, keeping `progress` up to date."""
 
     def _conventions(self) -> Conventions:
-        levels = Path(self.name).absolute().parts
-        stored = levels[-3:-2] == ("samples",) and levels[-2].startswith("date=")
         by_file = self.site.reading.sensor_names == "file" and not self.every_number
         prefix = self.prefix or (logger_name(self.name) if by_file else "")
-        return Conventions(prefix=prefix, stored=stored, every_number=self.every_number)
+        return Conventions(prefix=prefix, every_number=self.every_number)
+
+    def _reader(self, columns: list[str]) -> BatchReader:
+        levels = Path(self.name).absolute().parts
+        in_store = levels[-3:-2] == ("samples",) and levels[-2].startswith("date=")
+        if not (in_store and columns[:3] == ["time", "sensor", "value"]):
+            return BatchReader(self.site, self.name, self._conventions())
+        # Nothing is guessed of a store's part, and the settings for the logs do not apply to it.
+        reading = ReadingSettings.model_validate({"time_column": "time", "sensor_column": "sensor"})
+        site = self.site.model_copy(update={"reading": reading})
+        return BatchReader(
+            site, self.name, Conventions(stored=True, every_number=self.every_number)
+        )
 
     def _read(self, stats: ReadStats, *, head_only: bool) -> Generator[Samples, None, None]:
         reader = None
@@ -56,7 +67,7 @@ class ColumnarInput(Input):
                 for batch, more in (
                     ((b, False) for b in filled) if at_once else with_has_next(filled)
                 ):
-                    reader = reader or BatchReader(self.site, self.name, self._conventions())
+                    reader = reader or self._reader(batch.schema.names)
                     samples = reader.read(batch, stats, more=more)
                     self.decoder, self.state = reader.decoder, reader.state
                     self.progress = min(self.progress, 0.999) if more or at_once else 1.0

@@ -57,6 +57,8 @@ def test_an_excluded_span_is_as_if_never_logged_and_is_named(tmp_path):
     rest = rows.filter((pl.col("sensor") != "a") | ~time.is_between(at(200), at(300), "left"))
     others = [table for table in DERIVED if table != "quality"]
     assert_same_tables(store, replayed(tmp_path, "rest", rest, site()), others)
+    named = read(store, "quality").filter(reason="excluded").select("time", "end", "sensor")
+    assert named.rows() == [(at(200), at(300), "a")]
     assert len(read(store, "samples")) == len(rows)
 
 
