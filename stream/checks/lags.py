@@ -55,7 +55,7 @@ def measure(signals: list[np.ndarray], xy_m: np.ndarray, period_s: int) -> np.nd
     from scipy.spatial import KDTree
 
     kept = np.full((len(signals), KEPT_WINDOWS, 3), np.nan)
-    windows = _Windows.of_broken_cloud(signals, period_s)
+    windows = _CloudWindows.of_broken_cloud(signals, period_s)
     if len(windows.starts) < FEWEST_WINDOWS:
         return kept
     rows = np.arange(len(signals))
@@ -83,7 +83,7 @@ def measure(signals: list[np.ndarray], xy_m: np.ndarray, period_s: int) -> np.nd
 
 
 @dataclass(frozen=True)
-class _Windows:
+class _CloudWindows:
     """Some windows of a day, `length` slots from each of `starts`."""
 
     signals: list[np.ndarray]
@@ -92,7 +92,7 @@ class _Windows:
     starts: np.ndarray
 
     @classmethod
-    def of_broken_cloud(cls, signals: list[np.ndarray], period_s: int) -> "_Windows":
+    def of_broken_cloud(cls, signals: list[np.ndarray], period_s: int) -> "_CloudWindows":
         """The windows in which the light changes most, as a few of the sensors show it."""
         length, stride = max(_WINDOW_S // period_s, _FEWEST_SLOTS), max(10 // period_s, 1)
         count = len(signals[0]) // length
@@ -153,7 +153,7 @@ class _Windows:
 
 
 def _alike(
-    windows: _Windows, suspects: np.ndarray, partners: np.ndarray
+    windows: _CloudWindows, suspects: np.ndarray, partners: np.ndarray
 ) -> list[tuple[np.ndarray, int]]:
     """For each suspect, the sensors most like it over the day, and its lag if that is long."""
     from scipy import fft
