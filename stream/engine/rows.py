@@ -8,10 +8,11 @@ import pyarrow as pa
 from ...kernels.correlation import stepped_correlation
 from ...kernels.network import sum_moments
 from ...kernels.stepped import centred_means, window_moments
+from ...kernels.xcorr.workspace import Results
 from ..site.site import Site
 from ..tabular.arrow import instants, labels, numbers
 from .grid import Grid
-from .motion import motion_rows
+from .motion import cut_short, fitted_motion, motion_rows, refit_dense
 from .moves import as_placed_at, between_moves
 from .pairs import ALL_PAIRS_UP_TO, NEAREST, groups, positions_m, pyranometers, window_pairs
 from .plan import Plan, Selection
@@ -120,17 +121,7 @@ class _Windows:
     def _pairs(self) -> Iterator[tuple[str, pa.Table]]:
         grid, plan = self.grid, self.plan
         pairs, holds = window_pairs(grid.names, self.present, self.site)
-        found = stepped_correlation(
-            grid.values,
-            plan.window,
-            first_end=self.first_end,
-            step=plan.step,
-            count=len(self.time_us),
-            max_lag=plan.max_lag,
-            pairs=pairs,
-            origin=grid.origin,
-            active=holds & self.lit[pairs[:, 0]] & self.lit[pairs[:, 1]],
-        )
+        found = self._correlate(pairs, slice(0, len(self.time_us)), holds)
         keep = np.isfinite(found.cv_sum) | np.isfinite(found.r_peak)
         pair, window = np.nonzero(keep)
         columns = {
@@ -146,8 +137,34 @@ class _Windows:
         }
         yield "correlation", pa.table(columns)
         if self.site.has_positions:
-            xy_m = positions_m(grid.names, self.site)
-            yield "motion", motion_rows(self.time_us, xy_m, pairs, found, self.cv, plan)
+            yield "motion", self._motion(pairs, found)
+
+    def _correlate(
+        self, pairs: np.ndarray, windows: slice, holds: np.ndarray | bool = True
+    ) -> Results:
+        return stepped_correlation(
+            self.grid.values,
+            self.plan.window,
+            first_end=self.first_end + windows.start * self.plan.step,
+            step=self.plan.step,
+            count=windows.stop - windows.start,
+            max_lag=self.plan.max_lag,
+            pairs=pairs,
+            origin=self.grid.origin,
+            active=holds & self.lit[pairs[:, 0], windows] & self.lit[pairs[:, 1], windows],
+        )
+
+    def _motion(self, pairs: np.ndarray, found: Results) -> pa.Table:
+        plan, xy_m = self.plan, positions_m(self.grid.names, self.site)
+        motion = fitted_motion(xy_m, pairs, found, self.cv, plan)
+        for group in groups(self.grid.names, self.site):
+            if len(group) > ALL_PAIRS_UP_TO and plan.pairs is None:
+                members = np.zeros_like(self.lit)
+                members[group] = self.lit[group]
+                refit_dense(motion, xy_m, members, self.cv, plan, self._correlate)
+        used = self.lit & np.isfinite(xy_m[:, :1])
+        short = cut_short(found, self.count * used, plan)
+        return motion_rows(self.time_us, motion, used.any(axis=0), short, plan)
 
 
 def _bands(grid: Grid, selection: Selection) -> Iterator[tuple[str, pa.Table]]:

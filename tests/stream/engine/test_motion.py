@@ -40,7 +40,7 @@ def test_a_slower_grid_and_nearest_pairs_give_the_simulated_motion_too(options):
     assert_median_near(simulated_motion(10, 12, **options), 10, 250, 0.05, 5)
 
 
-def test_over_slow_and_fast_skies_the_errors_cover_the_truth_as_a_standard_deviation_does():
+def test_the_errors_cover_the_truth_of_a_steady_simulated_wind():
     known = pl.concat(
         simulated_motion(6, 16, sensors=sensors, spread_m=spread_m, speed_ms=truth).with_columns(
             truth=truth
@@ -50,8 +50,8 @@ def test_over_slow_and_fast_skies_the_errors_cover_the_truth_as_a_standard_devia
     ).filter(status="ok")
     speed_covered = (known["speed_ms"] - known["truth"]).abs() < known["speed_error_ms"]
     bearing_covered = abs(degrees_off(known["from_deg"], 250)) < known["from_error_deg"].to_numpy()
-    assert 0.5 < speed_covered.mean() < 0.9
-    assert 0.5 < bearing_covered.mean() < 0.9
+    assert speed_covered.mean() > 0.68
+    assert bearing_covered.mean() > 0.68
 
 
 @pytest.mark.parametrize("sensors", [3, 17])
@@ -73,3 +73,35 @@ def test_two_oahu_hours_agree_with_both_methods_of_solarspatialtools(shared):
     hour = pl.col("time").dt.convert_time_zone("Pacific/Honolulu").dt.hour()
     for start, speed_ms, from_deg in [(10, 10, 67), (10, 10, 64), (14, 10.6, 80), (14, 10.6, 87)]:
         assert_median_near(motion.filter(hour == start), speed_ms, from_deg, 0.15, 15)
+
+
+@pytest.mark.parametrize("number", [20, 24])
+def test_real_windows_that_share_no_sample_differ_as_standard_deviations_do(shared, number):
+    now = with_motion(oahu_day(shared, number)).rows["motion"]
+    then = now.shift(10)
+    errors = (each.select("speed_error_ms", "from_error_deg") for each in (now, then))
+    allowed = np.hypot(*(each.to_numpy() for each in errors))
+    turned = degrees_off(now["from_deg"], then["from_deg"].to_numpy())
+    apart = abs(np.column_stack([now["speed_ms"] - then["speed_ms"], turned]))
+    covered = (apart < allowed)[np.isfinite(turned)].mean(axis=0)
+    assert ((covered > 0.5) & (covered < 0.9)).all()
+
+
+def test_a_first_window_too_short_for_the_lags_gives_no_wild_speed(shared):
+    motion = with_motion(melpitz_day(shared)).rows["motion"]
+    assert motion["status"].to_list() == ["too few pairs"] + ["ok"] * 54
+    assert motion["speed_ms"].max() < 25
+
+
+def test_a_dense_network_on_a_slow_grid_has_a_motion_however_its_samples_are_pushed():
+    simulation = Simulation(sensors=221, spread_m=400, period_s=10, speed_ms=20, cloud_cover=0.45)
+    table = simulation.table(*(datetime(2024, 6, 1, hour, tzinfo=UTC) for hour in (10, 11)))
+
+    def pushed(*pieces):
+        processor = Processor(simulation.site)
+        tables = [*(processor.push(piece) for piece in pieces), processor.finish()]
+        return pl.concat(pl.DataFrame(each["motion"]) for each in tables)
+
+    whole = pushed(table)
+    assert_median_near(whole, 20, 250, 0.1, 10)
+    assert whole.equals(pushed(table[: len(table) // 3], table[len(table) // 3 :]))
