@@ -35,6 +35,16 @@ _ENGLISH = {
     "rain": "*niederschlag regen neerslag pluie lluvia chuva pioggia *осадк *雨量 *降水 *강수",
     "angle": "*sonnenhöhe *sonnenstand *winkel zenit azimut cenit ángulo angolo hauteur *угол "
     "*高度角 *方位角 *天顶角",
+    "module": "*modul modulo paneel panneau *组件 *モジュール",
+    "ambient": "*aussentemp *außentemp *lufttemp *umgebung ambiente ambiante *环境",
+    "inverter": "*wechselrichter inversor onduleur omvormer falownik *инвертор *逆变器",
+    "device": "dispositivo *gerät appareil apparaat *设备",
+    "status": "stato estado état statut *zustand *状态 *状態",
+    "error": "errore erreur erro *fehler fout błąd *ошибк *故障",
+    "limit": "limite *begrenz *sollwert consigne consigna",
+    "expected": "*prognose *erwartet previsto prevista attesa esperada prévue",
+    "consumption": "*verbrauch *bezug consumo consommation verbruik *用电",
+    "reactive": "*blindleist *scheinleist reattiva reactiva *无功",
     "record": "registro datensatz enregistrement lfd nummer numero 序号 番号 номер",
 }
 

@@ -1,32 +1,18 @@
 """What a sensor measures, judged by its name and its unit."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal
+from typing import TypeVar
 
+from . import vocabulary
 from .glossary import in_english, words
-from .units import parse_unit, split_unit
+from .units import is_foreign, parse_unit, split_name, unit_within
+from .vocabulary import Basis, Level, Plane, Role
 
-Role = Literal[
-    "irradiance",
-    "power",
-    "temperature",
-    "module_temperature",
-    "humidity",
-    "wind_speed",
-    "wind_direction",
-    "pm1",
-    "pm2_5",
-    "other",
-    "ignore",
-]
-Plane = Literal[
-    "horizontal", "tilted", "tracking", "rear", "direct", "diffuse", "reflected", "unknown"
-]
-Level = Literal["meter", "inverter", "dc"]
-# How a role or a plane is known. "company" is the other columns of its table.
-Basis = Literal["declared", "format", "unit", "name", "company", "values", "assumed"]
+__all__ = ["Basis", "Level", "Meaning", "Plane", "Role", "infer", "judge", "words"]
+
+_Found = TypeVar("_Found")
 
 QUANTITIES: dict[Role, str] = {
     "irradiance": "irradiance",
@@ -45,185 +31,116 @@ QUANTITIES: dict[Role, str] = {
 class Meaning:
     """What a column measures, and `why`. `unit` is the stated one, else the one in its name.
 
-    It is `guessed` where neither name nor unit tells, and a horizontal pyranometer is assumed.
+    `light` is set where the column measures sunlight but not as irradiance, such as in Wh/m2 or
+    millivolts: it is the meaning once the values are converted.
     """
 
     role: Role
     plane: Plane
     unit: str
     why: str
-    guessed: bool = False
     role_basis: Basis = "assumed"
     plane_basis: Basis = "assumed"
     level: Level | None = None
+    light: "Meaning | None" = None
 
-
-def _any(alternatives: str) -> re.Pattern[str]:
-    """Matches whole words only, so that ``ap1`` or ``temple`` never matches within a word."""
-    return re.compile(rf"\b(?:{alternatives})\b")
-
-
-_LIGHT = _any(
-    r"ghi|dni|dhi|gti|gii|poa|irr|irrad\w*|\w*radia[tcz]\w*|rad|slr\w*|pyr|pyrano\w*|pyrhel\w*|"
-    r"global|glob|diffuse|direct|swd|insolation|solrad|g ?(poa|hor|tilt)|sw (in|dwn|down)|"
-    r"(cmp|smp|spn) \d+"
-)
-_WARMTH = (
-    r"temp|temperature|tmp|t ?(amb|air|mod|cell|bom|module|ambient)|air ?t ?[cf]?|tempf|t 2 m|"
-    r"dry bulb"
-)
-# Never a reading of the light, whatever the unit.
-_NEVER: list[tuple[re.Pattern[str], Role, str]] = [
-    (
-        _any(r"flags?|qc|qf|quality|status|alarm|err(or)?s?|notes?|comments?|remarks?|checksum"),
-        "ignore",
-        "a flag or a note",
-    ),
-    (
-        _any(r"\w+ source$|sensitivity|calibration|(ghi|dni|dhi|poa) raw"),
-        "ignore",
-        "about a reading",
-    ),
-    (
-        re.compile(
-            r"^(record|rec|recno|recnbr|rn|stn|row|line|index|idx|id|no|nr|num|number|seq|sequence|scan)"
-            r"( (no|nr|num|nbr|number|id))?$|^unnamed\b|^(index )?level 0$|"
-            r"\b(count|counter|samples|serial|uptime|elapsed|millis)\b|"
-            r"^(plant|system|entry|stations?|site|device|logger|sample|array) (id|no|nr|number)$"
-        ),
-        "ignore",
-        "a record number or a count",
-    ),
-    (
-        re.compile(
-            r". (std|std ?dev|stdev|sd|sigma|max|min|tmx|tmn)( \d+)?( wvt)?$|. uncert|"
-            r"^(peak|max|min|std) [a-z]|^(hi|high|low) (temp|solar|wind|speed|hum)|\bgusts?\b"
-        ),
-        "ignore",
-        "a spread or an extreme",
-    ),
-    (
-        _any(
-            r"(clear|clr) ?sky|cs (ghi|dni|dhi)|(ghi|dni|dhi) (cs|clear|extra)|etrn?|toa|"
-            r"extraterr\w*|terrestrial radiation"
-        ),
-        "ignore",
-        "modelled, not measured",
-    ),
-    (_any(r"v?batt?v?|batter\w*|[vu] bat|rssi|heater|fan|p ?temp"), "ignore", "housekeeping"),
-    (_any(r"(cr \d+ ?x?|logger|cpu|enclosure) temp\w*"), "ignore", "housekeeping"),
-    (
-        _any(r"zenith|zen|sza|azimuth|azim?|elevation|elev|angle|aoi|air ?mass|declination|h sun"),
-        "ignore",
-        "an angle",
-    ),
-    (
-        re.compile(
-            r"^(lat|lon|lng|latitude|longitude|altitude|height( m)?|year|month|day|doy|hour|"
-            r"minutes?|seconds?|epoch|unix ?time|utc offset|tz)$|^timestamp\b"
-        ),
-        "ignore",
-        "a place or a time",
-    ),
-    (
-        _any(r"ir \d+ (up|dn)|[du]w ir|lw(d|u|in|out)?|long ?wave|infrared|pyrgeo\w*|pir|cgr"),
-        "other",
-        "long-wave radiation",
-    ),
-    (
-        _any(r"net|netrad|uv[abei]?|rg 780|par|ppfd|(heat|soil) flux|shf"),
-        "other",
-        "not sunlight alone",
-    ),
-    (_any(r"dew|dewpoint|wet bulb|(case|dome|body) ?temp\w*"), "other", "not air or module"),
-    (_any(r"temp (chp|cmp?|smp|psp)"), "other", "an instrument's own temperature"),
-    (re.compile(r". tot$|\b(accumulated|cumulative)\b"), "other", "a running total"),
-]
-# In order: the first that matches decides.
-_NAMED: list[tuple[re.Pattern[str], Role]] = [
-    (_any(_WARMTH), "temperature"),
-    (_any(r"[mu] ?v|volts?|voltage|vraw|[vi] ?[ad]c|current|amps|frequency|hz"), "ignore"),
-    (_any(r"index|ratio|factor|albedo|kt|csi|efficiency|cloud (type|cover)|time|date"), "ignore"),
-    (_any(r"revenue|income|cost|price"), "ignore"),
-    (_any(r"[km]? ?wh|[km] ?j|slr m ?j|energy|yield"), "other"),
-    (_LIGHT, "irradiance"),
-    (_any(r"wind ?dir\w*|w ?dir|wd|direction"), "wind_direction"),
-    (_any(r"wind|wind ?(speed|spd)|w ?spd|ws"), "wind_speed"),
-    (_any(r"rh|hum|humid\w*|relhum|r hum"), "humidity"),
-    (_any(r"pm (2 5|25)"), "pm2_5"),
-    (_any(r"pm 1"), "pm1"),
-    (_any(r"power|pwr|p ?[ad]c|pmp|k ?w|p mw|watts?"), "power"),
-    (
-        _any(
-            r"press\w*|baro\w*|bp(?! \d)|h ?pa|rain\w*|precip\w*|snow\w*|pm 10|lux|moisture|soiling"
-        ),
-        "other",
-    ),
-]
-_PLANES: list[tuple[re.Pattern[str], Plane]] = [
-    (_any(r"reflect\w*|upwelling|uw solar|swu|sw (up|out)|gri|rhi|albedo|sr \d+ dn"), "reflected"),
-    (_any(r"dhi|dif|diff|diffuse"), "diffuse"),
-    (_any(r"dni|bni|bhi|dir|direct|beam|pyrhel\w*|[cs]hp|nip"), "direct"),
-    (_any(r"g? ?poa|gti|gii|g?tilt\w*|inclin\w*|plane|rear|vertical|[12] axis"), "tilted"),
-    (_any(r"global (normal|\d+ (north|south|east|west))"), "tilted"),
-]
-_HORIZONTAL = _any(r"ghi|g? ?hor|horiz\w*|global|glob|swd|sw (in|dwn|down)")
-_SPELLED_UNITS = [
-    (_any(r"(slr ?)?k ?w (per )?m 2|k ?wm 2|slr ?k ?w"), "kW/m2"),
-    (_any(r"w (per )?m 2|wm 2|slr ?w"), "W/m2"),
-    (_any(r"deg ?f|fahrenheit|tempf|air ?tf|temp\w* f$"), "degF"),
-    (_any(r"deg ?k|kelvin|temp\w* k$"), "K"),
-    (_any(r"deg ?c|celsius|t \d* ?c$"), "degC"),
-    (_any(r"km ?h|kph"), "km/h"),
-    (_any(r"mph"), "mph"),
-    (_any(r"knots|kts"), "knots"),
-    (_any(r"k ?w"), "kW"),
-    (_any(r"(power|p) mw"), "MW"),
-]
+    @property
+    def guessed(self) -> bool:
+        """Whether neither name nor unit tells, so that a pyranometer is assumed."""
+        return self.role_basis == "assumed"
 
 
 def infer(name: str) -> tuple[Role, Plane]:
     """The role and plane that a name suggests; by default, horizontal irradiance."""
-    meaning = judge(*split_unit(name))
+    meaning = judge(*split_name(name))
     return meaning.role, meaning.plane
+
+
+@lru_cache(maxsize=4096)
+def plain_words(name: str) -> str:
+    """A name as English words, without those that only say how it was averaged."""
+    name = name.replace("°", " deg ")
+    text = words(re.sub(r"(?i)(?<![a-z\d])\d+ ?min\b", "", name)) or words(name)
+    return in_english(re.sub(r"(?<=.) (avg|mean|smp)$", "", text))
 
 
 @lru_cache(maxsize=4096)
 def judge(name: str, unit: str = "") -> Meaning:
     """What a column measures. A stated unit outweighs the name."""
-    name = name.replace("°", " deg ")
-    text = words(re.sub(r"(?i)(?<![a-z\d])\d+ ?min\b", "", name)) or words(name)
-    text = in_english(re.sub(r"(?<=.) (avg|mean|smp)$", "", text))
+    text = plain_words(name)
+    stated = parse_unit(unit) is not None
+    if not stated:
+        unit = _first(vocabulary.SPELLED_UNITS, text) or unit or unit_within(name)
+    if not text:
+        return Meaning("ignore", "horizontal", unit, "it has no name", "name")
     known = parse_unit(unit)
-    if not known:
-        unit = next((spelled for pattern, spelled in _SPELLED_UNITS if pattern.search(text)), unit)
-    role, why = _role(text, unit, stated=known is not None)
-    basis: Basis = "assumed" if role is None else "unit" if why == "its unit" else "name"
-    if role not in ("irradiance", None):
-        return Meaning(role, "horizontal", unit, why, role_basis=basis)
-    unit = "kW/m2" if unit == "kW" else unit
-    for pattern, plane in _PLANES:
+    if known and known.quantity == "irradiation":
+        return _irradiation(text, unit)
+    for pattern, role, why in vocabulary.NEVER:
         if pattern.search(text):
-            return Meaning("irradiance", plane, unit, "its name", False, "name", "name")
-    named = _HORIZONTAL.search(text)
+            return Meaning(role, "horizontal", unit, why, "name")
+    named = _named(text)
+    if known and (stated or named is None or known.quantity == "irradiance"):
+        role = _role_in(known.quantity, named)
+        meaning = _refined(role, text, unit, "name" if role == named else "unit")
+        if named == "irradiance" and known.quantity in ("electrical", "count"):
+            return replace(meaning, why=_uncalibrated(unit), light=_light(text, unit, "name"))
+        return meaning if meaning.role == "other" != role else replace(meaning, why="its unit")
+    if named in (None, "irradiance", "power") and is_foreign(unit):
+        light = _light(text, unit, "name") if named == "irradiance" else None
+        why = _uncalibrated(unit) if light else f"{unit!r} is no unit that can be converted"
+        return Meaning("other", "horizontal", unit, why, "unit", light=light)
+    return _refined(named, text, unit, "name") if named else _light(text, unit, "assumed")
+
+
+def _first(table: list[tuple[re.Pattern[str], _Found]], text: str) -> _Found | None:
+    return next((found for pattern, found in table if pattern.search(text)), None)
+
+
+def _named(text: str) -> Role | None:
+    role = _first(vocabulary.NAMED, text)
+    return role or ("irradiance" if vocabulary.SUGGESTS_LIGHT.search(text) else None)
+
+
+def _uncalibrated(unit: str) -> str:
+    return f"{unit!r} is not W/m2: it needs a calibration, as role and gain in the site file"
+
+
+def _light(text: str, unit: str, basis: Basis) -> Meaning:
+    plane = _first(vocabulary.PLANES, text)
+    if basis == "assumed" and plane != "tracking":
+        plane = None  # "cell3" and "array_b" may be places in a network
+    why = "its name says nothing else" if basis == "assumed" else "its name"
+    unit = "kW/m2" if unit == "kW" else unit
     return Meaning(
-        "irradiance", "horizontal", unit, why, role is None, basis, "name" if named else "assumed"
+        "irradiance", plane or "horizontal", unit, why, basis, "name" if plane else "assumed"
     )
 
 
-def _role(text: str, unit: str, *, stated: bool) -> tuple[Role | None, str]:
-    if not text:
-        return "ignore", "it has no name"
-    for pattern, role, why in _NEVER:
+def _irradiation(text: str, unit: str) -> Meaning:
+    """Energy on an area. It is light unless the name says otherwise, or that it is a counter."""
+    text = vocabulary.INTERVAL_TOTAL.sub("", text)
+    for pattern, role, why in vocabulary.NEVER:
         if pattern.search(text):
-            return role, why
-    named: Role | None = next((role for pattern, role in _NAMED if pattern.search(text)), None)
-    known = parse_unit(unit)
-    if known and (stated or named is None or known.quantity == "irradiance"):
-        return _role_in(known.quantity, named), "its unit"
-    if named == "ignore":
-        return named, "not a reading of light, power or weather"
-    return named, "its name" if named else "its name says nothing else"
+            return Meaning(role, "horizontal", unit, why, "name")
+    if vocabulary.RUNNING_TOTAL.search(text):
+        return Meaning("other", "horizontal", unit, "a running total", "name")
+    light = replace(_light(text, unit, "unit"), why="its unit, as energy over each interval")
+    return Meaning("other", "horizontal", unit, "its unit", "unit", light=light)
+
+
+def _refined(role: Role, text: str, unit: str, basis: Basis) -> Meaning:
+    """A role with its plane, its level, or whose temperature it is."""
+    if role == "irradiance":
+        return _light(text, unit, basis)
+    why = "not a reading of light, power or weather" if role == "ignore" else "its name"
+    if role == "temperature" and not vocabulary.AIR.search(text):
+        if vocabulary.EQUIPMENT.search(text):
+            role, why = "other", "not the temperature of the air or a module"
+        elif vocabulary.MODULE.search(text):
+            role = "module_temperature"
+    level = _first(vocabulary.LEVELS, text) if role == "power" else None
+    return Meaning(role, "horizontal", unit, why, basis, level=level)
 
 
 def _role_in(quantity: str, named: Role | None) -> Role:

@@ -7,9 +7,10 @@ from pydantic import Field, model_validator
 from .history import ClockOffset, SensorChange
 from .roles import Basis, Level, Plane, Role, judge
 from .settings import Settings
-from .units import split_unit
+from .units import split_name
 
 Stamps = Literal["start", "end", "instant"]
+_OVER_VALUES = ("declared", "format", "values")
 
 
 class Sensor(Settings):
@@ -68,11 +69,15 @@ class Sensor(Settings):
         return self.model_copy(update=new) if new else self
 
     def after(self, earlier: "Sensor | None") -> "Sensor":
-        """This description in place of an `earlier` one. A guess does not undo a verdict."""
-        shown = earlier and earlier.role_basis == "values"
-        if earlier and shown and self.role_basis not in ("declared", "format", "values"):
-            return self.model_copy(update={"role": earlier.role, "role_basis": "values"})
-        return self
+        """This description in place of an `earlier` one. A position and a verdict are kept."""
+        if earlier is None:
+            return self
+        kept: dict[str, object] = {}
+        if earlier.role_basis == "values" and self.role_basis not in _OVER_VALUES:
+            kept |= {"role": earlier.role, "role_basis": "values"}
+        if earlier.position and not self.position:
+            kept |= {"latitude": earlier.latitude, "longitude": earlier.longitude}
+        return self.model_copy(update=kept) if kept else self
 
     def under(self, other: "Sensor") -> "Sensor":
         """A copy in which every field that `other` sets is overridden. Changes add up."""
@@ -86,7 +91,7 @@ class Sensor(Settings):
 
 def proposed(name: str) -> Sensor:
     """What a sensor's name alone suggests; by default, a horizontal pyranometer."""
-    meaning = judge(*split_unit(name))
+    meaning = judge(*split_name(name))
     return Sensor(
         role=meaning.role,
         plane=meaning.plane,

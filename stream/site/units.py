@@ -20,7 +20,10 @@ STORED_UNITS = {
 
 @dataclass(frozen=True)
 class Unit:
-    """A value in the quantity's stored unit is ``(value + shift) * scale``."""
+    """A value in the quantity's stored unit is ``(value + shift) * scale``.
+
+    For irradiation, which is energy on an area over an interval, that gives J/m2.
+    """
 
     quantity: str
     scale: float = 1.0
@@ -29,14 +32,18 @@ class Unit:
     @property
     def converts(self) -> bool:
         """Whether it differs from the stored unit."""
-        return self.scale != 1 or self.shift != 0
+        return self.scale != 1 or self.shift != 0 or self.quantity == "irradiation"
 
 
 _WIDE_BRACKETS = {0xFF08: "(", 0xFF09: ")", 0xFF3B: "[", 0xFF3D: "]"}
 # The letters of the Russian for W, kW, kWh and m, and the one that looks like C.
 _CYRILLIC = {0x432: "w", 0x442: "", 0x43A: "k", 0x43C: "m", 0x441: "c", 0x447: "h"}
 # A question mark stands for a superscript two in an unknown code page.
-_PER_M2 = r"(/|per)?(m-?2|sqm|m\?+|squaremet(er|re)|met(er|re)2|m$)"
+_PER_M2 = (
+    r"(/|per)?(m-?2|s?qm|mq|m\?+|m<sup>-?2</sup>|sq(uare)?met(er|re)s?|met(er|re)s?(2|squared)|m$)"
+)
+_ENERGIES_J = {"j": 1.0, "joules?": 1.0, "kj": 1e3, "mj": 1e6, "whr?": 3600.0, "kwhr?": 3.6e6}
+_INTERVALS_S = {"s": 1, "min": 60, "h": 3600, "hr": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
 _DEGREES = r"(deg(r|rees?)?|grad|o|\?+)?"
 _SPELLINGS = [
     (re.compile(pattern), unit)
@@ -47,6 +54,9 @@ _SPELLINGS = [
         (r"w/?cm-?2", Unit("irradiance", 1e4)),
         (r"btu/?(hr?/?ft2|ft2/?hr?)", Unit("irradiance", 3.154591)),
         (r"(ly|langleys?|cal/cm2)/min", Unit("irradiance", 697.3333)),
+        *((energy + _PER_M2, Unit("irradiation", j)) for energy, j in _ENERGIES_J.items()),
+        (r"(j|joules?)/?cm-?2", Unit("irradiation", 1e4)),
+        (r"ly|langleys?|cal/?cm-?2", Unit("irradiation", 41_840.0)),
         (r"w|watts?|w[ad]c", Unit("power")),
         (r"kw|kilowatts?|kw[ad]c", Unit("power", 1e3)),
         (r"megawatts?", Unit("power", 1e6)),
@@ -61,13 +71,18 @@ _SPELLINGS = [
         (r"deg(rees?)?(fromn(orth)?)?", Unit("angle")),
         (r"[u?]g/?m-?3", Unit("dust")),
         (r"mg/?m-?3", Unit("dust", 1e3)),
-        (r"[kmg]?(whr?|j)(/?c?m-?2)?(/d(ay)?)?", Unit("energy")),
+        (r"[kmg]?(whr?|j)(/?c?m-?2)?(/d(ay)?)?|kwh/kwp", Unit("energy")),
         (r"[hk]?pa|m?bar|mb|mmhg|inhg|psi", Unit("pressure")),
-        (r"[mu]?v(olts?|dc|ac)?|millivolts?|m?a|amps?|k?ohms?|hz|k?var?", Unit("electrical")),
+        (r"[mu]?v(olts?|dc|ac)?|millivolts?|m?a|amps?|k?ohms?|hz|k?var?|kvarh", Unit("electrical")),
         (r"[cm]m(/hr?)?|in|[um]mol/.*|k?lu?x", Unit("weather")),
         (r"rn|ts|s|sec(onds?)?|counts?|samples", Unit("count")),
     )
 ]
+_OVER_INTERVAL = rf"(.+?)(?:(?:/|per)([1-9]\d{{0,4}})?)?({'|'.join(_INTERVALS_S)})(?:-1)?"
+_NO_UNIT = re.compile(
+    r"(?i)[-?#1 ]*|n/?a|none|null|units?|unitless|dimensionless|avg|average|mean|smp|sample|"
+    r"value|analog|float\d*|double"
+)
 _UNIT_PLACES = (
     r"(?P<name>.*?\S)(?:, *| in | [-/] | )(?P<unit>\S*[/°%]\S*)",
     r"(?P<name>.*?\S)(?:, | - )(?P<unit>\S\S+|[^ -~])",
@@ -87,7 +102,33 @@ def parse_unit(text: str) -> Unit | None:
     text = text.replace("\N{GREEK SMALL LETTER MU}", "u").replace("\N{MINUS SIGN}", "-")
     text = "v" if text.strip() == "\N{CYRILLIC SMALL LETTER VE}" else text.translate(_CYRILLIC)
     text = re.sub(r"[^ -~]", "?", re.sub(r"[\s_.*^·()\[\]{}]", "", text))
+    # Energy over a stated interval, such as J/cm2/10min, is a mean irradiance already.
+    over = re.fullmatch(_OVER_INTERVAL, text)
+    if over and (unit := _spelled(over[1])) and unit.quantity == "irradiation":
+        return Unit("irradiance", unit.scale / (int(over[2] or 1) * _INTERVALS_S[over[3]]))
+    return _spelled(text)
+
+
+def _spelled(text: str) -> Unit | None:
     return next((unit for pattern, unit in _SPELLINGS if pattern.fullmatch(text)), None)
+
+
+def is_foreign(unit: str) -> bool:
+    """Whether a text states a unit, and one that is not known."""
+    return not _NO_UNIT.fullmatch(unit.strip(" ()[]")) and parse_unit(unit) is None
+
+
+def unit_within(name: str) -> str:
+    """An unknown unit in brackets at a name's end, such as ``(mV/V)``; else an empty text."""
+    match = re.search(r"(?i)\(([kmµu]?(?:wh?|v|j|cal|mol|lm|btu) ?(?:/|x ?10)[^()]*)\)$", name)
+    return match[1] if match else ""
+
+
+def split_name(heading: str) -> tuple[str, str]:
+    """As `split_unit`, but mere words in brackets belong to the name, as in ``Pyr [north]``."""
+    name, unit = split_unit(heading)
+    worded = is_foreign(unit) and not re.search(r"[/%°^*²]|x ?10", unit)
+    return (heading.strip(), "") if worded or unit == "S" else (name, unit)
 
 
 def split_unit(heading: str) -> tuple[str, str]:

@@ -1,26 +1,26 @@
 """Deciding each series' sensor name, role and unit."""
 
-import re
 import unicodedata
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from ..errors import InputError
-from ..site.roles import QUANTITIES, Meaning, Plane, Role, infer, judge, words
+from ..site.roles import QUANTITIES, Basis, Level, Meaning, Plane, Role, judge, plain_words
 from ..site.sensor import Sensor
 from ..site.site import Site
-from ..site.units import STORED_UNITS, Unit, parse_unit
+from ..site.units import STORED_UNITS, Unit, is_foreign, parse_unit, split_name, split_unit
+from ..site.vocabulary import PLACE
 from .headings import Conventions
-from .samples import MAX_NAME_LENGTH
+from .samples import MAX_NAME_LENGTH, RoleDoubt
 
 _AS_IS = Unit("")
-OTHER = Sensor(role="other")
-_PLACE = re.compile(
-    r"\b(north|south|east|west|nord|sud|ost|cent(re|er)|middle|roof|dach|field|mast|"
-    r"tower|ref|reference|sensor|station|site|unit)\b|^[a-d]$"
-)
-_NUMBERED = re.compile(r"[a-z]{0,3} ?\d+( [a-z])?")
+_MEANING_KEYS = ("role", "plane", "level", "role_basis", "plane_basis")
+_SOURCES = {
+    "declared": "the site file",
+    "format": "the file's format",
+    "values": "its values",
+    "company": "the other columns",
+}
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Channel:
     """One series: a column of a wide table, or a sensor of a long one.
 
     `unit` is the file's, and `conversion` leads to the stored unit. `described` holds what the name
-    alone would not tell. `guessed` is as in `Meaning`; for `doubted`, see that function.
+    alone would not tell. `doubt` is for the user, and lists no sensors yet.
     """
 
     column: str
@@ -39,8 +39,31 @@ class Channel:
     why: str
     conversion: Unit = _AS_IS
     described: Sensor | None = None
-    guessed: bool = False
-    doubted: bool = False
+    role_basis: Basis = "assumed"
+    plane_basis: Basis = "assumed"
+    level: Level | None = None
+    doubt: RoleDoubt | None = None
+
+    @property
+    def guessed(self) -> bool:
+        """Whether nothing tells what it measures, so that a pyranometer is assumed."""
+        return self.role_basis == "assumed"
+
+    @property
+    def as_said(self) -> Sensor | None:
+        """Its description, for deciding the same column again under another sensor's name."""
+        return self.described and self.described.model_copy(update={"unit": None})
+
+    def revised(self, why: str, doubt: RoleDoubt | None = None, **keys: Any) -> "Channel":
+        """A copy with another role or plane, which the sensor's description then holds too.
+
+        A series that loses its role keeps its values as they are written.
+        """
+        described = (self.described or Sensor()).model_copy(update=keys)
+        if keys.get("role", self.role) != self.role:
+            described = described.model_copy(update={"unit": None})
+            keys["conversion"] = _AS_IS
+        return replace(self, why=why, doubt=doubt, described=described, **keys)
 
 
 class ChannelResolver:
@@ -54,15 +77,23 @@ class ChannelResolver:
         self._spelled = {name.casefold(): name for name in site.sensors}
 
     def decide(
-        self, column: str, name: str, unit: str = "", said: Sensor | None = None, owner: str = ""
+        self,
+        column: str,
+        name: str,
+        unit: str = "",
+        said: Sensor | None = None,
+        owner: str = "",
+        *,
+        sensor: str = "",
     ) -> Channel:
         """The channel for a `column` that is called `name` once its `unit` is taken off.
 
-        `owner` is the station that a long table's row names, if it has several quantities.
+        `owner` is the station that a long table's row names, if it has several quantities. `sensor`
+        is a name to use in place of the one that these give.
         """
-        conventions = self._conventions
-        sensor = self._sensor_name(column, name, owner or conventions.prefix)
-        declared = self._site.declared(sensor) if self._site.sensors else None
+        conventions, site = self._conventions, self._site
+        sensor = sensor or self._sensor_name(column, name, owner or conventions.prefix)
+        declared = site.declared(sensor) if site.sensors else None
         said = conventions.described.get(sensor, said)
         converted = conventions.stored or bool(said and said.unit)
         if declared and declared.unit and parse_unit(declared.unit) is None:
@@ -71,38 +102,85 @@ class ChannelResolver:
                 "gain, or use one such as kW/m2, kW, degF or km/h"
             )
         stated = (declared and declared.unit) or unit
-        own = self._meaning(judge(name, stated), said)
-        role, plane, why, guessed = own.role, own.plane, own.why, own.guessed
-        if declared and (declared.role or declared.plane):
-            role, plane = declared.role or role, declared.plane or plane
-            why, guessed = "the site file", False
+        own = self._meaning(sensor, judge(name, stated), said, converted)
+        final = _overridden(own, declared.known_by("declared")) if declared else own
         known = parse_unit(stated if conventions.every_number else own.unit)
-        fits = known is not None and known.quantity == QUANTITIES.get(role)
-        conversion = known if known and fits and known.converts and not converted else _AS_IS
-        keys: dict[str, object] = {}
-        if (own.role, own.plane) != infer(sensor):
-            keys |= {"role": own.role, "plane": own.plane}
-        if known and fits and known.converts:
-            keys["unit"] = STORED_UNITS[role]
+        conversion = _AS_IS
+        if known and known.converts and self._fits(known, final.role):
+            conversion = _AS_IS if converted else known
+            said = _with(said, unit=STORED_UNITS[final.role])
+        elif final.role == "irradiance" and not (converted or conventions.every_number):
+            _refuse_uncalibrated(sensor, stated, declared)
+        by_name = judge(*split_name(sensor))
+        if any(getattr(own, key) != getattr(by_name, key) for key in _MEANING_KEYS):
+            said = _with(said, **{key: getattr(own, key) for key in _MEANING_KEYS})
         if conventions.position:
-            keys["latitude"], keys["longitude"] = conventions.position
-        if keys:
-            found = Sensor.model_validate(keys)
-            said = said.under(found) if said else found
-        return Channel(column, sensor, role, plane, own.unit, why, conversion, said, guessed)
+            said = _with(said, latitude=conventions.position[0], longitude=conventions.position[1])
+        return Channel(
+            column,
+            sensor,
+            unit=own.unit,
+            why=final.why,
+            conversion=conversion,
+            described=said,
+            doubt=_calibration_doubt(final),
+            **{key: getattr(final, key) for key in _MEANING_KEYS},
+        )
+
+    def split_label(self, label: str) -> tuple[str, str]:
+        """The name and the unit in a cell or a topic that names a sensor.
+
+        Series in other batches are not in view, so the unit is taken off only where the name says
+        the same without it: ``ghi (W/m2)`` is ``ghi``, but ``roof (°C)`` keeps its brackets.
+        """
+        name, unit = split_name(label)
+        if not unit or self.knows(label):
+            return label, unit
+        bare, meaning = judge(name), judge(name, unit)
+        lit = bare.role == "irradiance" and not bare.guessed
+        if self.knows(name) and self._site.sensor(name).role == meaning.role:
+            return name, unit
+        if len(unit) == 1 and unit.isalpha() and (lit or PLACE.search(plain_words(name))):
+            return label, ""  # west, or the first of some lettered sensors
+        return (name if bare.role == meaning.role and parse_unit(unit) else label), unit
+
+    def split_heading(self, heading: str) -> tuple[str, str]:
+        """A heading's name and unit. A sensor that is known without its brackets keeps its name."""
+        name, unit = split_name(heading)
+        short = split_unit(heading)[0]
+        return (short if short != name and self.knows(short) else name), unit
+
+    def knows(self, name: str) -> bool:
+        """Whether the site file or the store has a sensor of this name."""
+        prefix = self._conventions.prefix
+        full = f"{prefix}_{name}" if prefix else name
+        return full in self._site.sensors or full in self._site.found
 
     def is_declared(self, sensor: str) -> bool:
         """Whether the site file or the positions table lists a sensor by its own name."""
         return sensor in self._site.sensors
 
-    def _meaning(self, meaning: Meaning, said: Sensor | None) -> Meaning:
+    def _fits(self, unit: Unit, role: Role) -> bool:
+        if unit.quantity == "irradiation":
+            return role == "irradiance" and not self._conventions.every_number
+        return unit.quantity == QUANTITIES.get(role)
+
+    def _meaning(
+        self, sensor: str, meaning: Meaning, said: Sensor | None, converted: bool
+    ) -> Meaning:
+        conventions = self._conventions
+        if meaning.light and _is_energy(meaning.unit):
+            # A store that holds the energies as they were written must not get means beside them.
+            stored = self._site.found.get(sensor)
+            as_written = stored and stored.unit is None and stored.role_basis != "values"
+            if not (conventions.every_number or converted or as_written):
+                meaning = meaning.light
         if said and (said.role or said.plane):
-            role, plane = said.role or meaning.role, said.plane or meaning.plane
-            return Meaning(role, plane, meaning.unit, "the file's format")
-        if self._conventions.strict and meaning.guessed:
-            return Meaning("ignore", "horizontal", meaning.unit, "no known unit or name")
-        if self._conventions.stored and meaning.role == "ignore":
-            return Meaning("other", "horizontal", meaning.unit, "it was stored before")
+            return _overridden(meaning, said.known_by("format"))
+        if conventions.strict and meaning.guessed:
+            return Meaning("ignore", "horizontal", meaning.unit, "no known unit or name", "company")
+        if conventions.stored and meaning.role == "ignore":
+            return Meaning("other", "horizontal", meaning.unit, "it was stored before", "format")
         return meaning
 
     def _sensor_name(self, column: str, name: str, prefix: str) -> str:
@@ -118,25 +196,46 @@ class ChannelResolver:
         return full if full in self._site.sensors else self._spelled.get(full.casefold(), full)
 
 
-def doubted(channels: Sequence[Channel]) -> set[str]:
-    """The columns with uninformative names that are probably not pyranometers.
+def _with(sensor: Sensor | None, **keys: Any) -> Sensor:
+    return sensor.model_copy(update=keys) if sensor else Sensor(**keys)
 
-    A network's table may call its pyranometers anything. A weather station or an inverter names its
-    quantities, so there an unknown name is taken for one more quantity, unless it looks like a
-    sensor's: a place, a short code with a number, or one of a numbered series.
-    """
-    unknown = [channel for channel in channels if channel.guessed]
-    known = [channel for channel in channels if not channel.guessed]
-    names_light = any((c.role, c.plane) == ("irradiance", "horizontal") for c in known)
-    measured = sum(channel.role != "ignore" for channel in known)
-    outnumbered = measured > 2 * len(unknown) and any(channel.role == "power" for channel in known)
-    if not (names_light or outnumbered):
-        return set()
-    texts = {channel.column: words(channel.column) for channel in unknown}
-    stems = {text: re.sub(r"\d+|\b[ns][ew]\b", "0", text) for text in texts.values()}
-    series = Counter(stems[text] for text in texts.values())
-    return {
-        column
-        for column, text in texts.items()
-        if not (_NUMBERED.fullmatch(text) or _PLACE.search(text) or series[stems[text]] > 1)
-    }
+
+def _overridden(meaning: Meaning, said: Sensor) -> Meaning:
+    """A meaning with what a format or the site file says in place of its own."""
+    if said.role == "irradiance" and meaning.light:
+        meaning = meaning.light
+    keys = {key: value for key in _MEANING_KEYS if (value := getattr(said, key))}
+    if not said.plane:
+        keys.pop("plane_basis", None)
+    elif not said.role and meaning.guessed:
+        keys["role_basis"] = said.plane_basis  # only light has a plane
+    why = _SOURCES.get(keys.get("role_basis") or keys.get("plane_basis") or "", meaning.why)
+    return replace(meaning, why=why, **keys)
+
+
+def _is_energy(unit: str) -> bool:
+    known = parse_unit(unit)
+    return known is not None and known.quantity == "irradiation"
+
+
+def _refuse_uncalibrated(sensor: str, unit: str, declared: Sensor | None) -> None:
+    """Stop where the site file calls a column irradiance that is in volts or an unknown unit."""
+    if not declared or declared.role != "irradiance" or declared.gain or declared.changes:
+        return
+    known = parse_unit(unit)
+    if is_foreign(unit) or (known and known.quantity in ("electrical", "weather", "energy")):
+        raise InputError(
+            f"{sensor!r} is in {unit!r}, which is not W/m2: give its calibration as gain under "
+            '[sensors.NAME] in the site file, or unit = "W/m2" if the file\'s unit is wrong'
+        )
+
+
+def _calibration_doubt(meaning: Meaning) -> RoleDoubt | None:
+    if not meaning.light or meaning.role_basis != "unit" or _is_energy(meaning.unit):
+        return None
+    return RoleDoubt(
+        (),
+        f"not taken for irradiance, as {meaning.unit!r} is not W/m2 and no calibration is given",
+        "With the W/m2 that one unit stands for in place of 1.0",
+        {"role": "irradiance", "gain": 1.0},
+    )

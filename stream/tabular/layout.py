@@ -11,8 +11,10 @@ from ..site.roles import judge, words
 from ..site.site import Site
 from ..site.units import parse_unit, split_unit
 from .cells import cell_kind, unit_in
-from .channels import OTHER, Channel, ChannelResolver, doubted
+from .channels import Channel, ChannelResolver
+from .company import Company
 from .headings import Conventions, Heading, NoTableError
+from .naming import numbered
 from .samples import MAX_SENSORS
 from .time_columns import TimeColumns, find_time_columns, is_clock_name
 
@@ -25,7 +27,7 @@ _QUANTITY = re.compile(
     r"(variable|parameter|quantity|metric|field|channel|tag|series)( ?name| ?id)?|(mess)?gro(ss|ß)e"
 )
 _UNIT = re.compile(r"units?|uom|einheit|unite|unidade?|unita")
-_DOUBTED = "an unknown name among known ones"
+_LETTERED = re.compile(r"(.*?\S)[\s_]*[(\[][A-Z]{1,2}[)\]]")
 _NOT_TEXT = ("ignore", "other", "wind_direction")  # a direction may be a compass point
 _VALUE = re.compile(r"values?|val|reading|measurement|wert|messwert|valor|valeur")
 
@@ -51,6 +53,25 @@ class Layout:
         """The columns that give a value's time, sensor and unit."""
         units = () if self.unit_column is None else (self.unit_column,)
         return tuple(sorted({*self.timing.fields.values(), *self.sensor_columns, *units}))
+
+    @cached_property
+    def ignored(self) -> tuple[str, ...]:
+        """The headings of the columns that are not read."""
+        read = {*self.key_columns, *self.value_columns}
+        return tuple(
+            heading.text.strip() or f"column {index + 1}"
+            for index, heading in enumerate(self.headings)
+            if index not in read and (heading.text.strip() or any(heading.examples))
+        )
+
+    @cached_property
+    def worded(self) -> list[bool]:
+        """For each value column, whether it may be one of remarks: text, and with no unit."""
+        kinds = [self.headings[index].kind for index in self.value_columns]
+        return [
+            kind == "text" and "number" in kinds and not self.channels[index].unit
+            for index, kind in zip(self.value_columns, kinds, strict=True)
+        ]
 
     @property
     def unprefixed_sensors(self) -> frozenset[str]:
@@ -98,12 +119,7 @@ def find_layout(headings: Sequence[Heading], site: Site, conventions: Convention
             f"no column of measurements beside the time{f' ({shown})' if shown else ''}; "
             "a role under [sensors.NAME] in the site file makes a column one"
         )
-    for name, count in Counter(channels[index].sensor for index in kept).items():
-        if count > 1:
-            raise InputError(
-                f"{count} columns are called {name!r}: give each its own name, in the file or "
-                "with columns under [reading] in the site file"
-            )
+    _number_repeats(channels, kept, resolver)
     if sum(cell_kind(channels[index].column) == "clock" for index in kept[:4]) > 2:
         raise InputError(
             "the columns are times of day, with a row for each day: give it a row for each time"
@@ -120,22 +136,48 @@ def is_value(name: str) -> bool:
 def _channels(
     headings: Sequence[Heading], candidates: list[int], resolver: ChannelResolver
 ) -> dict[int, Channel]:
-    split = {index: split_unit(headings[index].text) for index in candidates}
-    uses = Counter(name for name, _ in split.values())
+    split = {index: resolver.split_heading(headings[index].text) for index in candidates}
+    uses = Counter(split_unit(headings[index].text)[0] for index in candidates)
+    # Beside "Row 4 (E)", the W of "Row 4 (W)" is no unit.
+    lettered = {
+        match[1]
+        for index, (_, unit) in split.items()
+        if not unit and (match := _LETTERED.fullmatch(headings[index].text.strip()[:300]))
+    }
     channels = {}
     for index, (name, unit) in split.items():
         heading = headings[index]
-        name = name if uses[name] == 1 else heading.text.strip()
+        if len(unit) == 1 and unit.isalpha() and name in lettered:
+            name, unit = heading.text.strip(), ""
+        name = name if uses[name] <= 1 else heading.text.strip()
         unit = heading.unit if parse_unit(heading.unit) or not unit else unit
         unit = unit_in(heading.examples) or unit
         channels[index] = resolver.decide(heading.text, name, unit, heading.said)
-    doubts = doubted([c for index, c in channels.items() if headings[index].kind == "number"])
+    company = Company([c for index, c in channels.items() if headings[index].kind == "number"])
     for index, channel in channels.items():
-        if channel.column in doubts and not resolver.is_declared(channel.sensor):
-            described = (channel.described or OTHER).under(OTHER)
-            other = replace(channel, role="other", why=_DOUBTED, described=described)
-            channels[index] = replace(other, guessed=False, doubted=True)
+        listed = channel.guessed and resolver.is_declared(channel.sensor)
+        if headings[index].kind == "number" and not listed:
+            channels[index] = company.review(channel)
     return channels
+
+
+def _number_repeats(
+    channels: dict[int, Channel],
+    kept: list[int],
+    resolver: ChannelResolver,
+) -> None:
+    """Number, from left to right, the columns that would be one sensor."""
+    uses = Counter(channels[index].sensor for index in kept)
+    taken, seen = {channel.sensor for channel in channels.values()}, Counter[str]()
+    for index in kept:
+        old = channels[index]
+        if uses[old.sensor] > 1:
+            seen[old.sensor] += 1
+            sensor = numbered(old.sensor, taken, seen[old.sensor])
+            taken.add(sensor)
+            name = resolver.split_heading(old.column)[0]
+            new = resolver.decide(old.column, name, old.unit, old.as_said, sensor=sensor)
+            channels[index] = new
 
 
 def _holds_numbers(heading: Heading, channel: Channel, is_value: bool) -> bool:

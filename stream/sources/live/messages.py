@@ -15,7 +15,6 @@ from ...site.roles import judge
 from ...site.sensor import Sensor
 from ...site.site import Site
 from ...site.sources import MqttSettings
-from ...site.units import split_unit
 from ...site.zones import offset_name, to_us
 from ...tabular.arrow import labels
 from ...tabular.batches import BatchReader, long_batch
@@ -137,7 +136,7 @@ class MessageReader:
             if quantity and not meaning.guessed and meaning.role != "ignore":
                 plane = None if meaning.plane == "horizontal" else meaning.plane
                 said = Sensor(role=meaning.role, plane=plane)
-        name, own_unit = split_unit(field)
+        name, own_unit = self._channels.split_label(field)
         if not name or not (owner + field + unit).isprintable() or len(unit) > 40:
             return None
         try:
@@ -145,7 +144,13 @@ class MessageReader:
         except InputError:
             return None
         if channel.role != "ignore":
-            self._described[channel.sensor] = Sensor(role=channel.role, plane=channel.plane)
+            self._described[channel.sensor] = Sensor(
+                role=channel.role,
+                plane=channel.plane,
+                level=channel.level,
+                role_basis=channel.role_basis,
+                plane_basis=channel.plane_basis,
+            )
         return channel
 
     def _screened(self, rows: list[_Row], naive: bool, stats: ReadStats) -> Samples:
