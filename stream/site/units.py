@@ -39,9 +39,8 @@ _WIDE_BRACKETS = {0xFF08: "(", 0xFF09: ")", 0xFF3B: "[", 0xFF3D: "]"}
 # The letters of the Russian for W, kW, kWh and m, and the one that looks like C.
 _CYRILLIC = {0x432: "w", 0x442: "", 0x43A: "k", 0x43C: "m", 0x441: "c", 0x447: "h"}
 # A question mark stands for a superscript two in an unknown code page.
-_PER_M2 = (
-    r"(/|per)?(m-?2|s?qm|mq|m\?+|m<sup>-?2</sup>|sq(uare)?met(er|re)s?|met(er|re)s?(2|squared)|m$)"
-)
+_METRE = r"met(er|re)s?"
+_PER_M2 = rf"(/|per)?(m-?2|s?qm|mq|m\?+|m<sup>-?2</sup>|sq(uare)?{_METRE}|{_METRE}(2|squared)|m$)"
 _ENERGIES_J = {"j": 1.0, "joules?": 1.0, "kj": 1e3, "mj": 1e6, "whr?": 3600.0, "kwhr?": 3.6e6}
 _INTERVALS_S = {"s": 1, "min": 60, "h": 3600, "hr": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
 _DEGREES = r"(deg(r|rees?)?|grad|o|\?+)?"

@@ -45,6 +45,7 @@ _WARMTH = (
 _DEVICE = r"inv|inverters?|pcs|mppt?|meter|metering"
 RUNNING_TOTAL = any_of(r"today|daily|day|month\w*|year\w*|lifetime|since|a?c?cum\w*")
 CONSUMPTION = any_of(r"loads?|consum\w*|import\w*|purchas\w*|demand|(dis)?charg\w*")
+IDENTIFIER = "a record number or a count"
 INTERVAL_TOTAL = re.compile(r"(?<=.) tot$")
 # Never a reading of the light, whatever the unit.
 NEVER: list[tuple[re.Pattern[str], Role, str]] = [
@@ -77,7 +78,7 @@ NEVER: list[tuple[re.Pattern[str], Role, str]] = [
             r"^record (\w\w )?(device|serie|inverter)$"
         ),
         "ignore",
-        "a record number or a count",
+        IDENTIFIER,
     ),
     (
         re.compile(
@@ -178,14 +179,13 @@ PLANES: list[tuple[re.Pattern[str], Plane]] = [
     (any_of(r"dhi|dif|diff|diffuse"), "diffuse"),
     (any_of(r"bhi|(direct|beam) hor\w*"), "unknown"),
     (any_of(r"dni|bni|dir|direct|beam|pyrhel\w*|[cs]hp|nip"), "direct"),
-    (any_of(r"ghi"), "horizontal"),
+    (any_of(r"ghi|g? ?hor|horiz\w*"), "horizontal"),
     (any_of(r"gni|global normal|([12]|single|dual|two) axis|track(er|ing|ed)"), "tracking"),
-    (any_of(r"g? ?hor|horiz\w*"), "horizontal"),
     (any_of(r"g? ?poa|gti|gii|g?tilt\w*|inclin\w*|glob inc|plane|vertical"), "tilted"),
     (any_of(r"global \d+ (north|south|east|west)"), "tilted"),
     (any_of(r"ref(erence)? ?cell|cell|module|array|glob eff"), "unknown"),
     (
-        any_of(r"global|glob|swd|rsds|(sw|short) (in|dwn|dn|down|up|upper)|downwelling"),
+        any_of(r"global|glob|swd|rsds|(sw|short) (in|dw?n|down|up(per)?)|downwelling"),
         "horizontal",
     ),
 ]

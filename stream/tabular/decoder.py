@@ -313,7 +313,8 @@ class Decoder:
         decide = partial(self._resolver.decide, sensor=sensor)
         column = self._columns[0]
         is_ghi = (column.role, column.plane) == ("irradiance", "horizontal")
-        if len(self._columns) > 1 or not (is_ghi or is_value(column.sensor)):
+        joins = len(self._columns) > 1 or self._resolver.knows(f"{label}_{column.sensor}")
+        if joins or not (is_ghi or is_value(column.sensor)):
             decided = (decide(c.column, c.sensor, c.unit, c.as_said, label) for c in self._columns)
             return [
                 new if "declared" in (new.role_basis, new.plane_basis) else _doubted_as(new, old)

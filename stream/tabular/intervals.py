@@ -31,9 +31,7 @@ class Intervals:
         steps = np.append(np.full(_LOOK_BACK, np.inf), np.abs(np.diff(distinct)) / 1e6)
         least = np.lib.stride_tricks.sliding_window_view(steps, _LOOK_BACK).min(axis=1)
         least[0] = least[:2].min()
-        usual = _USUAL_S[
-            np.searchsorted(_USUAL_S * (1 + _WOBBLE), least).clip(0, len(_USUAL_S) - 1)
-        ]
+        usual = _USUAL_S.take(np.searchsorted(_USUAL_S * (1 + _WOBBLE), least), mode="clip")
         least = np.where(np.abs(least - usual) <= _WOBBLE * usual, usual, least)
         least[least > _USUAL_S[-1]] = np.nan
         return least[np.cumsum(new)[len(before) :] - 1]

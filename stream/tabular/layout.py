@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..errors import InputError
-from ..site.roles import judge, words
+from ..site.roles import judge, plain_words, words
 from ..site.site import Site
 from ..site.units import parse_unit, split_unit
+from ..site.vocabulary import IDENTIFIER
 from .cells import cell_kind, unit_in
 from .channels import Channel, ChannelResolver
 from .company import Company
@@ -27,6 +28,7 @@ _QUANTITY = re.compile(
     r"(variable|parameter|quantity|metric|field|channel|tag|series)( ?name| ?id)?|(mess)?gro(ss|ß)e"
 )
 _UNIT = re.compile(r"units?|uom|einheit|unite|unidade?|unita")
+_DEVICE = re.compile(r"serial|\b(inv|inverter|meter|mppt|string)\b")
 _LETTERED = re.compile(r"(.*?\S)[\s_]*[(\[][A-Z]{1,2}[)\]]")
 _NOT_TEXT = ("ignore", "other", "wind_direction")  # a direction may be a compass point
 _VALUE = re.compile(r"values?|val|reading|measurement|wert|messwert|valor|valeur")
@@ -233,12 +235,24 @@ def _sensor_columns(
     if not repeating and (found or value is None or len(others) > 2):
         return tuple(found)
     # Under any other heading, the text that tells rows of one stamp apart names the sensor.
-    for index, name in others.items():
-        heading = headings[index]
-        if heading.kind != "text" or index == value or index in found or _UNIT.fullmatch(name):
-            continue
-        tells_apart = not repeating or distinct([*found, index]) >= 1.5 * distinct(found)
-        named = judge(heading.text).guessed or "serial" in name
-        if tells_apart and named and not is_clock_name(heading.text):
+    spare = [
+        index
+        for index, name in others.items()
+        if index not in (value, *found) and not _UNIT.fullmatch(name) and _may_name(headings[index])
+    ]
+    for index in (index for index in spare if headings[index].kind == "text"):
+        if not repeating or distinct([*found, index]) >= 1.5 * distinct(found):
+            return (*found, index)
+    # Failing that, whole numbers do that go through the same round at each stamp.
+    for index in spare if repeating and distinct(found) < len(stamps) else ():
+        cells = headings[index].examples
+        in_rounds = len(set(cells)) == max(Counter(stamps).values()) <= len(stamps) / 2
+        if in_rounds and all(map(str.isdigit, cells)) and distinct([*found, index]) == len(stamps):
             return (*found, index)
     return tuple(found)
+
+
+def _may_name(heading: Heading) -> bool:
+    meaning = judge(heading.text)
+    identifies = meaning.why == IDENTIFIER or _DEVICE.search(plain_words(heading.text))
+    return bool(meaning.guessed or identifies) and not is_clock_name(heading.text)
