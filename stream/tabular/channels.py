@@ -172,7 +172,7 @@ class ChannelResolver:
         if meaning.light and _is_energy(meaning.unit):
             # A store that holds the energies as they were written must not get means beside them.
             stored = self._site.found.get(sensor)
-            as_written = stored and stored.unit is None and stored.role_basis != "values"
+            as_written = stored and not stored.unit and self._site.sensor(sensor).role == "other"
             if not (conventions.every_number or converted or as_written):
                 meaning = meaning.light
         if said and (said.role or said.plane):

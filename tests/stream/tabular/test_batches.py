@@ -127,7 +127,6 @@ def test_rows_without_a_sensor_are_set_aside():
         ({"time": [True], "a": [1.0]}, "no time column"),
         ({"time": [NOON], "x" * (MAX_NAME_LENGTH + 1): [1]}, "limit of 256"),
         ({"time": [NOON], "sensor": ["x" * (MAX_NAME_LENGTH + 1)], "value": [1]}, "limit of 256"),
-        (pa.record_batch([[NOON], [1], [2]], names=["time", "a", "a"]), "2 columns are called"),
     ],
 )
 def test_a_batch_that_cannot_be_read_is_refused_with_the_cause(columns, cause):

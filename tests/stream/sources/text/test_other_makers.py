@@ -69,9 +69,10 @@ FILES = {
         {"Radiazione diretta": "direct 700", "Umidità": "humidity 50"},
     ),
     "Portuguese": (
-        "Data;Hora UTC;RADIACAO GLOBAL (Kj/m²)\n2024/03/14;1200 UTC;2102,5\n",
+        "Data;Hora UTC;RADIACAO GLOBAL (Kj/m²)\n2024/03/14;1200 UTC;2102,4\n"
+        "2024/03/14;1300 UTC;2000\n",
         NOON,
-        {"RADIACAO GLOBAL": "other 2102.5"},
+        {"RADIACAO GLOBAL": "horizontal 584"},
     ),
     "Japanese": (
         "年月日,時刻,傾斜面日射(kW/m2),気温,電圧\n2024年3月14日,12時00分,0.81,20,12\n",
@@ -121,9 +122,10 @@ FILES = {
     "CAMS, whose GHI is energy": (
         "# Time reference: Universal time (UT)\n# 7. GHI. Global irradiation (Wh/m2)\n"
         "# Observation period;TOA;GHI;Reliability\n"
-        "2024-03-14T12:00:00.0/2024-03-14T12:01:00.0;17.1;12.5;1.0\n",
+        "2024-03-14T12:00:00.0/2024-03-14T12:01:00.0;17.1;12.5;1.0\n"
+        "2024-03-14T12:01:00.0/2024-03-14T12:02:00.0;17.1;12.6;1.0\n",
         NOON,
-        {"GHI": "other 12.5"},
+        {"GHI": "horizontal 750"},
     ),
     "Open-Meteo": (
         "latitude,longitude,elevation,utc_offset_seconds,timezone\n52.5,13.4,38.0,3600,CET\n\n"
