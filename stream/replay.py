@@ -9,6 +9,7 @@ from pathlib import Path
 from ..kernels.threads import cores
 from .analysis.replay_summary import Summary, summarise
 from .compute.refresh import refresh
+from .compute.roles import check_roles, reading_site
 from .compute.workers import Cluster, on_threads
 from .errors import InputError
 from .site.site import Site
@@ -69,7 +70,7 @@ def replay(
     with ExitStack() as stack:
         runner = stack.enter_context(closing(Cluster(scheduler))) if scheduler else on_threads
         store = stack.enter_context(StoreWriter(out, site))
-        opened = open_inputs([Path(path) for path in paths], site or store.site, stats)
+        opened = open_inputs([Path(path) for path in paths], reading_site(store, site), stats)
         with ThreadPoolExecutor(min(cores(), 4)) as pool, closing(Intake(store, pool)) as intake:
             _read(opened, intake, report)
             days = intake.days
@@ -78,6 +79,8 @@ def replay(
             change = store.commit(intake, pool)
         if intake.expired:
             stats.aside[EXPIRED] += intake.expired
+        for doubt in check_roles(store, days):
+            stats.doubt(doubt)
         kept_in = store.save_rejected(stats.kept)
         computed = refresh(
             store,

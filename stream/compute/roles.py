@@ -1,10 +1,11 @@
-"""Checking a store's guessed pyranometers against their samples."""
+"""What a store knows of its sensors' roles, and the check of the guessed ones by their samples."""
 
 from collections.abc import Sequence
 from datetime import date
 
 from ..engine.pairs import pyranometers
 from ..site.sensor import Sensor
+from ..site.site import Site
 from ..site.zones import day_bounds
 from ..store.writer import StoreWriter
 from ..tabular.daily_course import LIGHT, doubts_of, guessed_light, hourly_means, verdicts
@@ -14,16 +15,26 @@ _DAYS_TRIED = 3
 _SHORTEST_US = 14 * 3600 * 10**6  # less shows no night
 
 
-def check_roles(store: StoreWriter, days: Sequence[date]) -> list[RoleDoubt]:
+def reading_site(store: StoreWriter, site: Site | None) -> Site:
+    """The given site or else the store's, knowing the store's sensors: to read new input with."""
+    found, unsaid = store.site.found, Sensor()
+    return (site or store.site).having_found(
+        {name: found.get(name, unsaid) for name in store.names}
+    )
+
+
+def check_roles(
+    store: StoreWriter, days: Sequence[date], until: date = date.max
+) -> list[RoleDoubt]:
     """Record which guesses the values bear out, and give the role `other` to those they refute.
 
     The first day that can tell decides for good. The store's first days are tried, and then, for
-    sensors that joined later, the first of `days`.
+    sensors that joined later, the first of `days`. Days after `until` are not over yet.
     """
     found: dict[str, str] = {}
     for day in sorted({*store.days("samples")[:_DAYS_TRIED], *days[:_DAYS_TRIED]}):
         site = store.site
-        if not guessed_light(store.names, site):
+        if day > until or not guessed_light(store.names, site):
             break
         parts = store.parts("samples", day)
         if (

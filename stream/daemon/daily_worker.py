@@ -10,6 +10,7 @@ from typing import Any
 from ...kernels.threads import one_thread
 from ..analysis.overview import latest
 from ..compute.refresh import mark_unsummarized, refresh_days, refresh_history
+from ..compute.roles import check_roles
 from ..site.zones import day_of
 from ..store.compaction import compact, expire
 from ..store.writer import StoreWriter
@@ -93,6 +94,7 @@ class DailyWorker:
 
     def finish(self) -> None:
         """Run every stale day, over or not."""
+        self._check_roles(sorted(self._store.stale.pending().days))
         refresh_days(self._store, self._store.stale.pending().days)
         self._update_history()
         if (until_us := self._rows_until_us()) is not None:
@@ -126,6 +128,7 @@ class DailyWorker:
     def _close(self, day: date) -> bool:
         began = time.monotonic()
         self._not_before[day] = began + _RETRY_S  # should it fail, the others get their turn
+        self._check_roles([day], until=day)
         done = refresh_days(self._store, [day])
         del self._not_before[day]
         if not done:
@@ -138,6 +141,10 @@ class DailyWorker:
         self._not_before[day] = began + _REST * seconds
         _log.info("ran the daily stage", extra={"date": day, "seconds": round(seconds, 2)})
         return True
+
+    def _check_roles(self, days: list[date], until: date = date.max) -> None:
+        for doubt in check_roles(self._store, days, until):
+            _log.warning("%s", doubt.warning)
 
     def _update_history(self) -> None:
         if refresh_history(self._store):

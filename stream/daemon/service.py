@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Self
 
+from ..compute.roles import reading_site
 from ..errors import InputError
 from ..site.site import Site
 from ..sources.live.supervisor import Supervisor
@@ -99,7 +100,7 @@ class Daemon:
     def start(self, *, wait: bool = True) -> None:
         """Take the store and listen. With `wait`, return when recovery and warm-up are done."""
         store = StoreWriter(self._out, self._site)
-        self.site = self._site or store.site
+        self.site = reading_site(store, self._site)
         pipeline = web = None
         try:
             self._sources = Supervisor(self.site, self._out / ".sources", self.submit)

@@ -3,10 +3,7 @@
 import numpy as np
 
 from ...kernels.summaries import constant_runs
-from ..site.sensor import Sensor
 
-_OVER_CAPACITY = 1.5  # a cloud's edge lifts cold modules well above their rating
-_BEYOND_ANY_PLANT_W = 2e9
 _FULL_SCALES = np.array([2.0**15, 2.0**16])
 _FULL_SCALE_REACH = 200.0  # W: a small negative reading wraps to just under the full scale
 _FEWEST_LEVELS = 6
@@ -14,20 +11,17 @@ _SHORTEST_STUCK_S = 1800
 _TOO_DARK_TO_CLIP = 50.0  # W/m2
 
 
-def impossible_power(values: np.ndarray, sensor: Sensor) -> np.ndarray:
-    """A mask of a day's slots, in W, that the sensor cannot have read.
+def impossible_power(values: np.ndarray) -> np.ndarray:
+    """A mask of a day's slots, in W, that a sensor of unknown capacity cannot have read.
 
-    Without a rated power, those are the few that stand far above all the rest of its day: by a
-    factor of 10, or of 1.5 at the full scale of a 16-bit register.
+    They are the few that stand far above all the rest of its day: by a factor of 10, or of 1.5 at
+    the full scale of a 16-bit register.
     """
     size = np.abs(values)
-    if sensor.capacity_w:
-        return size > _OVER_CAPACITY * sensor.capacity_w
-    wrong = size > _BEYOND_ANY_PLANT_W
-    ranked = np.sort(size[(size > 0) & ~wrong])
+    ranked = np.sort(size[size > 0])
     levels = np.unique(ranked)
     if len(levels) <= _FEWEST_LEVELS:
-        return wrong
+        return np.zeros(len(values), bool)
     below, above = levels[_FEWEST_LEVELS - 1 : -1], levels[_FEWEST_LEVELS:]
     full = (np.abs(above[:, None] - _FULL_SCALES) < _FULL_SCALE_REACH).any(axis=1)
     # A code may last for hours, but as one value. An hour of sun on a dark day has many.
@@ -36,7 +30,7 @@ def impossible_power(values: np.ndarray, sensor: Sensor) -> np.ndarray:
     # What lies below must be output, and not the few watts that an idle inverter draws.
     output = below <= np.max(values, where=size <= below[-1], initial=0.0)
     gaps = above[few & output & (below > 50) & (above > np.where(full, 1.5, 10.0) * below)]
-    return wrong | (size >= gaps[0]) if len(gaps) else wrong
+    return size >= gaps.min(initial=np.inf)
 
 
 def stuck_power(values: np.ndarray, light: np.ndarray, period_s: int) -> list[tuple[int, int]]:

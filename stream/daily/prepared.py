@@ -1,6 +1,7 @@
 """Intermediate results that the daily tables share: minute means, clear sky and daylight."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..site.sky import Sky
 from ..site.zones import SECOND_US
 from .day import Day
 from .daylight import daylight, expected_daylight
+from .power import impossible_power
 from .rates import stood_for
 
 COMPLETE_COVERAGE = 0.9
@@ -25,7 +27,7 @@ class PreparedDay:
     """A day's own slots and its minutes. On a slower grid, each slot is a "minute"."""
 
     def __init__(self, day: Day) -> None:
-        self.day = day
+        self.day = day = _without_impossible_power(day)
         self.names = day.grid.names
         self.sensors = [day.site.sensor(name) for name in self.names]
         self._names = pl.Series(self.names, dtype=pl.String)
@@ -177,6 +179,22 @@ class PreparedDay:
         angle = np.radians(self.values[row])
         east, north = block_summary(np.stack([np.sin(angle), np.cos(angle)]), self.edges)[0]
         return direction_deg(east, north)
+
+
+def _without_impossible_power(day: Day) -> Day:
+    """Empty the grid's slots of power that its own day refutes, and list them as impossible."""
+    grid, cells = day.grid, []
+    for row, name in enumerate(grid.names):
+        sensor = day.site.sensor(name)
+        if sensor.role == "power" and not sensor.capacity_w:
+            wrong = impossible_power(grid.values[row, day.columns])
+            columns = np.flatnonzero(wrong) + day.columns.start
+            grid.values[row, columns] = np.nan
+            cells += [(row, column) for column in columns]
+    if not cells:
+        return day
+    impossible = np.unique(np.vstack([grid.impossible, cells]), axis=0)
+    return replace(day, grid=replace(grid, impossible=impossible))
 
 
 def direction_deg(east: np.ndarray, north: np.ndarray) -> np.ndarray:

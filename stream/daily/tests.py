@@ -7,6 +7,7 @@ import polars as pl
 
 from ...kernels.stats.verdicts import NOT_TESTABLE, judge_batch
 from ...kernels.summaries import median
+from ..site.power import site_power
 from .prepared import PreparedDay
 
 PEERS = "peers"
@@ -29,9 +30,10 @@ def tests_table(prepared: PreparedDay) -> pl.DataFrame:
     minutes = slice(lit[0], lit[-1] + 1) if len(lit) else slice(0, 1)
     mean = np.where(prepared.lit & prepared.complete[:, None], prepared.mean, np.nan)[:, minutes]
     rows = []
-    if (meters := prepared.rows_of("power")) and prepared.groups:
+    if (meters := site_power(prepared.names, prepared.day.site)) and prepared.groups:
         x = {"irradiance": median(mean[prepared.groups[0]].T)}
-        if prepared.complete[thermometers := prepared.rows_of("temperature")].any():
+        thermometers = prepared.rows_of("temperature") or prepared.rows_of("module_temperature")
+        if prepared.complete[thermometers].any():
             x["temperature"] = median(mean[thermometers].T)
         y, others = mean[meters].sum(axis=0)[None], np.stack([*x.values()])[None]
         (row,) = _judged(["power"], y, others, ("power", *x), "rows")

@@ -21,13 +21,16 @@ from .slotting import Slotting, times_read
 # good data away after a mistake in the time zone; such limits only mark a slot as suspect.
 POSSIBLE: dict[Role | None, tuple[float, float]] = {
     "irradiance": (-50.0, 2500.0),
+    "power": (-2e9, 2e9),  # more than any plant, and less than a wrapped 32-bit register
     "temperature": (-90.0, 130.0),
+    "module_temperature": (-90.0, 130.0),
     "humidity": (0.0, 110.0),
     "wind_speed": (0.0, 120.0),
     "wind_direction": (0.0, 360.0),
     "pm1": (0.0, 1e5),
     "pm2_5": (0.0, 1e5),
 }
+_OVER_CAPACITY = 1.5  # a cloud's edge lifts cold modules well above their rating
 _ANY = (-1e12, 1e12)
 UNSET = -(2**62)  # a slot or an instant before any sample
 
@@ -120,6 +123,8 @@ def reading_rule(site: Site, name: str) -> Rule:
     """A sensor's gain, offset, lowest and highest possible reading, and whether it is an angle."""
     sensor = site.sensor(name)
     low, high = POSSIBLE.get(sensor.role, _ANY)
+    if sensor.role == "power" and sensor.capacity_w:
+        low, high = -_OVER_CAPACITY * sensor.capacity_w, _OVER_CAPACITY * sensor.capacity_w
     # `Corrections` calibrates a sensor that has changes, by each sample's date.
     gain, offset = (None, None) if sensor.changes else (sensor.gain, sensor.offset)
     return gain or 1.0, offset or 0.0, low, high, sensor.role == "wind_direction"

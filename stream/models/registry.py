@@ -74,8 +74,12 @@ class ModelJob:
 def applicable_models(store: Store) -> list[ModelJob]:
     """The models whose inputs the site has."""
     roles, lacks = _roles(store), lacking(store)
+    # Without the air's temperature, the modules' stands in for it in the models of power.
+    for_power = roles | {"temperature"} if "module_temperature" in roles else roles
     return [
-        ModelJob(model, y, tuple(role for role in x if role in roles))
+        ModelJob(
+            model, y, tuple(role for role in x if role in (for_power if y == "power" else roles))
+        )
         for model, y, x in (
             ("cointegration", "power", ("irradiance", "temperature")),
             ("degradation", "power", ("irradiance",)),

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..site.sensor import Sensor
 from ..site.site import Site
 from .company import sensor_like, series_of
 from .samples import RoleDoubt, Samples
@@ -22,8 +21,7 @@ _NOT_DARK = "the values are not near zero at night"
 
 def guessed_light(names: Sequence[str], site: Site) -> list[str]:
     """The pyranometers that are so only by default or by their unit, and are not yet checked."""
-    sensors = {name: site.sensor(name) for name in names}
-    guessed = [name for name, sensor in sensors.items() if _is_guessed(sensor)]
+    guessed = [name for name in names if _is_guessed(name, site)]
     network = sensor_like(guessed)
     return [name for name in guessed if name not in network or len(network) <= _LARGEST_LOGGER]
 
@@ -55,7 +53,7 @@ def verdicts(names: Sequence[str], means: np.ndarray, site: Site) -> dict[str, s
         if site.sensor(name).plane in ("horizontal", "tilted", "tracking", "unknown")
         and _looks_like_light(course[name])
     ]
-    known = [name for name in sunny if not _is_guessed(site.sensor(name))] or sunny
+    known = [name for name in sunny if not _is_guessed(name, site)] or sunny
     sun = np.ma.median(np.ma.masked_invalid([course[n] for n in known]), axis=0) if known else None
     placed, found = sensor_like(guessed), {}
     for name in guessed:
@@ -92,8 +90,9 @@ def doubts_of(found: dict[str, str]) -> list[RoleDoubt]:
     ]
 
 
-def _is_guessed(sensor: Sensor) -> bool:
-    vouched = sensor.plane_basis in ("declared", "format") or sensor.position or sensor.gain
+def _is_guessed(name: str, site: Site) -> bool:
+    sensor = site.sensor(name)
+    vouched = sensor.plane_basis in ("declared", "format") or name in site.sensors
     return sensor.role == "irradiance" and sensor.role_basis in ("assumed", "unit") and not vouched
 
 

@@ -71,3 +71,12 @@ def write(folder, content, name="log.csv"):
 def read_text(folder, content, **site_keys):
     """Read text whose stamps are in UTC unless a zone is given."""
     return read(write(folder, content), **{"timezone": "UTC", **site_keys})
+
+
+def meanings(reading):
+    """Each sensor's plane if it is a pyranometer, else its level or its role."""
+    sensors = {name: reading.sensor(name) for name in reading.names}
+    return {
+        name: sensor.plane if sensor.role == "irradiance" else sensor.level or sensor.role
+        for name, sensor in sensors.items()
+    }

@@ -9,6 +9,7 @@ from ...daily.series import complete_days
 from ...engine.pairs import groups
 from ...errors import InputError
 from ...formatting import listed
+from ...site.power import site_power
 from ...site.zones import day_bounds, on_clock
 from ...store.reading import read_parts
 from ...store.store import Store
@@ -97,8 +98,11 @@ def _members(store: Store, column: str) -> list[str]:
         return alike
     if column.lower() in ("irradiance", "ghi") and (light := groups(names, site)):
         return [names[row] for row in light[0]]
-    if by_role := [name for name in names if site.sensor(name).role == column.lower()]:
-        return by_role
+    if column.lower() == "power" and (rows := site_power(names, site)):
+        return [names[row] for row in rows]
+    for role in (column.lower(), *["module_temperature"] * (column.lower() == "temperature")):
+        if by_role := [name for name in names if site.sensor(name).role == role]:
+            return by_role
     roles = sorted({str(site.sensor(name).role) for name in names})
     raise InputError(
         f"{store.path} has no sensor or role {column!r}. Its roles are {', '.join(roles)}, "

@@ -123,7 +123,7 @@ def _in_plane(given: ModelInput, light: str) -> str:
 def _thermometer(given: ModelInput) -> str | None:
     """One on a module if there is one, else the first."""
     role = (lambda name: given.site.sensor(name).role) if given.store else given.role
-    names = [name for name in given.names if role(name) == "temperature"]
+    names = [name for name in given.names if role(name) in ("temperature", "module_temperature")]
     return min(names, key=lambda name: not _MODULE.search(words(name)), default=None)
 
 
