@@ -16,7 +16,7 @@ _SHORTEST_US = 14 * 3600 * 10**6  # less shows no night
 
 
 def reading_site(store: StoreWriter, site: Site | None) -> Site:
-    """The given site or else the store's, knowing the store's sensors: to read new input with."""
+    """The site to read input with: the given one or the store's, and the store's sensors."""
     found, unsaid = store.site.found, Sensor()
     return (site or store.site).having_found(
         {name: found.get(name, unsaid) for name in store.names}

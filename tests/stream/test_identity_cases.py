@@ -2,7 +2,7 @@
 
 import pytest
 
-from heliostream.stream import read, replay, Site
+from heliostream.stream import Site, read, replay
 from support import reading
 
 MEANINGS = {

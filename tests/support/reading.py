@@ -77,6 +77,6 @@ def meanings(reading):
     """Each sensor's plane if it is a pyranometer, else its level or its role."""
     sensors = {name: reading.sensor(name) for name in reading.names}
     return {
-        name: sensor.plane if sensor.role == "irradiance" else sensor.level or sensor.role
+        name: {"irradiance": sensor.plane, "power": sensor.level}.get(sensor.role) or sensor.role
         for name, sensor in sensors.items()
     }

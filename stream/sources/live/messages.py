@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,13 @@ from ...site.roles import judge
 from ...site.sensor import Sensor
 from ...site.site import Site
 from ...site.sources import MqttSettings
+from ...site.units import parse_unit
 from ...site.zones import offset_name, to_us
 from ...tabular.arrow import labels
 from ...tabular.batches import BatchReader, long_batch
 from ...tabular.channels import Channel, ChannelResolver
 from ...tabular.headings import Conventions
+from ...tabular.naming import SeriesNames
 from ...tabular.samples import MAX_SENSORS, ReadStats, RejectedRow, Samples, joined
 from ...tabular.screening import EARLIEST_US, NOT_A_NUMBER, UNREADABLE_STAMP, WRONG_CLOCK, latest_us
 from .payloads import VALUE, PayloadError, Record, as_number, records_of
@@ -53,6 +55,7 @@ class MessageReader:
         self._described: dict[str, Sensor] = {}
         self._reader = BatchReader(site, source, Conventions(described=self._described))
         self._channel = lru_cache(2 * MAX_SENSORS)(self._decide)
+        self._names = SeriesNames()
         self._zone: str | None = None
 
     def read(self, messages: Sequence[Message], stats: ReadStats) -> Samples:
@@ -68,7 +71,7 @@ class MessageReader:
             for number, record in enumerate(records, 1):
                 if isinstance(record, PayloadError):
                     reason, text = record.reason, record.text
-                elif reason := self._take(record, message, rows):
+                elif reason := self._take(record, message, rows, stats):
                     text = whole if len(records) == 1 else json.dumps(vars(record))
                 else:
                     continue
@@ -76,7 +79,9 @@ class MessageReader:
         batches = [self._screened(group, naive, stats) for naive, group in rows.items() if group]
         return replace(joined(batches), zone=self._zone)
 
-    def _take(self, record: Record, message: Message, rows: dict[bool, list[_Row]]) -> str | None:
+    def _take(
+        self, record: Record, message: Message, rows: dict[bool, list[_Row]], stats: ReadStats
+    ) -> str | None:
         """Add a record's values to `rows`, and give the reason if any was left out."""
         owner = record.owner
         if not owner and (self._settings.sensor_names == "topic" or VALUE in record.values):
@@ -89,7 +94,7 @@ class MessageReader:
             if channel is None:
                 reason = BAD_NAME
             elif channel.role == "ignore":
-                continue
+                stats.ignored[channel.sensor] += 1
             elif number is not None:
                 found.append((channel, number))
             elif field == VALUE or not channel.guessed:
@@ -139,8 +144,15 @@ class MessageReader:
         name, own_unit = self._channels.split_label(field)
         if not name or not (owner + field + unit).isprintable() or len(unit) > 40:
             return None
+        decide = partial(self._channels.decide, field, name, unit or own_unit, said, owner.strip())
         try:
-            channel = self._channels.decide(field, name, unit or own_unit, said, owner.strip())
+            channel = decide()
+            if channel.role != "ignore":
+                series, written = (owner.strip(), field.strip()), "" if owner else field
+                sensor = self._names.claim(
+                    channel.sensor, series, parse_unit(channel.unit), written
+                )
+                channel = channel if sensor == channel.sensor else decide(sensor=sensor)
         except InputError:
             return None
         if channel.role != "ignore":

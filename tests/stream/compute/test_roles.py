@@ -40,7 +40,12 @@ def test_a_faulty_pyranometer_stays_one():
 
 
 def test_the_role_is_the_same_however_the_input_is_cut_and_the_site_file_decides(tmp_path):
-    series = {"G1": SUN, "P1": 5 * SUN, "U1": NOT_LIGHT["volts"], "L (W/m2)": NOT_LIGHT["long-wave"]}
+    series = {
+        "G1": SUN,
+        "P1": 5 * SUN,
+        "U1": NOT_LIGHT["volts"],
+        "L (W/m2)": NOT_LIGHT["long-wave"],
+    }
     time = 1_710_374_400 + 3600 * np.arange(24)
     rows = pl.DataFrame({"time": time, **series}).unpivot(index="time", variable_name="sensor")
     rows.write_csv(tmp_path / "whole.csv")

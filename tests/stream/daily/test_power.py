@@ -21,13 +21,12 @@ def test_a_code_or_a_spike_stands_out_from_its_day(hours, value):
     assert (impossible_power(values) == (values == value)).all()
 
 
-def test_no_real_day_has_impossible_power_or_is_stuck(shared):
+def test_no_day_of_a_real_system_has_impossible_or_stuck_power(shared):
     rows = pl.read_csv(shared / "data/daily/system-50.csv.gz")
-    power = next(name for name in rows.columns if "power" in name)
-    for day in rows.partition_by(rows.columns[0], as_dict=False)[:0] or np.array_split(
-        rows[power].to_numpy(), range(96, len(rows), 96)
-    ):
-        assert not impossible_power(day).any()
+    for _, day in rows.group_by(pl.col("time").str.head(10)):
+        power, light = (day[name].to_numpy(writable=True) for name in ("power_w", "ghi"))
+        assert not impossible_power(power).any()
+        assert not stuck_power(power, light, 1800)
 
 
 @pytest.mark.parametrize(
