@@ -44,6 +44,7 @@ _ENGLISH = {
     "limit": "limite *begrenz *sollwert consigne consigna",
     "expected": "*prognose *erwartet previsto prevista attesa esperada prévue",
     "consumption": "*verbrauch *bezug consumo consommation verbruik *用电",
+    "export": "*einspeis immessa inyectada",
     "reactive": "*blindleist *scheinleist reattiva reactiva *无功",
     "record": "registro datensatz enregistrement lfd nummer numero 序号 番号 номер",
 }

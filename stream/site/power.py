@@ -8,7 +8,9 @@ from .site import Site
 
 # A power of no known level is taken to be AC, but is never added to the inverters'.
 _LEVELS = ("meter", "inverter", None, "dc")
-_PART = re.compile(r"\b(l [123]|(ph|phs|phase) [abc123]|(mppt?|string|input|p?dc) \d+)\b")
+_PART = re.compile(
+    r"\b(l [123]|(ph|phs|phase|pac) [abcrst]|phase \d|(mppt?|string|input|p?dc) \d+)\b"
+)
 _CHANNEL_NUMBER = re.compile(r"__\d+$")
 
 

@@ -36,7 +36,7 @@ LIGHT = any_of(
     r"ghi|dni|dhi|gti|gii|poa|irr|irrad\w*|\w*radia[tcz]\w*|rad|slr\w*|pyr|pyrano\w*|pyrhel\w*|"
     r"global|glob|diffuse|direct|swd|insolation|solrad|g ?(poa|hor|tilt)|sw (in|dwn|down)|"
     r"(cmp|smp|spn) \d+|gni|[rb]poa|short ?wave|(short|sw) ?(up(per)?|dn|down|lower|in|out)|"
-    r"rs[du]s|ref(erence)? ?cell"
+    r"rs[du]s|ref(erence)? ?cell|(up|down) short|rs (in|out)|k ?(up|down)|(sr|cm) \d+ (up|dn)"
 )
 _WARMTH = (
     r"temp|temperature|tmp|t ?(amb|air|mod|cell|bom|module|ambient)|air ?t ?[cf]?|tempf|t 2 m|"
@@ -44,7 +44,7 @@ _WARMTH = (
 )
 _DEVICE = r"inv|inverters?|pcs|mppt?|meter|metering"
 RUNNING_TOTAL = any_of(r"today|daily|day|month\w*|year\w*|lifetime|since|a?c?cum\w*")
-CONSUMPTION = any_of(r"loads?|consum\w*|import\w*|purchas\w*|demand|(dis)?charg\w*")
+CONSUMPTION = any_of(r"loads?|use|usage|consum\w*|import\w*|purchas\w*|demand|(dis)?charg\w*")
 IDENTIFIER = "a record number or a count"
 INTERVAL_TOTAL = re.compile(r"(?<=.) tot$")
 # Never a reading of the light, whatever the unit.
@@ -102,7 +102,7 @@ NEVER: list[tuple[re.Pattern[str], Role, str]] = [
     (
         any_of(
             r"zenith|zen|sza|azimuth|azim?|elevation|elev|angle|aoi|air ?mass|declination|h sun|"
-            r"inclinometer|tilt [xyz]$|pitch|roll"
+            r"inclinometer|tilt [xyz]$|pitch|roll|tracker pos\w*"
         ),
         "ignore",
         "an angle",
@@ -118,7 +118,8 @@ NEVER: list[tuple[re.Pattern[str], Role, str]] = [
     (
         any_of(
             r"ir \d+ (up|dn)|[du]w ir|lw(d|u|in|out)?|long ?wave|infrared|pyrgeo\w*|pir|cgr|"
-            r"long (up|dn|down|in|out)|lw ?(up|dn|down)|rl[du]s"
+            r"long (up|dn|down|in|out)|lw ?(up|dn|down)|rl[du]s|rl (in|out)|l ?(up|down)|"
+            r"(up|down) long|cg \d+ (up|dn)"
         ),
         "other",
         "long-wave radiation",
@@ -171,8 +172,8 @@ PLANES: list[tuple[re.Pattern[str], Plane]] = [
     (
         any_of(
             r"reflect\w*|upwelling|outgoing|uw solar|swu|sw (up|out)|swout|gri|rhi|albedo|rsus|"
-            r"sr \d+ dn|short (dn|down)|(sw|short|short ?wave|radiation) (lower|out)|"
-            r"short ?wave (radiation )?up"
+            r"(sr|cm) \d+ dn|short (dn|down)|(sw|short|short ?wave|radiation) (lower|out)|"
+            r"short ?wave (radiation )?up|up short|rs out|k ?up"
         ),
         "reflected",
     ),
@@ -181,13 +182,15 @@ PLANES: list[tuple[re.Pattern[str], Plane]] = [
     (any_of(r"dni|bni|dir|direct|beam|pyrhel\w*|[cs]hp|nip"), "direct"),
     (any_of(r"ghi|g? ?hor|horiz\w*"), "horizontal"),
     (any_of(r"gni|global normal|([12]|single|dual|two) axis|track(er|ing|ed)"), "tracking"),
-    (any_of(r"g? ?poa|gti|gii|g?tilt\w*|inclin\w*|glob inc|plane|vertical"), "tilted"),
+    (any_of(r"\w*poa|gti|gii|g?tilt\w*|inclin\w*|glob inc|plane|vertical"), "tilted"),
     (any_of(r"global \d+ (north|south|east|west)"), "tilted"),
     (any_of(r"ref(erence)? ?cell|cell|module|array|glob eff"), "unknown"),
     (
         any_of(r"global|glob|swd|rsds|(sw|short) (in|dw?n|down|up(per)?)|downwelling"),
         "horizontal",
     ),
+    (any_of(r"down short|rs in|k ?down|(sr|cm) \d+ up"), "horizontal"),
+    (any_of(r"up|dn|down|out"), "unknown"),
 ]
 # A name with one of these is light, though it has no word for light.
 SUGGESTS_LIGHT = any_of(
@@ -195,17 +198,17 @@ SUGGESTS_LIGHT = any_of(
     r"g?tilt\w*|inclin\w*|plane|rear|vertical|[12] axis"
 )
 LEVELS: list[tuple[re.Pattern[str], Level]] = [
-    (any_of(r"p?dc|mppt?|pmp|ppv|string"), "dc"),
-    (any_of(r"meter|metering|poi|pcc"), "meter"),
+    (any_of(r"p?dc|mppt?|pmp|ppv|string|input"), "dc"),
+    (any_of(r"meter|metering|mtr|poi|pcc"), "meter"),
     (any_of(r"inv|inverters?|pcs|wr|grid ms"), "inverter"),
     (any_of(r"plant|site|total|grid|export\w*|feed in"), "meter"),
     (any_of(r"p?ac"), "inverter"),
 ]
 AIR = any_of(r"t?air|airt[cf]?|t?amb|t?ambient|outdoor|outside|dry bulb|2 m")
-MODULE = any_of(r"t?mod|t?module|t?cell|t?bom|panel|back ?sheet|pv")
+MODULE = any_of(r"t?mod|t?module|t?cell|t?bom|panel|back ?sheet|back|rear|pv")
 EQUIPMENT = any_of(
     rf"{_DEVICE}|heat ?sink|igbt|cabinet|internal|inside|indoor|room|transformer|board|pcb|"
-    r"device|housing|soil|water|ground|pyr|pyrano\w*|ghi|dni|dhi|cnr"
+    r"das|device|housing|soil|water|ground|pyr|pyrano\w*|ghi|dni|dhi|cnr"
 )
 PLACE = re.compile(
     r"\b(north|south|east|west|nord|sud|ost|cent(re|er)|middle|roof|dach|field|mast|row|"
