@@ -1,6 +1,9 @@
 from .analysis.replay_summary import Summary as Summary
 from .analysis.smoothing import Smoothing as Smoothing
 from .analysis.smoothing import smoothing as smoothing
+from .compute.forget import Forgotten as Forgotten
+from .compute.forget import forget as forget
+from .compute.verify import verify as verify
 from .daemon.sender import SendError as SendError
 from .daemon.sender import Sent as Sent
 from .daemon.sender import send as send
@@ -20,4 +23,10 @@ from .replay import replay as replay
 from .report.models.sections import write_model_page as write_model_page
 from .report.writing import write_report as write_report
 from .site.site import Site as Site
+from .store.backup import Backup as Backup
+from .store.backup import backup as backup
+from .store.export import Exported as Exported
+from .store.export import export as export
 from .store.reading import read as read
+from .store.verification import Damage as Damage
+from .store.verification import Verification as Verification

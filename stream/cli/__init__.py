@@ -8,7 +8,23 @@ from typing import Annotated
 
 import typer
 
-from . import daily, demo, fit, init, inspect, probe, replay, report, send, serve, smoothing
+from . import (
+    backup,
+    daily,
+    demo,
+    export,
+    fit,
+    forget,
+    init,
+    inspect,
+    probe,
+    replay,
+    report,
+    send,
+    serve,
+    smoothing,
+    verify,
+)
 from .running import run
 
 app = typer.Typer(
@@ -18,7 +34,22 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (demo, replay, inspect, init, serve, send, probe, daily, smoothing, report):
+for module in (
+    demo,
+    replay,
+    inspect,
+    init,
+    serve,
+    send,
+    probe,
+    daily,
+    smoothing,
+    report,
+    export,
+    verify,
+    backup,
+    forget,
+):
     app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 app.add_typer(fit.app, name="fit")
 

@@ -1,6 +1,7 @@
 """Worker that flushes queued samples to Parquet in batches."""
 
 import logging
+import math
 import secrets
 import threading
 import time
@@ -12,7 +13,7 @@ from queue import SimpleQueue
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..site.zones import days_between
+from ..store import replaced
 from ..store.disk import sync_folder
 from ..store.writer import StoreWriter
 from ..tabular.batches import to_batch
@@ -59,6 +60,7 @@ class FlushWorker:
         self._stored = FlushProgress(None, 0, time.monotonic())
         self._lock = threading.Lock()
         self._cost_s = self._heard_at = 0.0
+        self._conflicts, self._conflicts_at = 0, -math.inf
 
     def progress(self) -> FlushProgress:
         """How far flushing has come."""
@@ -80,7 +82,8 @@ class FlushWorker:
             entries, watermark_us = self._inbox.peek()
             change = self._add(entries)
             now = time.monotonic()
-            for day in days_between(*change.span_us, self._store.zone) if change.span_us else ():
+            days = self._store.days("samples", *change.span_us) if change.span_us else []
+            for day in days:
                 self._changed_days.put((day, now))
             if entries or watermark_us != self._stored.watermark_us:
                 samples = self._stored.samples + change.added + change.conflicts
@@ -90,9 +93,22 @@ class FlushWorker:
                     stored=change.added, duplicate=change.duplicates, conflicting=change.conflicts
                 )
                 self._heard_at = entries[-1].synced_at
-                self._inbox.release(entries)
+                self._inbox.release(entries, days)
                 self._monitor.clear("store")
+                self._log_conflicts(change.conflicts, now)
             return bool(entries)
+
+    def _log_conflicts(self, count: int, now: float) -> None:
+        """At most once a minute, as two senders of one name would conflict at every flush."""
+        self._conflicts += count
+        if self._conflicts and now - self._conflicts_at >= _LONGEST_S:
+            facts = {"samples": self._conflicts, "kept_in": self._store.path / replaced.FOLDER}
+            _log.warning(
+                "stored samples were replaced by other values: has a clock stepped back, or do "
+                "two series share a name?",
+                extra=facts,
+            )
+            self._conflicts, self._conflicts_at = 0, now
 
     def _is_due(self) -> bool:
         if not (ends := self._inbox.ends):

@@ -3,20 +3,22 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 
 from ..errors import InputError
 from ..site.zones import to_datetime
+from ..store.flushed import Flushed
 from ..store.intake import EXPIRED
+from ..store.journal import Journal
 from ..store.store import Store
 from ..tabular.samples import ReadStats, RejectedRow, Samples
 from .health import HealthMonitor
-from .journal import Journal
 from .rejects import RejectLog
 from .view import LiveView
 
@@ -62,7 +64,8 @@ class Inbox:
     def __init__(
         self, store: Store, view: LiveView, monitor: HealthMonitor, max_sensors: int
     ) -> None:
-        self.journal = Journal(store.path)
+        self._flushed = Flushed.load(store.path) or Flushed()
+        self.journal = Journal(store.path, self._flushed.position)
         self.weight = 0
         self._store, self._view, self._monitor = store, view, monitor
         self._rejects = RejectLog(store.path)
@@ -142,8 +145,10 @@ class Inbox:
         with self._queue_lock:
             return list(self._queue), self._view.watermark_us
 
-    def release(self, entries: list[Entry]) -> None:
-        """Forget the oldest batches, which are now in the store."""
+    def release(self, entries: list[Entry], days: Iterable[date]) -> None:
+        """Forget the oldest batches, which are now in the store and changed those `days`."""
+        self._flushed = self._flushed.after(entries[-1].position, self._store, days)
+        self._flushed.save(self._store)
         with self._queue_lock:
             del self._queue[: len(entries)]
         with self._room:

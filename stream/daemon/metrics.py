@@ -27,6 +27,7 @@ _COUNTERS = {
     "refused_calls": ("calls_refused", "Flight calls ended by an error, such as a bad batch."),
     "unauthorised": ("calls_unauthorised", "Calls without the right token."),
     "syncs": ("journal_syncs", "Syncs of the journal."),
+    "scrubbed": ("files_scrubbed", "Files of the store compared with their checksums."),
     "errors": ("errors", "Failures of the journal, the store or the computation."),
 }
 

@@ -13,6 +13,7 @@ from .flush_worker import FlushWorker
 from .health import HealthMonitor, Worker
 from .inbox import Inbox
 from .latest import Latest
+from .scrub_worker import ScrubWorker
 from .step_worker import StepWorker
 from .view import LiveView
 from .warmup import warm_up
@@ -27,13 +28,15 @@ class Pipeline:
         self.store, self.monitor = store, HealthMonitor()
         self.recovered, self.ready, self.stopping = (threading.Event() for _ in range(3))
         self.view, self.latest = LiveView(store, allowance_s), Latest(allowance_s)
+        scrub = ScrubWorker(store, self.monitor)
+        self.monitor.attempt("scrub", scrub.check_at_start)
         self.inbox = Inbox(store, self.view, self.monitor, max_sensors)
         changed = SimpleQueue()
         flush = FlushWorker(store, self.inbox, self.view, self.monitor, changed, self._is_behind)
         steps = StepWorker(store, flush.progress, self.stopping.is_set)
         daily = DailyWorker(store, changed, lambda: steps.until_us)
         self.flush_worker, self.step_worker, self.daily_worker = flush, steps, daily
-        jobs = {"store": flush.step, "rows": steps.step, "daily": daily.step}
+        jobs = {"store": flush.step, "rows": steps.step, "daily": daily.step, "scrub": scrub.step}
         self._workers = {name: Worker(name, job, self.monitor) for name, job in jobs.items()}
         self._starting = threading.Thread(target=self._start, name="start", daemon=True)
         self._lock = threading.Lock()
@@ -103,7 +106,7 @@ class Pipeline:
         except Exception as error:  # on a full disk, say
             _log.warning("no warm-up: kernels compile when called", extra={"cause": str(error)})
         release_memory()
-        self._run("rows", "daily")
+        self._run("rows", "daily", "scrub")
         if self.stopping.is_set():
             return
         self.ready.set()

@@ -6,6 +6,7 @@ import json
 import os
 import secrets
 import shutil
+import zlib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -26,18 +27,53 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-def write_json(path: Path, content: Any, work: Path, *, indent: int | None = 1) -> None:
-    """Replace a small file atomically and durably. Indenting is slow, and is for people."""
+def write_file(path: Path, content: bytes, work: Path, *, sync: bool = True) -> None:
+    """Replace a small file atomically, and durably if `sync`."""
     staged = work / f"{path.name}.{secrets.token_hex(4)}"
     try:
-        with staged.open("w", encoding="utf-8") as file:
-            file.write(json.dumps(content, indent=indent))
-            file.flush()
-            os.fsync(file.fileno())
+        with staged.open("wb") as file:
+            file.write(content)
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
         staged.replace(path)
     finally:
         staged.unlink(missing_ok=True)
-    sync_folder(path.parent)
+    if sync:
+        sync_folder(path.parent)
+
+
+def write_json(
+    path: Path,
+    content: Any,
+    work: Path,
+    *,
+    indent: int | None = 1,
+    checked: bool = False,
+    sync: bool = True,
+) -> None:
+    """As `write_file`. A `checked` object gains a checksum. Indenting is slow, and for people."""
+    if checked:
+        content = {**content, "checksum": _checksum(content)}
+    write_file(path, json.dumps(content, indent=indent).encode(), work, sync=sync)
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """An object. Raises `ValueError` if the file is none, or has a checksum that does not match."""
+    return checked_content(json.loads(path.read_bytes()))
+
+
+def checked_content(content: Any) -> dict[str, Any]:
+    """As `read_json`, for what is parsed already."""
+    if not isinstance(content, dict):
+        raise ValueError("not a JSON object")
+    if "checksum" in content and content.pop("checksum") != _checksum(content):
+        raise ValueError("its checksum does not match")
+    return content
+
+
+def _checksum(content: Any) -> str:
+    return f"{zlib.crc32(json.dumps(content).encode()):08x}"
 
 
 def change_partition(

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..site.sensor import Sensor
 from ..site.zones import day_bounds, day_of, parse_zone
-from ..tabular.ordering import Change, ordered
+from ..tabular.ordering import Change
 from ..tabular.samples import Samples, joined
 from .merging import Run
-from .parts import PART_ROWS
+from .parts import PART_ROWS, Part
+from .replaced import ordered_keeping
 from .store import Store
 
 EXPIRED = "older than the store's retention"
@@ -37,6 +38,7 @@ class Intake:
         self._sorting: deque[tuple[date, Future[tuple[Run, Change]]]] = deque()
         self._runs: dict[date, list[Run]] = {}
         self.repeats = Change()
+        self.replaced: list[Part] = []
 
     def close(self) -> None:
         """Delete the staged files that were not committed."""
@@ -46,6 +48,8 @@ class Intake:
         for runs in self._runs.values():
             for run in runs:
                 run.discard()
+        for part in self.replaced:
+            part.staged_path(self._store.work).unlink(missing_ok=True)
 
     @property
     def days(self) -> list[date]:
@@ -97,7 +101,7 @@ class Intake:
         self._rows -= sum(map(len, batches))
 
         def sort() -> tuple[Run, Change]:
-            samples, change = ordered(joined(batches))
+            samples, change = ordered_keeping(joined(batches), 0, self._store.work, self.replaced)
             self.names.update(samples.names)
             return Run.of(samples, self._store.work if spill else None), change
 

@@ -14,9 +14,18 @@ from ..errors import InputError
 from ..site.history import NEVER_US
 from ..site.sensor import Sensor
 from ..site.site import Site
+from . import inventory
+from .disk import checked_content
 
-FORMAT = 1
+FORMAT = 2
 FILE = "store.json"
+SPARE = Path(inventory.FOLDER, FILE)
+
+
+class LostManifestError(InputError):
+    """A store whose ``store.json`` is missing or damaged."""
+
+    cause = "missing"
 
 
 @dataclass(frozen=True)
@@ -81,15 +90,16 @@ class Manifest:
         }
 
 
-def load(store: Path) -> Manifest:
-    """The manifest of an existing store."""
+def load(store: Path, *, spare: bool = False) -> Manifest:
+    """The manifest of an existing store, from its file or from that file's `spare` copy."""
     try:
-        content = json.loads((store / FILE).read_bytes())
+        content = json.loads((store / (SPARE if spare else FILE)).read_bytes())
         if content["format"] > FORMAT:
             raise InputError(
                 f"{store} has store format {content['format']} and this heliostream knows "
                 f"{FORMAT}: upgrade heliostream"
             )
+        content = checked_content(content)
         found = {name: Sensor(**keys) for name, keys in content["found"].items()}
         expired = content["expired_before"]
         return Manifest(
@@ -100,6 +110,8 @@ def load(store: Path) -> Manifest:
             date.fromisoformat(expired) if expired else None,
         )
     except (FileNotFoundError, NotADirectoryError):
+        if is_lost(store):
+            raise _lost(store, "missing") from None
         cause = f"it has no {FILE}" if store.exists() else "there is no such folder"
         raise InputError(
             f"{store} is not a store ({cause}): `heliostream replay INPUT --out {store}` makes one"
@@ -107,10 +119,20 @@ def load(store: Path) -> Manifest:
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"{store / FILE} is damaged ({error}): restore it, or replay {store / 'samples'} into "
-            "a new store"
-        ) from None
+        raise _lost(store, f"damaged ({error})") from None
+
+
+def is_lost(store: Path) -> bool:
+    """Whether a folder without a manifest has been a store."""
+    return (store / SPARE).exists() or any(store.glob("samples/date=*/*_*_*_*_*.parquet"))
+
+
+def _lost(store: Path, cause: str) -> LostManifestError:
+    error = LostManifestError(
+        f"{store / FILE} is {cause}: `heliostream verify {store} --repair` rebuilds it"
+    )
+    error.cause = cause
+    return error
 
 
 def _differing(own: Site, new: Site, name: str) -> list[tuple[int, int]]:

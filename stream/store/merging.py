@@ -15,6 +15,7 @@ import numpy as np
 from ..tabular.ordering import Change, ordered
 from ..tabular.samples import Samples, joined
 from .parts import PART_ROWS, OpenPart, Part, write_samples
+from .replaced import ordered_keeping
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Merged:
     drop: list[Part] = field(default_factory=list)
     spans_us: list[tuple[int, int]] = field(default_factory=list)
     change: Change = field(default_factory=Change)
+    replaced: list[Part] = field(default_factory=list)
 
 
 def merge(held: list[Run], new: list[Run], work: Path) -> Merged:
@@ -78,7 +80,7 @@ def merge(held: list[Run], new: list[Run], work: Path) -> Merged:
             if runs:
                 _fold(old, runs, work, merged)
     except BaseException:
-        for part in merged.add:
+        for part in (*merged.add, *merged.replaced):
             part.staged_path(work).unlink(missing_ok=True)
         raise
     return merged
@@ -131,7 +133,8 @@ def _fold(old: Run | None, new: list[Run], work: Path, merged: Merged) -> None:
     for (_, olds), (_, news) in cells:
         if runs := [*olds, *news]:
             held = sum(run.rows for run in olds)
-            samples, found = ordered(joined([run.load() for run in runs]), held)
+            samples = joined([run.load() for run in runs])
+            samples, found = ordered_keeping(samples, held, work, merged.replaced)
             change += found
             if found.span_us or len(edges) > 1:
                 merged.add.append(write_samples(work, samples))

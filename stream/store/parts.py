@@ -6,13 +6,14 @@ import re
 import secrets
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import xxhash
 
 from ..errors import InputError
 from ..tabular.arrow import instants, labels, numbers, values_of
@@ -22,8 +23,23 @@ from ..tabular.samples import Samples
 PART_ROWS = 3_000_000
 
 _PIECE_ROWS = 2**18
+_BLOCK_BYTES = 2**20
 _NAME = re.compile(r"(\d+)_(\d+)_(\d+)_(\d+)_[0-9a-f]+\.parquet")
 _TEXT_COLUMNS = ("sensor", "sensor_a", "sensor_b", "plane", "status")
+
+
+class DamageError(InputError):
+    """A file of the store that is missing, or is not as it was written."""
+
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(path, cause)
+        self.path, self.cause = path, cause
+
+    def __str__(self) -> str:
+        return (
+            f"{self.path} is {self.cause}: `heliostream verify {self.path.parents[2]} --repair` "
+            "rebuilds what can be derived, and says how to get samples back"
+        )
 
 
 @dataclass(frozen=True, order=True)
@@ -43,6 +59,15 @@ class Part:
             start_us, end_us, due_us, rows = map(int, match.groups())
             return cls(start_us, end_us, due_us, rows, name)
         return None
+
+    @property
+    def checksum(self) -> str:
+        """The XXH3 of its bytes, which follows the random digits of its name; none in format 1."""
+        return self.name.removesuffix(".parquet").rpartition("_")[2][8:]
+
+    def with_checksum(self, checksum: str) -> "Part":
+        """This part, which has none, under the name that holds one."""
+        return replace(self, name=self.name.replace(".", f"{checksum}."))
 
     def overlaps(self, start_us: int, end_us: int) -> bool:
         """Whether it may have rows in ``[start_us, end_us)``."""
@@ -104,22 +129,52 @@ def _write(
                 writer.write_table(rows, row_group_size=PART_ROWS)
                 writer.add_key_value_metadata(footer)
             os.fsync(handle.fileno())
+        with closing(OpenPart(path, part)) as written:
+            checked = part.with_checksum(written.checksum())
+        path.rename(checked.staged_path(folder))
     except BaseException:
         part.staged_path(folder).unlink(missing_ok=True)
         raise
-    return part
+    return checked
 
 
 class OpenPart:
-    """A part held open, so that it stays readable if a writer replaces it."""
+    """A part held open, so that it stays readable if a writer replaces it.
+
+    Nothing is read from it before its checksum has been found right.
+    """
 
     def __init__(self, path: Path, part: Part) -> None:
         self.path, self.part = path, part
         self._file = pa.OSFile(os.fsencode(path))
+        self._checked = not part.checksum
 
     def close(self) -> None:
         """Let go of the file."""
         self._file.close()
+
+    def checksum(self) -> str:
+        """The XXH3 of its bytes as they are now."""
+        digest = xxhash.xxh3_64()
+        for block in self._blocks():
+            digest.update(block)
+        return digest.hexdigest()
+
+    def check(self) -> None:
+        """Raise `DamageError` if its checksum is wrong, or it has none and cannot be decoded."""
+        if self.part.checksum:
+            self._compare_checksum()
+        elif len(self.rows(coded=True)) != self.part.rows:
+            raise DamageError(self.path, "damaged (it has other rows than its name says)")
+
+    def copy_to(self, folder: Path) -> Part:
+        """Check it, and stage and sync a copy."""
+        self.check()
+        with self.part.staged_path(folder).open("wb") as copy:
+            copy.writelines(self._blocks())
+            copy.flush()
+            os.fsync(copy.fileno())
+        return self.part
 
     def rows(self, columns: list[str] | None = None, *, coded: bool = False) -> pa.Table:
         """Its rows; if `coded`, with names as dictionaries, which is smaller and faster."""
@@ -156,17 +211,25 @@ class OpenPart:
                 time_us, value = values_of(batch[0], np.int64), values_of(batch[1], np.float64)
                 yield Samples(names, sensor, time_us, value)
 
+    def _blocks(self) -> Iterator[bytes]:
+        size = self._file.size()
+        for start in range(0, size, _BLOCK_BYTES):
+            yield self._file.read_at(min(_BLOCK_BYTES, size - start), start)
+
+    def _compare_checksum(self) -> None:
+        if not self._checked and self.checksum() != self.part.checksum:
+            raise DamageError(self.path, "damaged (its checksum does not match)")
+        self._checked = True
+
     @contextmanager
     def _parquet(self) -> Iterator[pq.ParquetFile]:
+        self._compare_checksum()
         try:
             yield pq.ParquetFile(self._file)
-        except (pa.ArrowInvalid, OSError, KeyError, TypeError) as error:
-            if getattr(error, "errno", None):
+        except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+            if getattr(error, "errno", None) or isinstance(error, MemoryError):
                 raise
-            raise InputError(
-                f"{self.path} is damaged ({error}): restore it from a backup, or delete it and "
-                "replay that day's input"
-            ) from None
+            raise DamageError(self.path, f"damaged ({error})") from None
 
 
 def load_rows(path: Path, part: Part) -> pa.Table:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
+from functools import partial
 from os import PathLike
 
 import polars as pl
@@ -11,11 +12,14 @@ from ..engine.schemas import SCHEMAS
 from ..errors import InputError
 from ..site.zones import day_bounds, to_us
 from ..tables import FINDINGS_COLUMNS, TABLES
+from .parts import OpenPart
 from .store import ALL_TIME, Store
 
 Moment = datetime | date | str | int
 
-_KEYS = ("date", "time", "sensor", "sensor_a", "sensor_b", "signal", "scale_s", "horizon_s")
+SENSOR_COLUMNS = ("sensor", "sensor_a", "sensor_b")
+
+_KEYS = ("date", "time", *SENSOR_COLUMNS, "signal", "scale_s", "horizon_s")
 
 
 def read(
@@ -62,9 +66,7 @@ def read(
             return pl.DataFrame(schema={"date": pl.Date})
         empty = pl.DataFrame(pa.Table.from_batches([], SCHEMAS[table]))
         return empty if columns is None else empty.select(columns)
-    frame = pl.concat(pieces, how="diagonal_relaxed")
-    keys = [key for key in _KEYS if key in frame.columns]
-    return frame.sort(keys, maintain_order=True) if keys else frame
+    return _in_order(pieces)
 
 
 def read_parts(
@@ -77,28 +79,78 @@ def read_parts(
     columns: Iterable[str] | None = None,
 ) -> Iterator[pl.DataFrame]:
     """As `read`, one file at a time and unsorted, for tables too large to hold."""
+    for group in _overlapping_parts(store, table, start, end, sensors, columns):
+        yield from group
+
+
+def read_in_order(
+    store: Store,
+    table: str,
+    *,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    sensors: Iterable[str] | None = None,
+) -> Iterator[pl.DataFrame]:
+    """The rows of `read`, in its order, in pieces of a day at most."""
+    for group in _overlapping_parts(store, table, start, end, sensors, None):
+        yield _in_order(list(group))
+
+
+def span_us(store: Store, start: Moment | None, end: Moment | None) -> tuple[int, int]:
+    """Two moments as instants. None is the start, or the end, of all time."""
+    return (
+        ALL_TIME[0] if start is None else _instant(start, store),
+        ALL_TIME[1] if end is None else _instant(end, store),
+    )
+
+
+def _in_order(pieces: list[pl.DataFrame]) -> pl.DataFrame:
+    frame = pl.concat(pieces, how="diagonal_relaxed")
+    keys = [key for key in _KEYS if key in frame.columns]
+    return frame.sort(keys, maintain_order=True) if keys else frame
+
+
+def _overlapping_parts(
+    store: Store | str | PathLike[str],
+    table: str,
+    start: Moment | None,
+    end: Moment | None,
+    sensors: Iterable[str] | None,
+    columns: Iterable[str] | None,
+) -> Iterator[Iterator[pl.DataFrame]]:
+    """The chosen rows of each part, in groups of parts that follow one another in time."""
     if table not in TABLES:
         raise InputError(f"no table {table!r}; the tables are {', '.join(TABLES)}")
     store = store if isinstance(store, Store) else Store(store)
-    start_us = ALL_TIME[0] if start is None else _instant(start, store)
-    end_us = ALL_TIME[1] if end is None else _instant(end, store)
+    start_us, end_us = span_us(store, start, end)
     names = None if sensors is None else [sensors] if isinstance(sensors, str) else list(sensors)
     wanted = None if columns is None else list(columns)
+
+    def chosen(file: OpenPart, day: date) -> pl.DataFrame:
+        frame = pl.DataFrame(file.rows())
+        if "time" not in frame.columns:
+            frame.insert_column(0, pl.lit(day).alias("date"))
+        elif file.part.start_us < start_us or end_us < file.part.end_us:
+            instant = pl.col("time").dt.epoch("us")
+            frame = frame.filter(instant.is_between(start_us, end_us, closed="left"))
+        for key in set(SENSOR_COLUMNS).intersection(frame.columns):
+            frame = frame if names is None else frame.filter(pl.col(key).is_in(names))
+        if unknown := [name for name in wanted or () if name not in frame.columns]:
+            known = ", ".join(frame.columns)
+            raise InputError(f"{table} has no column {unknown[0]!r}, only {known}")
+        return frame if wanted is None else frame.select(wanted)
+
     for day in store.days(table, start_us, end_us):
-        with store.opened(table, day, start_us, end_us) as parts:
-            for part in parts:
-                frame = pl.DataFrame(part.rows())
-                if "time" not in frame.columns:
-                    frame.insert_column(0, pl.lit(day).alias("date"))
-                elif part.part.start_us < start_us or end_us < part.part.end_us:
-                    instant = pl.col("time").dt.epoch("us")
-                    frame = frame.filter(instant.is_between(start_us, end_us, closed="left"))
-                for key in {"sensor", "sensor_a", "sensor_b"}.intersection(frame.columns):
-                    frame = frame if names is None else frame.filter(pl.col(key).is_in(names))
-                if unknown := [name for name in wanted or () if name not in frame.columns]:
-                    known = ", ".join(frame.columns)
-                    raise InputError(f"{table} has no column {unknown[0]!r}, only {known}")
-                yield frame if wanted is None else frame.select(wanted)
+        with store.opened(table, day, start_us, end_us) as files:
+            groups: list[list[OpenPart]] = []
+            reached_us = -1
+            for file in files:
+                if file.part.start_us > reached_us:
+                    groups.append([])
+                groups[-1].append(file)
+                reached_us = max(reached_us, file.part.end_us - 1, 0)
+            for group in groups:
+                yield map(partial(chosen, day=day), group)
 
 
 def _instant(moment: Moment, store: Store) -> int:

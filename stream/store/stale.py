@@ -1,6 +1,5 @@
 """``stale.json``: what has yet to be computed. It is saved before the samples that cause it."""
 
-import json
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -9,7 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from ..engine.plan import merge_ranges
-from .disk import write_json
+from .disk import read_json, write_json
 
 FILE = "stale.json"
 
@@ -28,6 +27,9 @@ class Work:
 
     def __bool__(self) -> bool:
         return bool(self.spans_us or self.days or self.history)
+
+    def __add__(self, other: "Work") -> "Work":
+        return _sum([self, other])
 
     def take_all(self) -> "Work":
         """Remove and return everything."""
@@ -69,7 +71,7 @@ class StaleTracker:
         self._saved = self._content()
         self.damaged = False
         try:
-            self._saved = json.loads(self._path.read_bytes())
+            self._saved = read_json(self._path)
             self._pending = Work(
                 [(int(start), int(end)) for start, end in self._saved["spans_us"]],
                 set(map(date.fromisoformat, self._saved["days"])),
@@ -109,6 +111,11 @@ class StaleTracker:
         """Save `work` as stale now. It can be claimed once the ``with`` block has ended."""
         return self.claim(lambda _: work)
 
+    def mark(self, work: Work) -> None:
+        """Save `work` as stale, to be claimed at once."""
+        with self.marking(work):
+            pass
+
     def save(self) -> None:
         """Bring the file up to date. It exists only while there is work left."""
         with self._lock:
@@ -116,7 +123,7 @@ class StaleTracker:
             if content == self._saved and not self.damaged:
                 return
             if any(content.values()):
-                write_json(self._path, content, self._work, indent=None)
+                write_json(self._path, content, self._work, indent=None, checked=True)
             else:
                 self._path.unlink(missing_ok=True)
             self._saved, self.damaged = content, False

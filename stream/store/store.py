@@ -14,9 +14,11 @@ from ..engine.slotting import stamps_read
 from ..errors import InputError
 from ..site.site import Site
 from ..site.zones import ONE_DAY, day_bounds, days_between, parse_zone
+from ..tables import HISTORY_TABLES
 from ..tabular.samples import Samples
 from . import manifest
-from .parts import OpenPart, Part
+from .inventory import Inventory
+from .parts import DamageError, OpenPart, Part
 
 ALL_TIME = (-(2**62), 2**62)
 _ATTEMPTS = 50
@@ -62,6 +64,24 @@ class Store:
         return self.path / ".work"
 
     @property
+    def inventory(self) -> Inventory:
+        """The lists of the parts that it should have."""
+        return Inventory(self.path, self.work)
+
+    @property
+    def identity(self) -> str | None:
+        """Random text that tells it and its copies from other stores; None in format 1."""
+        try:
+            return (self.inventory.folder / "id").read_bytes().hex()
+        except FileNotFoundError:
+            return None
+
+    def can_derive(self, table: str, day: date) -> bool:
+        """Whether a table's day can be computed again, as its samples have not expired."""
+        expired = self.manifest.expired_before
+        return table in HISTORY_TABLES or (table != "samples" and day >= (expired or day))
+
+    @property
     def kept_from_us(self) -> int:
         """The instant before which retention has deleted the samples."""
         expired = self.manifest.expired_before
@@ -74,13 +94,16 @@ class Store:
     def days(
         self, table: str, start_us: int = ALL_TIME[0], end_us: int = ALL_TIME[1]
     ) -> list[date]:
-        """The days, in order, that a table has and ``[start_us, end_us)`` touches."""
+        """The days, in order, that a table has or has lost, and that a span touches."""
         zone, days = self.zone, []
         # Listing years of days for each day that is computed would take quadratic time.
         if 0 <= start_us < end_us < min(start_us + _FEW_DAYS_US, _FAR_US):
             near = days_between(start_us, end_us, zone)
-            return [day for day in near if self.partition(table, day).is_dir()]
-        for name in sorted(_listing(self.path / table)):
+            places = self.partition, self.inventory.path
+            return [day for day in near if any(place(table, day).exists() for place in places)]
+        for name in sorted(
+            {*_listing(self.path / table), *_listing(self.inventory.folder / table)}
+        ):
             try:
                 day = date.fromisoformat(name.removeprefix("date="))
             except ValueError:
@@ -102,33 +125,55 @@ class Store:
         """The parts of a table's day, in order of time."""
         return sorted(filter(None, map(Part.named, _listing(self.partition(table, day)))))
 
+    def holdings(self, table: str, day: date) -> tuple[list[Part], list[Part]]:
+        """The parts of a table's day at one moment, and those that are listed but missing."""
+        for _ in self._attempts(table, day):
+            listed, parts = self.inventory.parts(table, day), self.parts(table, day)
+            if parts == self.parts(table, day) and not self._parked(table, day):
+                missing = listed.difference(parts)
+                # A writer takes a part off the list before it deletes it.
+                return parts, sorted(missing and missing & self.inventory.parts(table, day))
+        raise AssertionError("the attempts end in an error")
+
     @contextmanager
     def opened(
-        self, table: str, day: date, start_us: int = ALL_TIME[0], end_us: int = ALL_TIME[1]
+        self,
+        table: str,
+        day: date,
+        start_us: int = ALL_TIME[0],
+        end_us: int = ALL_TIME[1],
+        *,
+        complete: bool = True,
     ) -> Iterator[list[OpenPart]]:
-        """Those parts of a day that may have rows in a range, all as they were at one moment."""
+        """Those parts of a day that may have rows in a range, all as they were at one moment.
+
+        If they are to be `complete`, a missing one raises `DamageError`.
+        """
         folder = self.partition(table, day)
-
-        def wanted() -> list[Part]:
-            parts = self.parts(table, day)
-            return [part for part in parts if not part.end_us or part.overlaps(start_us, end_us)]
-
-        for attempt in range(_ATTEMPTS):
+        for _ in self._attempts(table, day):
+            parts, missing = (
+                [part for part in group if not part.end_us or part.overlaps(start_us, end_us)]
+                for group in self.holdings(table, day)
+            )
+            if missing and complete:
+                raise DamageError(folder / missing[0].name, "missing")
             with ExitStack() as files:
-                parts = wanted()
                 try:
                     found = [
                         files.enter_context(closing(OpenPart(folder / part.name, part)))
                         for part in parts
                     ]
                 except FileNotFoundError:
-                    found = None
-                if found is not None and parts == wanted() and not self._parked(table, day):
-                    yield found
-                    return
+                    continue
+                yield found
+                return
+
+    def _attempts(self, table: str, day: date) -> Iterator[int]:
+        for attempt in range(_ATTEMPTS):
+            yield attempt
             time.sleep(0.002 * attempt)
         raise InputError(
-            f"{folder} keeps changing, or a writer was killed while changing it: "
+            f"{self.partition(table, day)} keeps changing, or a writer was killed in changing it: "
             f"try again, or run `heliostream daily {self.path}`"
         )
 

@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import os
+import secrets
 import threading
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -27,11 +28,12 @@ from ..tabular.arrow import numbers, values_of
 from ..tabular.ordering import Change, cadence, ordered
 from ..tabular.samples import MAX_SENSORS, RejectedRow, Samples, joined
 from . import manifest
-from .disk import change_partition, recover, sync_folder, write_json
+from .disk import change_partition, recover, sync_folder, write_file, write_json
 from .intake import Intake
 from .manifest import Manifest
-from .merging import Run, merge
+from .merging import Merged, Run, merge
 from .parts import PART_ROWS, Part, load_rows, write_rows
+from .replaced import keep_replaced
 from .stale import StaleTracker, Work
 from .store import Store
 
@@ -42,17 +44,21 @@ _LOCKS = 64
 class StoreWriter(Store):
     """Opens a store for writing, or makes one, and holds its lock until closed.
 
-    `site` replaces the stored settings from the first change on; `adopt_site` is such a change. All
-    methods are safe to call from several threads.
+    `site` replaces the stored settings from the first change on; `adopt_site` is such a change.
+    `restored` stands in for a lost manifest. All methods are safe to call from several threads.
     """
 
-    def __init__(self, path: str | PathLike[str], site: Site | None = None) -> None:
+    def __init__(
+        self, path: str | PathLike[str], site: Site | None = None, restored: Manifest | None = None
+    ) -> None:
         self.path = Path(path)
         self._made = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
-        self._descriptor = self._take_lock()
+        self._descriptor = self._take_lock(restored is not None)
         try:
             self.is_new = not Store.exists(self.path)
-            self.manifest = Manifest(site or Site()) if self.is_new else manifest.load(self.path)
+            self.manifest = restored or (
+                Manifest(site or Site()) if self.is_new else manifest.load(self.path)
+            )
             self.settings_changed = False
             self._saved = None if self.is_new else self.manifest.to_json()
             self._wanted = site
@@ -62,8 +68,7 @@ class StoreWriter(Store):
             recover(self.path, self.work)
             self.stale = StaleTracker(self.path, self.work)
             if self.stale.damaged:
-                with self.stale.marking(self._everything()):
-                    pass
+                self.stale.mark(self.everything() + Work(history=True))
         except BaseException:
             os.close(self._descriptor)
             raise
@@ -101,10 +106,12 @@ class StoreWriter(Store):
             old = self.manifest
             site = old.site if self._wanted is None else self._wanted.having_found(old.site.found)
             names = tuple(sorted({*old.names, *names}))
-            self._update(
+            self.update_manifest(
                 replace(old, site=site.having_found(described), zone=old.zone or zone, names=names)
             )
             self._wanted = None
+            if not self.identity:
+                self.save_manifest()  # format 1 becomes 2
 
     def add(self, samples: Samples) -> Change:
         """Store samples durably, each sensor and stamp once, and mark what they make stale."""
@@ -120,17 +127,23 @@ class StoreWriter(Store):
             raise InputError(f"a store holds at most {MAX_SENSORS:,} sensors")
         described = {name: one for name, one in intake.described.items() if name in intake.names}
         self.register(intake.zone, intake.names, described)
+        keep_replaced(self.path, self.work, intake.replaced)
 
         def merge_day(day: date) -> Change:
             with self.changing("samples", day):
                 folder = self.partition("samples", day)
                 held = [Run.at(folder / part.name, part) for part in self.parts("samples", day)]
                 merged = merge(held, runs[day], self.work)
-                with self.stale.marking(self.work_for_stamps(merged.spans_us)):
-                    self.change("samples", day, merged.add, merged.drop)
+                self.store_merged(day, merged)
             return sum((Change(span_us=span) for span in merged.spans_us), merged.change)
 
         return sum((pool.map if pool else map)(merge_day, sorted(runs)), intake.repeats)
+
+    def store_merged(self, day: date, merged: Merged) -> None:
+        """Make a merge's change to a day's samples, and mark what that makes stale."""
+        keep_replaced(self.path, self.work, merged.replaced)
+        with self.stale.marking(self.work_for_stamps(merged.spans_us)):
+            self.change("samples", day, merged.add, merged.drop)
 
     def measure_period(self, days: Iterable[date]) -> None:
         """Take the grid's period from the samples of some days, where the site leaves it open."""
@@ -149,13 +162,13 @@ class StoreWriter(Store):
                 if found == (False, 1):
                     break
         with self._updating:
-            self._update(replace(self.manifest, cadences=self.manifest.cadences | measured))
+            self.update_manifest(replace(self.manifest, cadences=self.manifest.cadences | measured))
 
     def expire_samples_before(self, day: date) -> None:
         """Record that older samples are to be deleted, so that no row is made without them."""
         with self._updating:
             latest = max(day, self.manifest.expired_before or day)
-            self._update(replace(self.manifest, expired_before=latest))
+            self.update_manifest(replace(self.manifest, expired_before=latest))
 
     def work_for_stamps(self, spans_us: Iterable[tuple[int, int]]) -> Work:
         """What a change to the samples in some spans makes stale."""
@@ -180,10 +193,28 @@ class StoreWriter(Store):
         return self._partitions[hash((table, day)) % _LOCKS]
 
     def change(self, table: str, day: date, add: Collection[Part], drop: Collection[Part]) -> None:
-        """Put staged parts into a partition and take parts out, in one step."""
+        """Put staged parts into a partition and take parts out, in one step.
+
+        A part that is listed but missing stays listed, until it is dropped or new samples fall in
+        its span, as when its logs are replayed.
+        """
+        if not add and not drop:
+            return
         try:
             with self.changing(table, day):
-                change_partition(self.partition(table, day), self.work, add, drop)
+                present, listed = set(self.parts(table, day)), self.inventory.parts(table, day)
+                if not listed.isdisjoint(drop):
+                    self.inventory.save(table, day, listed.difference(drop), sync=True)
+                folder = self.partition(table, day)
+                change_partition(folder, self.work, add, present.intersection(drop))
+                lost = {
+                    part
+                    for part in listed - present
+                    if table != "samples"
+                    or not any(part.overlaps(new.start_us, new.end_us) for new in add)
+                }
+                now = (present | lost).difference(drop).union(add)
+                self.inventory.save(table, day, now, sync=False)
         finally:
             for part in add:
                 part.staged_path(self.work).unlink(missing_ok=True)
@@ -191,7 +222,8 @@ class StoreWriter(Store):
     def replace_day(self, table: str, day: date, staged: Collection[Part]) -> None:
         """Make some staged parts, or none, the whole of a table's day."""
         with self.changing(table, day):
-            self.change(table, day, staged, self.parts(table, day))
+            old = self.inventory.parts(table, day).union(self.parts(table, day))
+            self.change(table, day, staged, old)
 
     def replace_rows(self, table: str, day: date, selection: Selection, staged: list[Part]) -> None:
         """Replace a day's selected rows with staged parts. It is idempotent."""
@@ -220,8 +252,22 @@ class StoreWriter(Store):
             write_json(path, [asdict(item) for item in items], self.work)
         return path
 
-    def _update(self, new: Manifest) -> None:
-        if (content := new.to_json()) == self._saved:
+    def save_manifest(self, new: Manifest | None = None) -> None:
+        """Write a manifest, by default the present one, and its spare copy. Nothing is marked."""
+        new = new or self.manifest
+        content = new.to_json()
+        self.inventory.folder.mkdir(exist_ok=True)
+        for name in (manifest.FILE, manifest.SPARE):
+            write_json(self.path / name, content, self.work, checked=True)
+        if not self.identity:
+            write_file(self.inventory.folder / "id", secrets.token_bytes(16), self.work)
+        if self._saved is None:
+            sync_folder(self.path.resolve().parent)
+        self.manifest, self._saved = new, content
+
+    def update_manifest(self, new: Manifest) -> None:
+        """Save another manifest, and mark what it makes stale."""
+        if new.to_json() == self._saved:
             return
         old = self.manifest
         differing = old.differs_during(new) if self.days("samples") else []
@@ -229,10 +275,7 @@ class StoreWriter(Store):
             # A note changes no row, but health starts anew at it.
             noted = (old.site.sensors, old.site.events) != (new.site.sensors, new.site.events)
             with self.stale.marking(Work(history=noted and bool(self.days("days")))):
-                write_json(self.path / manifest.FILE, content, self.work)
-            if self._saved is None:
-                sync_folder(self.path.resolve().parent)
-            self.manifest, self._saved = new, content
+                self.save_manifest(new)
             return
         if new.site is not old.site and not new.site.analysis.period_s:
             new = replace(new, cadences={}) if self._roles_differ(new) else new
@@ -241,8 +284,7 @@ class StoreWriter(Store):
             for table in (*STEP_TABLES, *DAY_TABLES) if old.plan != new.plan else ():
                 for day in self.days(table, self.kept_from_us + 86_400_000_000):
                     self.replace_day(table, day, [])
-            write_json(self.path / manifest.FILE, new.to_json(), self.work)
-            self.manifest, self._saved = new, new.to_json()
+            self.save_manifest(new)
             stale.days |= self.work_for(stale.spans_us).days
         self.settings_changed |= new.site is not old.site
 
@@ -265,7 +307,8 @@ class StoreWriter(Store):
             )
         )
 
-    def _everything(self) -> Work:
+    def everything(self) -> Work:
+        """The work of computing every day again."""
         parts = [part for day in self.days("samples") for part in self.parts("samples", day)]
         return self.work_for_stamps((part.start_us, part.end_us) for part in parts)
 
@@ -280,12 +323,14 @@ class StoreWriter(Store):
                     f"change that, replay {self.path / 'samples'} into a new store with that zone"
                 )
 
-    def _take_lock(self) -> int:
+    def _take_lock(self, restoring: bool) -> int:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file; a store is a folder")
         self.path.mkdir(parents=True, exist_ok=True)
         taken = sorted({"aside", *TABLES}.intersection(os.listdir(self.path)))
-        if taken and not Store.exists(self.path):
+        if taken and not restoring and not Store.exists(self.path):
+            if manifest.is_lost(self.path):
+                manifest.load(self.path)  # which raises, with the remedy
             raise InputError(
                 f"{self.path} is not a store (it has no {manifest.FILE}) and yet holds "
                 f"{taken[0]!r}: choose another folder"

@@ -66,11 +66,12 @@ class FileSource:
         except (ValueError, KeyError, TypeError):
             _log.warning("%s is damaged, so the files are read from their start", self._state)
 
-    def _save(self) -> None:
+    def _save(self, journal_position: int) -> None:
         marks = [vars(file.mark) for file in self._files]
-        text = json.dumps({"files": marks, "prefixes": self._loggers.prefixes})
-        if text != self._saved:
-            save_state(self._state, text)
+        state = {"files": marks, "prefixes": self._loggers.prefixes}
+        if (text := json.dumps(state)) != self._saved:
+            # With the position, a start notices bookmarks that are ahead of a restored store.
+            save_state(self._state, json.dumps(state | {"journal_position": journal_position}))
             self._saved = text
 
     def _matches(self) -> dict[str, os.stat_result]:
@@ -140,11 +141,11 @@ class FileSource:
                     more |= not file.mark.seen
             if sum(map(len, batches)) >= _BATCH_SAMPLES or len(batches) >= 1000:
                 context.deliver(joined(batches), stats)
-                self._save()
+                self._save(context.journal_position())
                 stats, batches = ReadStats(), []
         context.deliver(joined(batches), stats)
         if due or self._missed_at:
-            self._save()
+            self._save(context.journal_position())
         return more
 
     def _is_ready(self, file: GrowingFile, opened: BinaryIO) -> bool:

@@ -50,8 +50,11 @@ class StoppedError(Exception):
 class SourceContext:
     """A running source's link to the daemon, for delivering samples and reporting its state."""
 
-    def __init__(self, name: str, kind: str, submit: Submit) -> None:
+    def __init__(
+        self, name: str, kind: str, submit: Submit, position: Callable[[], int] = int
+    ) -> None:
         self.stopping = threading.Event()
+        self.journal_position = position
         self._submit = submit
         self._lock = threading.Lock()
         self._status = SourceStatus(name, kind)

@@ -38,10 +38,13 @@ class Supervisor:
 
     `submit(samples, stats)` returns once the batch is durable. If it raises `InputError` the
     samples are set aside; after any other exception they are offered again. `state_dir` holds what
-    must outlast a restart. A source that cannot be set up raises `InputError` here.
+    must outlast a restart, and `position()` is how far the journal is durable. A source that cannot
+    be set up raises `InputError` here.
     """
 
-    def __init__(self, site: Site, state_dir: Path, submit: Submit) -> None:
+    def __init__(
+        self, site: Site, state_dir: Path, submit: Submit, position: Callable[[], int] = int
+    ) -> None:
         self._contexts: list[SourceContext] = []
         self._threads: list[threading.Thread] = []
         uses: Counter[str] = Counter()
@@ -53,7 +56,7 @@ class Supervisor:
             name = settings.name or source.name
             uses[name] += 1
             name += f" ({uses[name]})" if uses[name] > 1 else ""
-            context = SourceContext(name, settings.type, submit)
+            context = SourceContext(name, settings.type, submit, position)
             self._contexts.append(context)
             self._threads.append(
                 threading.Thread(target=_supervise, args=(source, context), name=name, daemon=True)

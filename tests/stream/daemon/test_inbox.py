@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import pytest
 
 from heliostream.stream.daemon import inbox as inbox_module
-from heliostream.stream.daemon import journal
 from heliostream.stream.daemon.health import HealthMonitor
 from heliostream.stream.daemon.inbox import Inbox, UnavailableError
 from heliostream.stream.daemon.view import LiveView
+from heliostream.stream.store import journal
 from heliostream.stream.store.writer import StoreWriter
 from heliostream.stream.tabular.samples import ReadStats
 from support.sinks import eventually, rows_of
@@ -78,6 +78,6 @@ def test_a_full_queue_holds_a_backfill_back_and_lets_a_live_sender_pass(inbox, m
         backfill = pool.submit(inbox.offer, seconds(400, 400), ReadStats())
         assert inbox.offer(seconds(900), ReadStats()).result().samples == 3
         early = wait([backfill], timeout=0.1).done
-        inbox.release(inbox.peek()[0])
+        inbox.release(inbox.peek()[0], [])
         assert not early
         assert backfill.result().result().samples == 1200

@@ -16,7 +16,7 @@ from pyarrow import flight
 
 from heliostream.benches.daemon.served import Client, Served
 from heliostream.stream import Site, read, replay
-from heliostream.stream.daemon.journal import Journal
+from heliostream.stream.store.journal import Journal
 from support.daemon import assert_equals_replay, batch, inside, serve, short_site
 from support.daemon_kills import kill_often
 from support.programs import heliostream

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from heliostream.stream.daemon import journal as module
-from heliostream.stream.daemon.journal import Journal
+from heliostream.stream.store import journal as module
+from heliostream.stream.store.journal import Journal
 from support.sinks import rows_of
 from support.stores import NOON, cloudy, samples_of
 

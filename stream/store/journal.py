@@ -1,7 +1,8 @@
 """The journal, a write-ahead log: batches that are safe on the disk and not yet in the store.
 
-It is a folder of numbered segments. A record is a mark, its length, a CRC-32, a JSON head with the
-names, and three arrays. Each stands alone, so damage to one costs no other.
+It is a folder of segments. A record is a mark, its length, a CRC-32, a JSON head with the names,
+and three arrays. Each stands alone, so damage to one costs no other. Records are numbered through
+the store's life by their *position*, and a segment is named after its first.
 """
 
 import json
@@ -12,17 +13,18 @@ import tempfile
 import threading
 import zlib
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..site.sensor import Sensor
-from ..store.disk import sync_folder
 from ..tabular.ordering import arrays
 from ..tabular.samples import Samples
+from .disk import sync_folder
 
 FOLDER = ".journal"
 
@@ -46,18 +48,18 @@ class _Segment:
 
 
 class Journal:
-    """Records are numbered from 1 by their *position*. `sync` is for one thread at a time."""
+    """A journal for writing, after the records up to `flushed`. `sync` is for one thread."""
 
-    def __init__(self, store: Path) -> None:
+    def __init__(self, store: Path, flushed: int = 0) -> None:
         self._folder, self._aside = store / FOLDER, store / "aside"
         self._folder.mkdir(exist_ok=True)
         sync_folder(store)
         self._lock = threading.Lock()
-        found = sorted(path for path in self._folder.glob("*.log") if path.stem.isdecimal())
+        found = _segments(store)
         self._segments = deque(_Segment(path) for path in found)
         self._number = int(found[-1].stem) if found else 0
         self._current: _Segment | None = None
-        self._position = 0
+        self._position = self.synced_position = flushed
         self._heads: deque[tuple[Samples, bytes]] = deque(maxlen=16)
 
     @property
@@ -68,13 +70,15 @@ class Journal:
 
     def recover(self) -> Iterator[tuple[int, Samples]]:
         """The position and samples of each sound record left by an earlier run. Call it first."""
+        position = 0
         for segment in list(self._segments):
             data = segment.path.read_bytes()
             segment.size = segment.synced = len(data)
-            for samples in self._records(segment.path, data):
-                self._position += 1
-                yield self._position, samples
-            segment.last = self._position
+            for samples in _records(data, partial(self._report, segment.path)):
+                position = max(position + 1, int(segment.path.stem))
+                yield position, samples
+            segment.last = position
+        self._position = self.synced_position = max(self._position, position)
 
     def encode(self, samples: Samples) -> bytes:
         """A batch as a record."""
@@ -114,11 +118,13 @@ class Journal:
         """
         with self._lock:
             dirty = [(one, one.size) for one in self._segments if one.synced < one.size]
+            position = self._position
         try:
             for segment, _ in dirty:
                 _sync_data(segment.descriptor)
             if any(not segment.synced for segment, _ in dirty):
                 sync_folder(self._folder)
+            self.synced_position = position
         except OSError:
             self.roll()
             raise
@@ -168,10 +174,11 @@ class Journal:
             self._folder.rmdir()
 
     def _begin(self) -> _Segment:
-        self._number += 1
+        self._number = max(self._number, self._position) + 1
         path = self._folder / f"{self._number:012}.log"
         self._current = _Segment(path, os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644))
         self._segments.append(self._current)
+        self._position = self._number - 1
         return self._current
 
     def _head(self, samples: Samples) -> bytes:
@@ -187,25 +194,9 @@ class Journal:
         self._heads.appendleft((samples.take(np.empty(0, int)), head))
         return head
 
-    def _records(self, path: Path, data: bytes) -> Iterator[Samples]:
-        heads: dict[bytes, tuple] = {}
-        place = 0
-        while place < len(data):
-            try:
-                samples, place = _decode(data, place, heads)
-            except (ValueError, TypeError, AttributeError, struct.error):
-                following = data.find(_MARK, place + 1)
-                stop = len(data) if following < 0 else following
-                self._report(path, place, data[place:stop], at_end=following < 0)
-                place = stop
-            else:
-                yield samples
-
-    def _report(self, path: Path, place: int, piece: bytes, *, at_end: bool) -> None:
-        whole = len(piece) >= _FRAME.size and piece.startswith(_MARK)
-        whole = whole and _FRAME.size + _FRAME.unpack_from(piece)[1] <= len(piece)
+    def _report(self, path: Path, place: int, piece: bytes, torn: bool) -> None:
         facts = {"file": path.name, "offset": place, "bytes": len(piece)}
-        if at_end and not whole:
+        if torn:
             _log.warning("dropped a torn record at the end of the journal", extra=facts)
             return
         kept = self._aside / f"journal-{zlib.crc32(piece):08x}.damaged"
@@ -213,6 +204,52 @@ class Journal:
             self._aside.mkdir(exist_ok=True)
             kept.write_bytes(piece)
         _log.error("passed over a damaged record of the journal", extra={**facts, "kept_in": kept})
+
+
+@dataclass(frozen=True)
+class SegmentContent:
+    """A segment's first position, its sound batches, and the number of its damaged records."""
+
+    first: int
+    batches: list[Samples]
+    damaged: int
+
+
+def read_journal(store: Path) -> list[SegmentContent]:
+    """What a journal holds, read without a lock. A running daemon has flushed all before it."""
+    found: list[SegmentContent] = []
+    for path in _segments(store):
+        try:
+            data = path.read_bytes()
+        except FileNotFoundError:
+            found.clear()  # it was trimmed, and so were those before it
+            continue
+        bad: list[bool] = []
+        batches = list(_records(data, lambda *record, bad=bad: bad.append(record[-1])))
+        found.append(SegmentContent(int(path.stem), batches, bad.count(False)))
+    return found
+
+
+def _segments(store: Path) -> list[Path]:
+    return sorted(path for path in (store / FOLDER).glob("*.log") if path.stem.isdecimal())
+
+
+def _records(data: bytes, skip: Callable[[int, bytes, bool], None]) -> Iterator[Samples]:
+    """The sound records. `skip` gets each other's offset and bytes, and if a kill cut it short."""
+    heads: dict[bytes, tuple] = {}
+    place = 0
+    while place < len(data):
+        try:
+            samples, place = _decode(data, place, heads)
+        except (ValueError, TypeError, AttributeError, struct.error):
+            following = data.find(_MARK, place + 1)
+            piece = data[place : len(data) if following < 0 else following]
+            whole = len(piece) >= _FRAME.size and piece.startswith(_MARK)
+            whole = whole and _FRAME.size + _FRAME.unpack_from(piece)[1] <= len(piece)
+            skip(place, piece, following < 0 and not whole)
+            place += len(piece)
+        else:
+            yield samples
 
 
 def _decode(data: bytes, place: int, heads: dict[bytes, tuple]) -> tuple[Samples, int]:
