@@ -107,6 +107,7 @@ def backup(store: str | PathLike[str], destination: str | PathLike[str]) -> Back
         batches = [batch for segment in ingestion.journal for batch in segment.batches]
         copy.add(joined(batches))
         _copy_loose_files(source, copy, ingestion)
+        write_json(target / _MARKER, {**identity, "end_us": _end_us(copy)}, copy.work)
     return replace(done, journal_samples=sum(map(len, batches)))
 
 
@@ -128,7 +129,17 @@ def _claim(source: Store, target: Path) -> dict[str, str | None]:
             raise InputError(
                 f"{target} is not empty, and is no backup of {source.path}: choose another folder"
             )
+        if "end_us" in earlier and _end_us(Store(target)) > max(earlier["end_us"], _end_us(source)):
+            raise InputError(
+                f"{target} has been in use as a store, and has later samples than {source.path}: "
+                "choose another folder"
+            )
     return identity
+
+
+def _end_us(store: Store) -> int:
+    last = store.days("samples")[-1:]
+    return max((part.end_us for day in last for part in store.parts("samples", day)), default=0)
 
 
 def _copy_partition(

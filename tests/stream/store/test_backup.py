@@ -101,6 +101,16 @@ def test_a_backup_replaces_neither_another_folder_nor_sound_files_by_damage(tmp_
     assert verify(copy).whole
 
 
+def test_a_restored_store_is_not_overwritten_by_its_older_backup(tmp_path):
+    copy, restored = tmp_path / "copy", tmp_path / "restored"
+    backup(replayed(tmp_path / "store"), copy)
+    backup(copy, restored)
+    replayed(restored, NOON + 600)
+    with pytest.raises(InputError, match="has later samples"):
+        backup(copy, restored)
+    assert backup(restored, copy).copied
+
+
 @pytest.mark.parametrize("late", [".sources", ".sources .journal", ".sources .inventory"])
 def test_a_torn_copy_is_noticed_at_the_start_and_its_file_read_again(tmp_path, late):
     rows, log = cloudy(400, missing=0), tmp_path / "log.csv"
