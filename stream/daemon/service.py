@@ -11,6 +11,7 @@ from ..compute.roles import reading_site
 from ..errors import InputError
 from ..site.site import Site
 from ..sources.live.supervisor import Supervisor
+from ..store.flushed import SOURCES
 from ..store.writer import StoreWriter
 from ..tabular.samples import MAX_SENSORS, ReadStats, Samples
 from .access import Address, Tls, check_exposure, is_loopback
@@ -103,7 +104,12 @@ class Daemon:
         self.site = reading_site(store, self._site)
         pipeline = web = None
         try:
-            self._sources = Supervisor(self.site, self._out / ".sources", self.submit)
+            self._sources = Supervisor(
+                self.site,
+                self._out / SOURCES,
+                self.submit,
+                lambda: self.pipeline.inbox.journal.synced_position,
+            )
             store.adopt_site()
             self.pipeline = pipeline = Pipeline(store, *self._limits)
             flight, http = self._addresses
