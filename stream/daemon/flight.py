@@ -28,6 +28,8 @@ MAX_BATCH_CELLS = 2**24
 MAX_STREAMS = 2000
 
 flight: Any = _flight  # it has no type stubs
+_Owed = tuple[int, Future[Receipt], dict[str, int]]  # rows, receipt, ignored values by name
+
 _log = logging.getLogger(__name__)
 
 
@@ -69,7 +71,7 @@ class FlightServer(flight.FlightServerBase):
                     stats = ReadStats()
                     samples = batches.read(batch, stats)
                     receipt = self._pipeline.inbox.offer(samples, stats, context.is_cancelled)
-                    answers.expect(batch.num_rows, receipt)
+                    answers.expect(batch.num_rows, receipt, dict(stats.ignored))
             finally:
                 answers.finish(reader)
 
@@ -132,14 +134,14 @@ class _Acknowledger:
 
     def __init__(self, writer: Any) -> None:
         self._writer = writer
-        self._due: queue.SimpleQueue[tuple[int, Future[Receipt]] | None] = queue.SimpleQueue()
+        self._due: queue.SimpleQueue[_Owed | None] = queue.SimpleQueue()
         self._writing = False
         self._failure: UnavailableError | None = None
         self._thread = threading.Thread(target=self._run, name="answers", daemon=True)
         self._thread.start()
 
-    def expect(self, rows: int, receipt: Future[Receipt]) -> None:
-        self._due.put((rows, receipt))
+    def expect(self, rows: int, receipt: Future[Receipt], ignored: dict[str, int]) -> None:
+        self._due.put((rows, receipt, ignored))
 
     def finish(self, reader: Any) -> None:
         """Wait for the answers that are owed."""
@@ -156,8 +158,10 @@ class _Acknowledger:
 
     def _run(self) -> None:
         try:
-            for number, (rows, receipt) in enumerate(iter(self._due.get, None)):
+            for number, (rows, receipt, ignored) in enumerate(iter(self._due.get, None)):
                 answer = {"batch": number, "rows": rows, **vars(receipt.result())}
+                if ignored:
+                    answer["ignored"] = ignored
                 self._writing = True
                 self._writer.write(pa.py_buffer(json.dumps(answer).encode()))
                 self._writing = False

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -200,14 +200,16 @@ class Inbox:
         if not (count := int(np.count_nonzero(samples.time_us < kept_from_us))):
             return samples, stats
         # The caller may offer its own `stats` again after a failure.
-        stats = ReadStats(stats.missing, stats.aside.copy(), list(stats.kept), stats.warnings)
+        stats = replace(stats, aside=stats.aside.copy(), kept=list(stats.kept))
         oldest = to_datetime(samples.time_us.min()).isoformat()
         stats.set_aside(RejectedRow("", None, EXPIRED, f"{count:,} samples from {oldest} on"))
         stats.aside[EXPIRED] += count - 1
         return samples.take(samples.time_us >= kept_from_us), stats
 
     def _warn(self, stats: ReadStats) -> None:
-        for warning in (*stats.warnings, *(f"set aside: {reason}" for reason in stats.aside)):
+        aside = (f"set aside: {reason}" for reason in stats.aside)
+        ignored = (f"ignored, as it is no reading: {name[:300]!r}" for name in stats.ignored)
+        for warning in (*stats.warnings, *aside, *ignored):
             if warning not in self._warned and len(self._warned) < _MOST_WARNINGS:
                 self._warned.add(warning)
                 _log.warning("%s", warning)

@@ -74,7 +74,7 @@ def _read_stdin(daemon: Daemon) -> int:
     stats = ReadStats()
 
     def so_far() -> ReadStats:
-        taken = ReadStats(stats.missing, stats.aside, stats.kept, stats.warnings)
+        taken = ReadStats(**vars(stats))
         vars(stats).update(vars(ReadStats()))
         return taken
 

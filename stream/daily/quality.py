@@ -8,6 +8,7 @@ import polars as pl
 from ...kernels.summaries import block_summary, constant_runs, median, quantiles, runs_of
 from .components import minute_components
 from .daylight import spans
+from .power import stuck_power
 from .prepared import PreparedDay
 
 # A slot takes the first reason that applies to it, but "excluded" stands in for "missing".
@@ -74,6 +75,10 @@ def quality_table(prepared: PreparedDay) -> tuple[pl.DataFrame, dict[str, np.nda
                 lower, upper = limits[sensor.plane]
                 own[values < lower] = _CODES["below_limit"]
                 own[values > upper] = _CODES["above_limit"]
+            elif sensor.role == "power":
+                light = prepared.on_slots(np.where(prepared.night, 0.0, prepared.level))
+                for start, stop in stuck_power(values, light, prepared.period_s):
+                    own[start:stop] = _CODES["stuck"]
             own[np.isnan(prepared.covered(row))] = _CODES["missing"]
             for span_us in prepared.day.site.excluded(prepared.names[row]):
                 start, stop = (

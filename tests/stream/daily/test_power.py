@@ -54,4 +54,5 @@ def test_the_days_tables_leave_out_what_cannot_be(tmp_path):
     replay(tmp_path / "plant.csv", tmp_path / "s", Site(sensors={"inv2_ac": {"capacity_w": 2000}}))
     days = read(tmp_path / "s", "days").filter(pl.col("role") == "power").sort("sensor")
     assert days["impossible_slots"].to_list() == [1, 1, 0, 1]
+    assert days["stuck_slots"].to_list() == [0, 0, 32, 0]
     assert days["energy_wh"][[0, 1, 3]].to_numpy() == pytest.approx(SUN.sum() / 4 * np.r_[3, 2, 5])
