@@ -67,8 +67,12 @@ def test_an_empty_batch_is_answered_and_a_bad_row_costs_that_row(client):
 
 
 def test_a_series_that_is_not_stored_is_named_in_the_answer_and_once_in_the_log(client, caplog):
-    answers = client.put(*[readings(["f", "status", "status"], pa.array([NOON] * 3, STAMP.type))] * 2)
-    assert [(answer["samples"], answer["ignored"]) for answer in answers] == [(1, {"status": 2})] * 2
+    answers = client.put(
+        *[readings(["f", "status", "status"], pa.array([NOON] * 3, STAMP.type))] * 2
+    )
+    assert [(answer["samples"], answer["ignored"]) for answer in answers] == [
+        (1, {"status": 2})
+    ] * 2
     assert caplog.text.count("'status'") == 1
 
 
