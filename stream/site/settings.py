@@ -1,7 +1,10 @@
 """The base class of the site file's sections, ``[reading]``, and messages for invalid keys."""
 
 import difflib
+import re
 import typing
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -24,6 +27,7 @@ class ReadingSettings(Settings):
     encoding: str | None = None
     columns: tuple[str, ...] | None = None
     time_column: str | None = None
+    time_format: str | None = None
     sensor_column: str | None = None
     missing: tuple[float | str, ...] = ()
     apply_flags: bool = False
@@ -38,6 +42,15 @@ class ReadingSettings(Settings):
         ):
             raise ValueError('give one punctuation character, " " or "\\t"')
         return separator
+
+    @field_validator("time_format")
+    @classmethod
+    def _check_time_format(cls, spelling: str | None) -> str | None:
+        moment = datetime(2024, 3, 14, tzinfo=UTC)
+        with suppress(ValueError, re.error):
+            if not spelling or datetime.strptime(f"{moment:{spelling}}", spelling).day == 14:
+                return spelling
+        raise ValueError('give a date and a time in the codes of strptime, as in "%d.%m.%Y %H:%M"')
 
     @field_validator("encoding")
     @classmethod

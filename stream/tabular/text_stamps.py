@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -20,6 +21,7 @@ ZONE_HOURS: dict[str, float] = {
     **{"pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10, "jst": 9, "kst": 9, "sast": 2},
     **{"awst": 8, "acst": 9.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "brt": -3},
 }
+TIME_FORMAT = 'time_format, such as "%d.%m.%Y %H:%M"'
 _MONTH_NAMES = (
     "jan ene gen jän|feb fev fév|mar mär mrz mrt|apr abr avr|may mai mag mei|jun giu juin|"
     "jul lug juil|aug ago aoû aou|sep set|oct okt out ott|nov|dec dez dic déc"
@@ -119,6 +121,27 @@ def from_text(array: pa.Array, calendar: DateContext, *, dated: bool = False) ->
     stamps = _from_spellings(runs["value"], calendar)
     lengths = runs["len"].to_numpy()
     return Stamps(np.repeat(stamps.us, lengths), np.repeat(stamps.naive, lengths), stamps.zone)
+
+
+def spelled_as(cell: str | None, time_format: str) -> datetime | None:
+    """A cell's stamp in a format of `strptime`'s codes; None if it does not fit."""
+    try:
+        return datetime.strptime(cell or "", time_format)
+    except ValueError:
+        return None
+
+
+def from_format(text: pl.Series, time_format: str) -> Stamps:
+    """A column of text in the user's own format. This is slow, as it goes cell by cell."""
+    runs = text.rle().struct.unnest()
+    us, naive = np.full(len(runs), NO_STAMP), np.ones(len(runs), bool)
+    for row, cell in enumerate(runs["value"]):
+        if moment := spelled_as(cell, time_format):
+            naive[row] = moment.tzinfo is None
+            since = moment.replace(tzinfo=moment.tzinfo or UTC) - datetime(1970, 1, 1, tzinfo=UTC)
+            us[row] = since // timedelta(microseconds=1)
+    lengths = runs["len"].to_numpy()
+    return Stamps(np.repeat(us, lengths), np.repeat(naive, lengths))
 
 
 def _from_iso(array: pa.Array) -> Stamps | None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,7 @@ from .headings import Heading, NoTableError
 from .stamps import (
     NO_STAMP,
 )
-from .text_stamps import ZONE_HOURS, DateContext
+from .text_stamps import TIME_FORMAT, ZONE_HOURS, DateContext, spelled_as
 from .time_reading import ClockStyle, TimeColumns
 from .time_values import Fields, fields_by_values, fields_in_order, with_clock
 
@@ -42,24 +43,43 @@ _FIELDS = {
 _COLUMN_ZONES = {**ZONE_HOURS, "cst": -6}
 
 
-def find_time_columns(headings: Sequence[Heading], time_column: str | None) -> TimeColumns:
+def find_time_columns(
+    headings: Sequence[Heading], time_column: str | None, time_format: str | None = None
+) -> TimeColumns:
     """The columns that give the time. `time_column` names one, or several joined by ``+``."""
     chosen = _chosen(headings, time_column)
+    if time_format and (found := _in_format(headings, chosen, time_format)):
+        return found
     fields = _chosen_fields(headings, chosen) if chosen else _own_fields(headings)
     if fields:
         return _time_columns(fields, headings)
     if chosen:
         raise InputError(
             f"time_column = {time_column!r} gives no time: list a date and a time of day, or year, "
-            'month, day, hour and minute, in that order and joined by "+"'
+            'month, day, hour and minute, in that order and joined by "+"; or give the '
+            f"spelling of their cells, joined by spaces, as {TIME_FORMAT}"
         )
     shown = ", ".join(repr(heading.text[:40]) for heading in headings[:8])
     absent = f" (nor is there {time_column!r})" if time_column else ""
     raise NoTableError(
         f"no time column with dates among {shown}{', ...' if len(headings) > 8 else ''}{absent}: "
         'call it "time", or name it with time_column under [reading] in the site file; join '
-        'several as "date+time" or "year+month+day+hour"'
+        f'several as "date+time" or "year+month+day+hour". A rare spelling needs {TIME_FORMAT}'
     )
+
+
+def _in_format(
+    headings: Sequence[Heading], chosen: list[int], time_format: str
+) -> TimeColumns | None:
+    """The chosen columns, or else the first one or two, whose cells fit the user's format."""
+    first = range(min(len(headings), 32))
+    for columns in [chosen] if chosen else [*zip(first), *pairwise(first)]:
+        rows = zip(*(headings[index].examples[:8] for index in columns), strict=False)
+        if any(spelled_as(" ".join(cells), time_format) for cells in rows):
+            fields = {f"part {place}": index for place, index in enumerate(columns)}
+            zone = stated_zone(" ".join(headings[index].text for index in columns))
+            return TimeColumns(fields, zone=zone, time_format=time_format)
+    return None
 
 
 def _own_fields(headings: Sequence[Heading]) -> Fields:

@@ -24,7 +24,7 @@ from .stamps import (
     from_temporal,
     full_year,
 )
-from .text_stamps import DateContext, from_text
+from .text_stamps import DateContext, from_format, from_text
 
 ClockStyle = Literal["text", "hours", "hhmm", "hhmmss", "fraction", "ending"]
 
@@ -36,7 +36,7 @@ class TimeColumns:
     The fields are ``stamp`` alone, or a date (``date``; ``year`` with ``doy``; ``year``, ``month``
     and ``day``) with any of ``clock``, ``hour``, ``minute``, ``second`` and ``millisecond``. With a
     ``clock`` and no date, the date is in the file's name. A date that has `digits` is written
-    in that many, with the year last or short.
+    in that many, with the year last or short. A `time_format` is of all fields, joined by spaces.
     """
 
     fields: Mapping[str, int]
@@ -45,10 +45,16 @@ class TimeColumns:
     zone: str | None = None
     date_order: DateOrder | None = None
     digits: int = 0
+    time_format: str | None = None
 
     def read(self, columns: Mapping[int, pa.Array], calendar: DateContext) -> Stamps:
         """The rows' stamps."""
         arrays = {name: plain_array(columns[index]) for name, index in self.fields.items()}
+        if self.time_format:
+            cells = pl.concat_str(
+                [pl.lit(texts(array)) for array in arrays.values()], separator=" "
+            )
+            return from_format(pl.select(cells).to_series(), self.time_format)
         for name in arrays.keys() & {"stamp", "date"} if self.digits else ():
             padded = texts(arrays[name]).str.zfill(self.digits)
             arrays[name] = padded.str.replace(r"^(\d\d)(\d\d)", "${1}-${2}-").to_arrow()

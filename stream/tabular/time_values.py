@@ -50,14 +50,15 @@ def fields_by_values(headings: Sequence[Heading], trial: Trial) -> Fields:
         if _has_digits(headings[first], r"\d{10}(\d{2,4}|\d{6}|\d{9})?(\.\d*)?"):
             ways.append({"stamp": first})
         for date in _placed(_DATES, columns[first:], headings):
-            ways += [date, *_with_clocks(date, headings)]
+            apart = [i for i in columns if i not in date.values() and _is_long_clock(headings[i])]
+            ways += [date, *_with_clocks(date, headings), *(date | {"clock": i} for i in apart)]
     fits = [fit for way in ways if (fit := _fit(way, trial)) and fit.evenness >= 0.5]
     fits = [fit for fit in fits if fit.distinct > 2]
     if not fits:
         return {}
 
-    def merit(fit: _Fit) -> tuple[int, float, int]:
-        return fit.distinct, fit.evenness, -len(fit.fields)
+    def merit(fit: _Fit) -> tuple[int, float, int, int]:
+        return fit.distinct, fit.evenness, -min(fit.fields.values()), -len(fit.fields)
 
     best = max(fits, key=merit)
     for other in fits:
@@ -126,13 +127,22 @@ def _holds(heading: Heading, field: str) -> bool:
         return heading.kind == "clock" or _has_digits(heading, r"\d{1,6}|\d\d?[.,]\d*")
     if field == "year":
         return _has_digits(heading, r"(19[89]|20\d)\d")
-    whole = _has_digits(heading, r"\d{1,3}")
-    return whole and max(int(cell or 0) for cell in heading.examples) <= _LARGEST[field]
+    numbers = (int(cell) for cell in heading.examples if re.fullmatch("[0-9]{1,3}", cell))
+    return _has_digits(heading, r"\d{1,3}") and max(numbers, default=0) <= _LARGEST[field]
+
+
+def _is_long_clock(heading: Heading) -> bool:
+    """Whether a column is enough like a time of day to count without a date just before it."""
+    if _COUNTS.search(words(heading.text[:80])):
+        return False
+    return heading.kind == "clock" or _has_digits(heading, r"\d{4}|\d{6}")
 
 
 def _has_digits(heading: Heading, pattern: str) -> bool:
+    """Whether all but a few of a column's cells fit, perhaps with ".0" after them."""
     cells = [cell for cell in heading.examples if cell]
-    return bool(cells) and all(re.fullmatch(pattern, cell, re.ASCII) for cell in cells)
+    fitting = sum(bool(re.fullmatch(rf"(?:{pattern})(\.0)?", cell, re.ASCII)) for cell in cells)
+    return fitting > 0.9 * len(cells)
 
 
 def _fit(fields: Fields, trial: Trial, *, one_way: bool = True) -> _Fit | None:

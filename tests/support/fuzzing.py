@@ -47,7 +47,7 @@ def originals(folder):
         "EPW": epw([(1, 30), (1, 60), (2, 30)]).encode(),
         "DWD": DWD_HOURLY.encode(),
         "SURFRAD": surfrad([(810.0, 0), (811.0, 2), (812.0, 0)]).encode(),
-        "compact": f"# times in UTC+1, lat 50.1 lon 9.2\npvm,klo,ghi\n{compact}\nghi: light".encode(),
+        "compact": f"# time UTC+1, lat 5.1 lon 9.2\npvm,klo,ghi\n{compact}\nghi: light".encode(),
         "fields": f"rok;mies;dz;godz;m;ghi\n{fields}".encode(),
         "long": b"time,sensor,value\n14/03/2024 1:00 PM,a,1\n14/03/2024 1:00 PM,b,2 kW\n",
         "gzip": gzip.compress(b"time,a\n1710417600,1\n1710417601,2\n", mtime=0),

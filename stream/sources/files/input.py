@@ -20,8 +20,8 @@ _Item = TypeVar("_Item")
 _MALFORMED = (screening.WRONG_WIDTH, screening.UNREADABLE_STAMP, screening.NO_SENSOR)
 _WHAT_SETTLES = {
     screening.WRONG_WIDTH: "separator, decimal or columns",
-    screening.UNREADABLE_STAMP: "time_column or date_order",
-    screening.WRONG_CLOCK: "time_column",
+    screening.UNREADABLE_STAMP: "time_column, time_format or date_order",
+    screening.WRONG_CLOCK: "time_column or time_format",
     screening.NOT_A_NUMBER: "decimal or missing",
     screening.NO_SENSOR: "sensor_column",
 }

@@ -20,7 +20,7 @@ from ..text.lines import split_cells
 from .origins import Stream
 
 MAX_HEADER_BYTES = 2**20
-MAX_FRAME_BYTES = 2**20
+MAX_FRAME_BYTES = 2**16
 _EPOCH_S = 631_152_000  # 1990-01-01
 _TYPES = {
     **{"IEEE4": "<f4", "IEEE4L": "<f4", "IEEE4B": ">f4", "FP2": ">u2"},
@@ -85,7 +85,7 @@ def read_header(stream: Stream) -> TobHeader:
     types = [kind.upper() for kind in types]
     record = np.dtype([(str(index), _dtype(kind)) for index, kind in enumerate(types)])
     if record.itemsize > MAX_FRAME_BYTES:
-        raise InputError("a damaged TOB header: a record is over the limit of 1 MiB")
+        raise InputError("a damaged TOB header: a record is over the limit of 64 KiB")
     framing = _framing(cells[1], record.itemsize) if count == 6 else None
     if not framing and (names[0], types[0]) not in (("SECONDS", "ULONG"), ("SECONDS", "LONG")):
         raise InputError("a TOB1 file without stamps: collect it again with them included")

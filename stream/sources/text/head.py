@@ -11,6 +11,7 @@ from ...site.units import parse_unit
 from ...tabular.cells import cell_kind, kind_of
 from ...tabular.headings import Conventions, Heading, NoTableError
 from ...tabular.samples import MAX_SENSORS
+from ...tabular.text_stamps import TIME_FORMAT, spelled_as
 from ...tabular.time_columns import is_time_name
 from .lines import join_quoted, split_cells
 
@@ -90,7 +91,8 @@ def read_head(lines: list[str], settings: ReadingSettings) -> Head:
     lines = [line.strip("\0\x1a") for line in lines[: MAX_TITLE_LINES + _EXAMPLE_ROWS]]
     if not any(line.strip() for line in lines):
         raise NoRowsError("the file is empty")
-    separator = settings.separator or _separator(lines)
+    spelled = _spelled_separator(lines, settings.time_format)
+    separator = settings.separator or spelled or _separator(lines)
     fields = max(line.count(separator) for line in lines[:8]) + 1
     if fields > MAX_SENSORS + 8 and separator != " ":
         raise InputError(f"{fields:,} columns are over the limit of {MAX_SENSORS:,} sensors")
@@ -98,14 +100,18 @@ def read_head(lines: list[str], settings: ReadingSettings) -> Head:
     cells, shapes, found, seen = [], [], 0, 0
     for line in lines:
         cells.append(split_cells(line, separator))
-        shapes.append(_shape(cells[-1]))
+        own = _spelled_place(cells[-1], settings.time_format) if spelled else None
+        shapes.append(_shape(cells[-1]) if own is None else own)
         found, seen = found + (shapes[-1] is not None), seen + len(cells[-1])
         if found >= _EXAMPLE_ROWS or (found > 2 and seen > _EXAMPLE_CELLS):
             break
     counts = Counter(shape for shape in reversed(shapes) if shape is not None)
     if not counts:
         shown = "\n".join([line[:60] for line in lines if line.strip()][:2])
-        raise NoRowsError(f"no rows with a date and a number (the text begins {shown!r})")
+        raise NoRowsError(
+            f"no rows with a date and a number (the text begins {shown!r}). A rare spelling of "
+            f"dates needs {TIME_FORMAT}, under [reading] in the site file"
+        )
     shape = max(counts, key=lambda shape: counts[shape] * (4 if shape >= 0 else 1))
     like_data = [index for index, its in enumerate(shapes) if its == shape]
     # A title may look like a row ("Thu Oct 02 16:34:24 CEST 2025,,"), but it precedes the header.
@@ -178,6 +184,24 @@ def _separator(lines: list[str]) -> str:
         return total * (0.6 if separator == " " else 1)
 
     return max("\t;|, ", key=score) if any(map(score, ",\t;| ")) else ","
+
+
+def _spelled_separator(lines: list[str], time_format: str | None) -> str | None:
+    """The separator by which one of the last lines has a stamp in the user's own format."""
+    for separator in "\t;|," if time_format else "":
+        rows = (split_cells(line, separator) for line in lines[-_EXAMPLE_ROWS:])
+        if any(_spelled_place(row, time_format) is not None for row in rows if len(row) > 1):
+            return separator
+    return None
+
+
+def _spelled_place(cells: list[str], time_format: str | None) -> int | None:
+    """Where a row has a stamp in the user's own format, in one cell or two."""
+    for index, cell in enumerate(cells[:8] if time_format else ()):
+        for text in (cell, " ".join(cells[index : index + 2])):
+            if spelled_as(text, time_format or ""):
+                return index
+    return None
 
 
 def _shape(cells: list[str]) -> int | None:

@@ -142,7 +142,8 @@ class TextReader:
                 continue
             try:
                 head = self._head_of(lines[index : index + _HEAD_LINES])
-                find_time_columns(head.headings(), self._site.reading.time_column)
+                settings = self._site.reading
+                find_time_columns(head.headings(), settings.time_column, settings.time_format)
             except NoRowsError:
                 if len(lines) - index > _HEAD_LINES // 4:
                     continue

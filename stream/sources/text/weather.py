@@ -53,9 +53,9 @@ _DWD = {
 
 def _epw(head: Head, site: Site) -> Head | None:
     firsts = [cells[0].upper() if cells else "" for cells in head.lines[:16]]
-    if firsts[0] != "LOCATION" or "DATA PERIODS" not in firsts or len(head.lines[0]) < 9:
+    if not {"LOCATION", "DATA PERIODS"} <= set(firsts):
         return None
-    about, end = head.lines[0], firsts.index("DATA PERIODS") + 1
+    about, end = head.lines[firsts.index("LOCATION")] + [""] * 8, firsts.index("DATA PERIODS") + 1
     rows = [cells for cells in head.lines[end:] if len(cells) > 15]
     if not rows:
         raise NoRowsError("an EPW file with no rows of data")
@@ -86,25 +86,28 @@ def _epw(head: Head, site: Site) -> Head | None:
 
 
 def _dwd(head: Head, site: Site) -> Head | None:
-    if head.names[:2] != ["STATIONS_ID", "MESS_DATUM"] or len(head.rows[0]) < 2:
+    keys = [name.upper().replace(" ", "_") for name in head.names[:64]]
+    first = dict(zip(keys, head.rows[0], strict=False))
+    if not {"STATIONS_ID", "MESS_DATUM"} <= first.keys():
         return None
     said = {}
-    for index, name in enumerate(head.names):
-        if name in _DWD:
-            said[index] = Heading(name, unit=_DWD[name][0], said=_DWD[name][1])
-        elif re.fullmatch(r"STATIONS_ID|QN(_\d+)?|ZENIT|eor", name):
-            said[index] = Heading(name, said=_IGNORED)
-        elif not name.startswith("MESS_DATUM"):
-            said[index] = Heading(name, said=Sensor(role="other"))
+    for index, key in enumerate(keys):
+        unit, sensor = _DWD.get(key, ("", Sensor(role="other")))
+        if re.fullmatch(r"STATIONS_ID|QN(_\d+)?|ZENIT|EOR", key):
+            sensor = _IGNORED
+        if key == "MESS_DATUM_WOZ":  # not to be taken for the stamp
+            said[index] = Heading("true solar time (WOZ)", said=_IGNORED)
+        elif key != "MESS_DATUM":
+            said[index] = Heading(head.names[index], unit=unit, said=sensor)
     # Ten-minute records were kept in CET until 2000, and their files are split there.
-    in_cet = re.fullmatch(r"19\d{10}", head.rows[0][1])
-    known = in_cet or head.rows[0][1] >= "2000" or "FG_LBERG" in head.names
+    in_cet = re.fullmatch(r"19\d{10}", first["MESS_DATUM"])
+    known = in_cet or first["MESS_DATUM"] >= "2000" or "FG_LBERG" in first
     zone = ("+01:00" if in_cet else "UTC") if known else None
     return replace(
         head,
         format="DWD station record",
         said=said,
-        station=head.rows[0][0],
+        station=first["STATIONS_ID"],
         conventions=Conventions(zone=zone),
     )
 

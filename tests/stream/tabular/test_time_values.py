@@ -43,6 +43,12 @@ def test_a_time_is_known_by_its_values_or_by_naming_all_or_one_of_its_columns(tm
         assert (reading.names, reading.times("ghi")) == (("ghi", "temp"), TIMES), chosen
 
 
+def test_the_clock_may_stand_apart_from_its_date_and_a_row_may_be_bad(tmp_path):
+    rows = [f"{time:%H%M%S},5,{time:%Y%m%d}.0\n" for time in TIMES]
+    reading = read_text(tmp_path, "".join(["klo,ghi,pvm\n", *rows[:9], "12,5,3\n", *rows[9:]]))
+    assert (reading.times("ghi"), reading.aside) == (TIMES, [(11, "no readable stamp")])
+
+
 def test_a_nights_zeros_are_not_taken_for_minutes(tmp_path):
     rows = "".join(f"2024,6,20,{hour},0\n" for hour in range(5))
     assert read_text(tmp_path, f"rok,mies,dz,godz,s1\n{rows}").values("s1") == [0] * 5

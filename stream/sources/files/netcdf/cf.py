@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from ....errors import InputError
-from ....site.roles import Plane, Role, words
+from ....site.roles import Plane, Role, judge, words
 from ....site.sensor import Sensor
 from ....site.units import parse_unit
 from ....site.zones import SECOND_US
@@ -116,6 +116,13 @@ def heading_of(variable: Variable, convention: Sensor) -> Heading:
     if convention.stamps:
         meaning = convention.under(meaning) if meaning else convention
     return Heading(variable.name, unit=unit, said=meaning)
+
+
+def is_sunlight(heading: Heading) -> bool:
+    """Whether a column's attributes, name or unit say that it is irradiance."""
+    meaning = judge(heading.text, heading.unit)
+    role = heading.said.role if heading.said else None
+    return role == "irradiance" or (meaning.role == "irradiance" and not meaning.guessed)
 
 
 def flags_of(variable: Variable, dataset: Dataset) -> list[Variable]:

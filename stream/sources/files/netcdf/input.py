@@ -98,6 +98,7 @@ class NetcdfInput(Input):
         ):
             headings = [Heading(found.time.name, "stamp")]
             headings += [cf.heading_of(variable, convention) for variable in variables]
+            strict = any(map(cf.is_sunlight, headings))  # else bare names are a network's
             for row, station in enumerate(stations if variables else []):
                 prefix = "_".join(filter(None, [own, station.name]))
                 if not several and (self.every_number or naming == "column"):
@@ -105,7 +106,7 @@ class NetcdfInput(Input):
                 conventions = Conventions(
                     prefix=prefix,
                     position=station.position,
-                    strict=True,
+                    strict=strict,
                     every_number=self.every_number,
                 )
                 try:

@@ -145,6 +145,12 @@ def test_flags_and_the_valid_range_apply_only_by_the_setting(tmp_path, codes, sa
     assert (reading.stats.aside, reading.stats.missing) == ({"flagged by the file": 2}, 0)
 
 
+def test_bare_names_without_attributes_are_a_networks_pyranometers(tmp_path):
+    bare = {name: (["time"], [1.0, 2, 3, 4], {}) for name in ("dh3", "dh4")}
+    reading = read(netcdf(tmp_path / "a.nc", {"time": MINUTES, **bare}))
+    assert [reading.sensor(name).role for name in reading.names] == ["irradiance"] * 2
+
+
 def test_a_classic_file_cut_short_keeps_its_whole_records(tmp_path):
     path = netcdf(tmp_path / "a.nc", {"time": MINUTES, "ghi": light([1, 2, 3, 4])}, KINDS[0])
     whole = path.read_bytes()
