@@ -14,7 +14,7 @@ from .origins import Origin
 
 MAX_SHEET_CELLS = 30_000_000
 _BLOCK_BYTES = 2**20
-_NO_SHEET = re.compile(r"(?i)xl/(sharedStrings|styles|calcChain)\.\w+")
+_NO_SHEET = re.compile(r"(?i)xl/sharedStrings\.xml|.*\.(bin|vml|emf)")
 _BINARY_ROW, _BINARY_CELLS = 0, range(2, 12)  # record types in [MS-XLSB]
 
 
@@ -23,13 +23,15 @@ def check_extents(members: Mapping[str, Origin]) -> None:
     for name, member in members.items():
         if re.fullmatch(r"(?i)xl/\w*sheets/[^/]+\.bin", name):
             _scan_binary(member)
-        elif (
-            not _NO_SHEET.fullmatch(name)
-            and member.start().lstrip(b"\xef\xbb\xbf \r\n\t")[:1] == b"<"
-        ):
-            if name.lower().endswith(".vml"):  # the shapes of comments, often not well formed
-                continue
+        elif _may_be_sheet(name, member):
             _scan_xml(member, _OdsExtent() if name == "content.xml" else _XlsxExtent())
+
+
+def _may_be_sheet(name: str, member: Origin) -> bool:
+    """A workbook may keep a sheet under any name."""
+    if name == "content.xml" or name.lower().startswith("xl/worksheets/"):
+        return True
+    return not _NO_SHEET.fullmatch(name) and b"worksheet" in member.start(4096)
 
 
 class _Extent:

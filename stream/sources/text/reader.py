@@ -58,6 +58,8 @@ class TextReader:
         Raises `NoRowsError` if they hold no row of data yet, else `InputError` for what is wrong.
         """
         text, self.guessed_encoding = decoded(with_line_feeds(head))
+        if re.match(r'"TOB\d"', text):
+            raise NoTableError("a TOB file, which cannot be followed: give it to replay or send")
         if len(re.findall(r"[\x01-\x08\x0e-\x19\x1b-\x1e]", text[:2000])) > 20:
             raise NoTableError("binary data, in none of the formats that can be read")
         self._adopt(text.split("\n", 1100)[:1100])

@@ -1,6 +1,7 @@
 """A netCDF file's variables and attributes, from the classic format or from HDF5."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ MAX_HEADER_BYTES = 16 * 2**20
 _CLASSIC_TYPES = ("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8")
 _CHUNK_CACHE_BYTES = 32 * 2**20
 _MAX_DIMENSIONS = 32
+_BARE_DIMENSION = "This is a netCDF dimension but not"
 
 Index = tuple[slice | int, ...]
 
@@ -213,27 +215,40 @@ def _hdf5_dataset(root: Any) -> Dataset:
         links = ("DIMENSION_LIST", "REFERENCE_LIST")
         return Attributes({name: item.attrs[name] for name in item.attrs if name not in links})
 
-    def read(item: Any, index: Index) -> np.ndarray:
-        with _hdf5_errors():
-            return np.asarray(item[index])
-
-    variables, groups = {}, []
+    found: dict[str, tuple[Any, tuple[str, ...]]] = {}
+    lengths, groups = Counter[str](), []
     for name in root:
         # Links, and data kept elsewhere, would have a file read other files.
-        item = root[name] if isinstance(root.get(name, getlink=True), h5py.HardLink) else None
+        if not isinstance(root.get(name, getlink=True), h5py.HardLink):
+            continue
+        item = root[name]
         if isinstance(item, h5py.Group):
             groups.append(name)
         if not isinstance(item, h5py.Dataset) or item.is_virtual or item.external:
             continue
-        own = attributes(item)
-        if item.shape is None or own.text("NAME").startswith("This is a netCDF dimension but not"):
+        if item.shape is None or attributes(item).text("NAME").startswith(_BARE_DIMENSION):
             continue
         dimensions = tuple(
             scales[0].name.rpartition("/")[2] if len(scales) else f"{name}{axis or ''}"
             for axis, scales in enumerate(item.dims)
         )
-        name = name.removeprefix("_nc4_non_coord_")
-        variables[name] = Variable(
-            name, dimensions, item.shape, item.dtype, own, partial(read, item)
-        )
+        found[name.removeprefix("_nc4_non_coord_")] = item, dimensions
+        lengths |= Counter(dict(zip(dimensions, item.shape, strict=True)))
+    variables = {}
+    for name, (item, dimensions) in found.items():
+        shape = tuple(lengths[dimension] for dimension in dimensions)
+        read = partial(_read_hdf5, item, shape)
+        variables[name] = Variable(name, dimensions, shape, item.dtype, attributes(item), read)
     return Dataset(variables, attributes(root), tuple(groups))
+
+
+def _read_hdf5(item: Any, shape: tuple[int, ...], index: Index) -> np.ndarray:
+    """Along an unlimited dimension, a variable is stored only as far as it was written."""
+    with _hdf5_errors():
+        if item.shape == shape:
+            return np.asarray(item[index])
+        part = np.full(np.broadcast_to(0, shape)[index].shape, item.fillvalue, item.dtype)
+        if item.size:
+            written = item[index]
+            part[tuple(map(slice, written.shape))] = written
+        return part

@@ -151,6 +151,16 @@ def test_bare_names_without_attributes_are_a_networks_pyranometers(tmp_path):
     assert [reading.sensor(name).role for name in reading.names] == ["irradiance"] * 2
 
 
+def test_a_variable_that_was_not_written_to_the_end_is_missing_there(tmp_path, monkeypatch):
+    monkeypatch.setattr(netcdf_input, "BATCH_CELLS", 3)
+    path = netcdf(tmp_path / "a.nc", {"time": MINUTES, "ghi": light([1, 2, 3, 4])})
+    with netCDF4.Dataset(path, "a") as file:
+        file.createVariable("dni", "f4", ["time"])[:2] = [5, 6]
+        file.createVariable("dhi", "f4", ["time"])
+    reading = read(path)
+    assert (reading.values("dni"), reading.stats.missing, reading.stats.warnings) == ([5, 6], 6, [])
+
+
 def test_a_classic_file_cut_short_keeps_its_whole_records(tmp_path):
     path = netcdf(tmp_path / "a.nc", {"time": MINUTES, "ghi": light([1, 2, 3, 4])}, KINDS[0])
     whole = path.read_bytes()
