@@ -91,7 +91,7 @@ def find_layout(headings: Sequence[Heading], site: Site, conventions: Convention
     """Decide what each column is."""
     if len(headings) > MAX_SENSORS + 8:
         raise InputError(f"{len(headings):,} columns are over the limit of {MAX_SENSORS:,} sensors")
-    timing = find_time_columns(headings, site.reading.time_column)
+    timing = find_time_columns(headings, site.reading.time_column, site.reading.time_format)
     others = {
         index: words(split_unit(heading.text)[0][:300])
         for index, heading in enumerate(headings)

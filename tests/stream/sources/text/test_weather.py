@@ -43,6 +43,7 @@ def test_epws_minutes_count_within_the_hour_that_ends(tmp_path):
 def test_dwds_stamps_are_in_utc_and_end_their_interval(tmp_path):
     reading = read_text(tmp_path, DWD_HOURLY, timezone="Europe/Berlin")
     assert reading.times("FG_LBERG") == [at("2024-06-10T11:12"), at("2024-06-10T12:12")]
+    assert reading.values("FG_LBERG") == pytest.approx([800, 750])  # J/cm2 * 10,000 / 3,600 s
     assert (reading.sensor("FG_LBERG").stamps, reading.sensor("FD_LBERG").plane) == (
         "end",
         "diffuse",
