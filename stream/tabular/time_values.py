@@ -33,7 +33,7 @@ _COUNTS = re.compile(r"\b(id|no|nr|num|number|record|index|sensor|station|device
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _TimeFit:
     """`evenness` is the share of steps that equal the usual one."""
 
     fields: Fields
@@ -57,7 +57,7 @@ def fields_by_values(headings: Sequence[Heading], trial: Trial) -> Fields:
     if not fits:
         return {}
 
-    def merit(fit: _Fit) -> tuple[int, float, int, int]:
+    def merit(fit: _TimeFit) -> tuple[int, float, int, int]:
         return fit.distinct, fit.evenness, -min(fit.fields.values()), -len(fit.fields)
 
     best = max(fits, key=merit)
@@ -145,7 +145,7 @@ def _has_digits(heading: Heading, pattern: str) -> bool:
     return fitting > 0.9 * len(cells)
 
 
-def _fit(fields: Fields, trial: Trial, *, one_way: bool = True) -> _Fit | None:
+def _fit(fields: Fields, trial: Trial, *, one_way: bool = True) -> _TimeFit | None:
     stamps = trial(fields)
     if stamps is None:
         return None
@@ -158,4 +158,4 @@ def _fit(fields: Fields, trial: Trial, *, one_way: bool = True) -> _Fit | None:
         return None
     # To a hundredth of their size, as a decimal hour with few digits gives uneven seconds.
     usual = np.abs(steps - np.median(steps)) <= 0.01 * np.abs(steps) if len(steps) else [0]
-    return _Fit(fields, stamps, len(np.unique(valid)), float(np.mean(usual)))
+    return _TimeFit(fields, stamps, len(np.unique(valid)), float(np.mean(usual)))
