@@ -12,10 +12,10 @@ from .profiles import DARK, divided, middle
 # morning against afternoon (about 3 degrees to the east), and noon against both (4 to the south).
 # The third is the ratio's change with the day's light, as a share of that on a sunny day.
 _LEAST_SWINGS = np.array([0.025, 0.012, 0.08])
-_STANDARD_ERRORS = 3.5
+_STANDARD_ERRORS, _MOST_NOISE = 3.5, 0.015
 _STRETCH_DAYS, _SUNNIEST = 15, 5
 _FEWEST_BLOCKS = 6
-_LEAST_SUN = 150.0  # W/m2, the RMS of a day that can show anything
+_LEAST_SUN = 100.0  # W/m2, the RMS of a day that can show anything
 _MOST_PLANES, _MOST_IN_MEDIAN = 24, 31
 
 
@@ -104,5 +104,8 @@ def _weather_swing(gain: np.ndarray, light: np.ndarray) -> tuple[np.ndarray, np.
 def _centre(values: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's median and its standard error, from its scatter or else its `noise`."""
     centre = middle(values, 1)
-    spread = np.fmax(1.4826 * middle(np.abs(values - centre[:, None]), 1), middle(noise, 1))
-    return centre, 1.25 * divided(spread, np.sqrt(np.isfinite(values).sum(axis=1)))
+    count = np.isfinite(values).sum(axis=1)
+    # The noise is overstated for a plane so different that no parabola describes its swing.
+    noise = np.minimum(middle(noise, 1), np.where(count >= 4, _MOST_NOISE, np.inf))
+    spread = np.fmax(1.4826 * middle(np.abs(values - centre[:, None]), 1), noise)
+    return centre, 1.25 * divided(spread, np.sqrt(count))

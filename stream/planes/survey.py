@@ -1,0 +1,102 @@
+"""What the profiles of a site's pyranometers show of their planes, all together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..site.sensor import Sensor
+from ..site.site import Site
+from .clear_sky import UP, ClearSky, normal_of
+from .orientation import ClearPeriods, PlaneEstimate, clear_blocks, sky_at_stamps
+from .profiles import Profiles, divided, middle
+from .swing import alike, typical
+
+# The planes whose sensors see the sun, and may be taken for one another.
+SUNLIT = ("horizontal", "tilted", "tracking", "unknown")
+_MOST_FITTED = 64
+_LEVEL_DEG = 4.5
+_MOST_SCATTER = 0.04  # of the ratio of two sensors on one plane, under a clear sky
+
+
+@dataclass(frozen=True)
+class SeenPlane:
+    """Sensors that see the same light, by their `rows`, and their mount if it could be told."""
+
+    rows: np.ndarray
+    estimate: PlaneEstimate | None = None
+    periods: ClearPeriods | None = None
+
+    def contradicts(self, normal: np.ndarray) -> bool:
+        """Whether they surely do not face this way."""
+        return bool(self.periods and self.estimate and self.periods.contradict(normal, self.estimate))
+
+    @property
+    def tilt_deg(self) -> float:
+        """The estimated tilt of a fixed plane; NaN for any other."""
+        fixed = self.estimate and self.estimate.mount == "fixed"
+        return self.estimate.angles[0] if self.estimate and fixed else np.nan
+
+    @property
+    def is_level(self) -> bool:
+        """Whether they are seen to be horizontal, within what the estimate can tell."""
+        sure = self.estimate is not None and self.estimate.error_deg < _LEVEL_DEG
+        return sure and self.tilt_deg < _LEVEL_DEG
+
+
+def taken_normal(sensor: Sensor) -> np.ndarray | None:
+    """The way that a sensor is taken to face; None if that moves or is not known."""
+    if sensor.plane == "tilted" and sensor.tilt_deg is not None and sensor.azimuth_deg is not None:
+        return normal_of(sensor.tilt_deg, sensor.azimuth_deg)
+    return UP if sensor.plane == "horizontal" else None
+
+
+def survey(
+    profiles: Profiles, sensors: Sequence[Sensor], site: Site
+) -> tuple[list[SeenPlane], ClearSky | None]:
+    """The planes that some sensors are seen to face, the most used first, and the sky over them.
+
+    There is no sky, and no estimate, without a location or with a clock that does not fit it.
+    """
+    sets = alike(profiles.values)
+    if site.location is None or not profiles.time_s.size:
+        return [SeenPlane(rows) for rows in sets], None
+    sky = ClearSky.at(site, profiles.time_s)
+    sets = [part for rows in sets for part in _alike_when_clear(profiles.values, rows, sky)]
+    series = [typical(profiles.values[rows]) for rows in sets[:_MOST_FITTED]]
+    sky = sky_at_stamps(profiles, site, series[:3])
+    if sky is None:
+        return [SeenPlane(rows) for rows in sets], None
+
+    def seen(number: int, horizontal: np.ndarray | None) -> SeenPlane:
+        periods = ClearPeriods(series[number], sky, horizontal)
+        return SeenPlane(sets[number], periods.estimate(), periods)
+
+    def said_level(plane: SeenPlane) -> bool:
+        said = (sensors[row] for row in plane.rows)
+        named = any(each.plane == "horizontal" and each.plane_basis != "assumed" for each in said)
+        return named and not plane.contradicts(UP)
+
+    planes = [seen(number, None) for number in range(len(series))]
+    level = [n for n, plane in enumerate(planes) if said_level(plane) and plane.estimate]
+    level += sorted(
+        (n for n, plane in enumerate(planes) if plane.is_level), key=lambda n: planes[n].tilt_deg
+    )
+    for number in range(len(planes)) if level else ():
+        if number != level[0] and (beside := seen(number, series[level[0]])).estimate:
+            planes[number] = beside
+    return planes + [SeenPlane(rows) for rows in sets[_MOST_FITTED:]], sky
+
+
+def _alike_when_clear(values: np.ndarray, rows: np.ndarray, sky: ClearSky) -> list[np.ndarray]:
+    """A set, parted further: too few days for `alike` may still have some clear hours."""
+    parts = []
+    while len(rows) > 1 and len(parts) < _MOST_FITTED:
+        own = values[rows]
+        leader = np.nansum(np.abs(own - typical(own)) - own, axis=(1, 2)).argmin()
+        clear = clear_blocks(own[leader], sky)
+        ratio = divided(own[:, clear], own[leader, clear])
+        apart = middle(np.abs(divided(ratio, middle(ratio, 1)[:, None]) - 1), 1) > _MOST_SCATTER
+        parts.append(rows[~apart])
+        rows = rows[apart]
+    return [*parts, *rows[:, None]]
