@@ -9,13 +9,16 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from ..checks.peers import read_profiles, site_now
+from ..checks.record import stored_record
 from ..engine.pairs import ALL_PAIRS_UP_TO, pyranometers
 from ..formatting import listed
 from ..site.zones import day_bounds, to_datetime
+from ..sources.doubts import check_light
 from ..store.reading import read_parts
 from ..store.store import Store
 from ..tabular.ordering import Change
-from ..tabular.samples import ReadStats
+from ..tabular.samples import ReadStats, RoleDoubt
 
 _CV_BINS = np.geomspace(1e-5, 1e2, 20_001)  # each under 0.1% wide
 
@@ -28,6 +31,7 @@ class Summary:
     `daylight_coverage` that of the days' whole daylight. `cv_median` and `cv_p95` are of single
     sensors' windows in daylight. `cv_single`, `cv_network` and `cv_independent` are means over the
     network's windows, defined as `cv_single`, `cv_sum` and `cv_independent` of `Smoothing`.
+    `doubts` are the `warnings` about a sensor's role or plane, with the settings that decide them.
     """
 
     store: Path
@@ -55,6 +59,7 @@ class Summary:
     cloud_speed_ms: float | None
     cloud_from_deg: float | None
     warnings: tuple[str, ...]
+    doubts: tuple[RoleDoubt, ...] = ()
 
     def summary(self) -> str:
         """A few lines for a person to read."""
@@ -129,6 +134,8 @@ def summarise(
         (measures.smoothing / measures.windows).tolist() if measures.windows else [None] * 3
     )
     speed_ms, from_deg = measures.clouds()
+    record = stored_record(store, days[-1])
+    check_light(record.names, read_profiles(record), site_now(record)).tell(stats)
     return Summary(
         store=store.path,
         sensors=dict(kinds.most_common()),
@@ -157,6 +164,7 @@ def summarise(
         cloud_speed_ms=speed_ms,
         cloud_from_deg=from_deg,
         warnings=(*stats.warnings, *_warnings(store, names, measures)),
+        doubts=tuple(stats.doubts),
     )
 
 

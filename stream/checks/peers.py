@@ -7,6 +7,7 @@ import numpy as np
 from ..daily.prepared import PreparedDay
 from ..engine.pairs import groups
 from ..planes.profiles import DAY_S, Profiles, block_s, cut_into_days
+from ..planes.survey import is_declared
 from ..planes.swing import alike
 from ..site.site import Site
 from ..site.zones import SECOND_US, day_bounds
@@ -38,7 +39,7 @@ def read_profiles(record: Record) -> Profiles:
     step_s = block_s(period_s) or DAY_S
     days = np.flatnonzero(np.isfinite(held).any(axis=(0, 2)))
     if not len(days):
-        return Profiles(np.empty((len(held), 0, 0)), np.empty((0, 0)), period_s)
+        return Profiles.none(len(held))
 
     def first_block(day: date) -> int:
         return day_bounds(day, record.zone)[0] // SECOND_US // period_s * period_s // step_s
@@ -67,7 +68,7 @@ def peer_groups(record: Record) -> list[np.ndarray]:
     """
     site, profiles, peers = site_now(record), None, []
     for group in groups(record.names, site):
-        declared = np.array([is_declared(site, record.names[row]) for row in group])
+        declared = np.array([is_declared(site.sensor(record.names[row])) for row in group])
         if len(group) == 1 or declared.all():
             peers.append(group)
             continue
@@ -79,11 +80,3 @@ def peer_groups(record: Record) -> list[np.ndarray]:
             label[declared] = np.bincount(label[declared]).argmax()
         peers += [group[label == number] for number in np.unique(label)]
     return peers
-
-
-def is_declared(site: Site, name: str) -> bool:
-    """Whether the site file says which way a sensor faces. "Tilted" alone does not."""
-    sensor = site.sensor(name)
-    if sensor.plane == "tilted":
-        return sensor.tilt_deg is not None and sensor.azimuth_deg is not None
-    return sensor.plane_basis == "declared" and sensor.plane not in ("tracking", "rear")

@@ -39,4 +39,4 @@ def inspect(
     else:
         result = inspection.inspect_inputs(opened, site, stats)
         print_result(result, as_json)
-    print_warnings(stats.warnings)
+    print_warnings(stats.warnings, stats.doubts)

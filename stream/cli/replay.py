@@ -25,5 +25,5 @@ def replay(
 
     with progress_bar() as progress:
         result = run(inputs, out, site, scheduler=scheduler, progress=progress)
-    print_warnings(result.warnings)
+    print_warnings(result.warnings, result.doubts)
     print_result(result, as_json)

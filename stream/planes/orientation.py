@@ -23,6 +23,7 @@ _ENVELOPE_DAYS, _LEAST_OF_ENVELOPE = 7, 0.8
 _MISFIT, _GAIN_ERROR = (0.035, 0.02), (0.1, 0.025)
 _DEPTH_ERRORS, _DIFFUSE_ERROR, _ANY_GAIN = (0.06, 0.04, 0.04), 0.4, 0.4
 _GLOW_ERROR = 30.0  # W/m2 of diffuse light at any height: the model is weakest at a low sun
+_OF_THE_DAY = 0.6
 _MOST_INDEPENDENT = 80  # blocks: the model's errors repeat from day to day
 _REPEATS = 1.5  # widens the standard error to what was seen on real weather
 _CONTRADICTS, _OUTWEIGHS = 16.0, 6.0  # in chi-square
@@ -65,6 +66,10 @@ class ClearPeriods:
         self.clear = clear = _thinned(clear, _MOST_BLOCKS)
         self.values, self.sky = values[clear].astype(np.float64), sky[clear]
         self._horizontal = None if horizontal is None else horizontal[clear]
+        self._day = np.nonzero(clear)[0]
+        # Under thick cloud only a pyrheliometer reads nothing.
+        shares = divided(values, sky.on(UP) * (sky.sun[2] > LOWEST_SUN))
+        self._goes_dark = (shares < 0.015).sum() > 0.05 * np.isfinite(shares).sum()
         self._beside = horizontal is not None
         self._independent = min(len(self.values) / 2, 6 * self.days, _MOST_INDEPENDENT)
 
@@ -78,7 +83,9 @@ class ClearPeriods:
         off = (self.values - expected) / _scale(expected)
         # Clouds explain what lies below a clear sky, but not what lies above it.
         fits = np.mean(np.abs(off) < 0.08) > 0.6 and np.mean(off > 0.2) < 0.08
-        return best if fits and 0.7 < best.gain < 1.4 else None
+        if best.mount in ("two axes", "direct"):
+            best = replace(best, mount="direct" if self._goes_dark else "two axes")
+        return best if fits and 0.65 < best.gain < 1.4 else None
 
     def contradict(self, normal: np.ndarray, estimate: PlaneEstimate) -> bool:
         """Whether `estimate` is surely not the plane `normal`, however ill calibrated."""
@@ -117,7 +124,7 @@ class ClearPeriods:
     def _fit(
         self, mount: Mount, model: _Model, start: np.ndarray = UP, gain_error: float | None = None
     ) -> tuple[PlaneEstimate, np.ndarray]:
-        """Robust Gauss-Newton steps on the gain, haze, diffuse light and turn, each with a prior."""
+        """Robust Gauss-Newton steps on the gain, the sky and the turn, each with a prior."""
         gain_error = gain_error or _GAIN_ERROR[self._beside]
         prior = np.array([gain_error, _DIFFUSE_ERROR, *_DEPTH_ERRORS, 1.0, 1.0, 1.0]) ** -2.0
         # The haze has a mean and a yearly cycle of its own, as the climate's may be wrong.
@@ -130,7 +137,9 @@ class ClearPeriods:
             sky = self.sky.hazier(depth, np.exp(terms[1, :, None]))
             sky = replace(sky, dhi=np.maximum(sky.dhi + _GLOW_ERROR * terms[5, :, None], 1.0))
             expected = np.exp(terms[0, :, None]) * model(sky, terms[6:, :, None])
-            return expected if self._horizontal is None else expected * self._horizontal / sky.on(UP)
+            return (
+                expected if self._horizontal is None else expected * self._horizontal / sky.on(UP)
+            )
 
         misfit, terms = _MISFIT[self._beside], np.zeros(8)
         worth = self._independent / len(self.values) / misfit**2
@@ -138,17 +147,30 @@ class ClearPeriods:
         for width in (6, 4, 3, 2, 2, 2):
             expected, *nudged = predict(terms[:, None] + 1e-4 * np.eye(8, 9, 1))
             slopes, off = (nudged - expected) / (1e-4 * scale), (self.values - expected) / scale
+            own = self._less_each_day(np.vstack([off, slopes]), expected / scale)
+            off, slopes = own[0], own[1:]
             weighted = slopes * (worth / (1 + (off / (width * misfit)) ** 2) ** 2)
             curvature = weighted @ slopes.T + np.diag(prior)
             step = np.linalg.solve(curvature, weighted @ off - prior * terms)
             terms = (terms + step).clip(-2, 2)
         expected = predict(terms[:, None])[0]
-        squares = ((self.values - expected) / scale) ** 2
+        off = self._less_each_day(((self.values - expected) / scale)[None], expected / scale)[0]
+        expected, squares = self.values - off * scale, off**2
         chi_square = worth * (squares / (1 + squares / (2 * misfit) ** 2)).sum() + prior @ terms**2
         error = _REPEATS * np.sqrt(np.linalg.eigvalsh(np.linalg.inv(curvature)[6:, 6:])[-1])
         normal, gain = turned(start, terms[6:]), float(np.exp(terms[0]))
         found = PlaneEstimate(mount, normal, np.degrees(error), gain, self.days, float(chi_square))
         return found, expected
+
+    def _less_each_day(self, rows: np.ndarray, shape: np.ndarray) -> np.ndarray:
+        """Misfits and their slopes, less most of what each day's own level explains."""
+        if self._beside:
+            return rows
+        starts = np.flatnonzero(np.diff(self._day, prepend=-1))
+        weighted = shape / (1 + (rows[0] / 0.1) ** 2) ** 2
+        level = np.add.reduceat(rows * weighted, starts, axis=1)
+        level /= np.add.reduceat(shape * weighted, starts) + 1e-9
+        return rows - _OF_THE_DAY * shape * level.repeat(np.diff(starts, append=len(shape)), axis=1)
 
 
 def clear_blocks(values: np.ndarray, sky: ClearSky) -> np.ndarray:

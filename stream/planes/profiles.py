@@ -25,6 +25,11 @@ class Profiles:
     time_s: np.ndarray
     period_s: float
 
+    @classmethod
+    def none(cls, sensors: int) -> "Profiles":
+        """Profiles without a day."""
+        return cls(np.empty((sensors, 0, 0)), np.empty((0, 0)), DAY_S)
+
     def of(self, rows: np.ndarray | Sequence[int]) -> "Profiles":
         """The profiles of some sensors."""
         return replace(self, values=self.values[rows])
@@ -40,14 +45,16 @@ def block_s(period_s: float) -> int | None:
 def cut_into_days(series: np.ndarray, first_s: float, step_s: int, period_s: float) -> Profiles:
     """The profiles of (sensors, blocks) that follow one another, the first stamped `first_s`."""
     per_day = DAY_S // step_s
-    light = np.fmax(series[:: len(series) // 32 + 1], 0).sum(axis=0, dtype=np.float64)
+    light = (
+        np.nan_to_num(series[:: len(series) // 32 + 1]).clip(0, 1500).sum(axis=0, dtype=np.float64)
+    )
     noon = np.angle(light @ np.exp(2j * np.pi * np.arange(len(light)) / per_day)) / (2 * np.pi)
     before = round((0.5 - noon) * per_day) % per_day
     after = -(before + len(light)) % per_day
     values = np.pad(series, ((0, 0), (before, after)), constant_values=np.nan)
     time_s = first_s + step_s * (np.arange(values.shape[1]) - before).reshape(-1, per_day)
     values = values.reshape(len(series), *time_s.shape)
-    lit = (values > DARK).any(axis=0)
+    lit = (np.abs(values) > DARK).any(axis=0)
     days, hours = np.flatnonzero(lit.any(axis=1)), np.flatnonzero(lit.any(axis=0))
     blocks = slice(hours[0], hours[-1] + 1) if len(hours) else slice(0)
     return Profiles(values[:, days, blocks], time_s[days, blocks], period_s)

@@ -29,7 +29,9 @@ class SeenPlane:
 
     def contradicts(self, normal: np.ndarray) -> bool:
         """Whether they surely do not face this way."""
-        return bool(self.periods and self.estimate and self.periods.contradict(normal, self.estimate))
+        return bool(
+            self.periods and self.estimate and self.periods.contradict(normal, self.estimate)
+        )
 
     @property
     def tilt_deg(self) -> float:
@@ -42,6 +44,13 @@ class SeenPlane:
         """Whether they are seen to be horizontal, within what the estimate can tell."""
         sure = self.estimate is not None and self.estimate.error_deg < _LEVEL_DEG
         return sure and self.tilt_deg < _LEVEL_DEG
+
+
+def is_declared(sensor: Sensor) -> bool:
+    """Whether the site file says which way a sensor faces. "Tilted" alone does not."""
+    if sensor.plane == "tilted":
+        return taken_normal(sensor) is not None
+    return sensor.plane_basis == "declared" and sensor.plane not in ("tracking", "rear", "unknown")
 
 
 def taken_normal(sensor: Sensor) -> np.ndarray | None:

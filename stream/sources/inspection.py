@@ -1,7 +1,7 @@
 """The `inspect` command: a report of how inputs are read, and their samples as CSV."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -13,8 +13,10 @@ from ..site.site import Site
 from ..site.units import STORED_UNITS
 from ..site.zones import SECOND_US, parse_zone, to_datetime
 from ..tabular.channels import Channel
-from ..tabular.samples import ReadStats, RejectedRow, Samples
+from ..tabular.samples import ReadStats, RejectedRow, RoleDoubt, Samples
+from .doubts import check_light
 from .files.input import Input
+from .gathering import ProfileGatherer
 
 _SHOWN_ASIDE = 10
 _SHOWN_COLUMNS = 200
@@ -85,6 +87,7 @@ class Inspection:
     set_aside: dict[str, int]
     examples: list[RejectedRow]
     warnings: list[str]
+    doubts: list[RoleDoubt] = field(default_factory=list)
 
     def summary(self) -> str:
         """All but the warnings, in lines for a person."""
@@ -94,8 +97,10 @@ class Inspection:
 
 def inspect_inputs(inputs: Sequence[Input], site: Site, stats: ReadStats) -> Inspection:
     """Read inputs that were opened with `stats` to their ends, storing nothing."""
-    reports = [_report(item, site, stats) for item in inputs]
-    return Inspection(reports, dict(stats.aside), stats.kept[:100], stats.warnings)
+    gatherer = ProfileGatherer(site)
+    reports = [_report(item, site, stats, gatherer) for item in inputs]
+    check_light(gatherer.names, gatherer.profiles(), gatherer.site).tell(stats)
+    return Inspection(reports, dict(stats.aside), stats.kept[:100], stats.warnings, stats.doubts)
 
 
 def aside_summary(counts: dict[str, int], kept: Sequence[RejectedRow]) -> str:
@@ -129,7 +134,7 @@ def as_csv(batches: Iterable[Samples]) -> Iterator[bytes]:
     yield header
 
 
-def _report(item: Input, site: Site, stats: ReadStats) -> InputReport:
+def _report(item: Input, site: Site, stats: ReadStats, gatherer: ProfileGatherer) -> InputReport:
     missing_before, zone, step_s = stats.missing, None, None
     spans: list[int] = []
     seen: dict[str, tuple[int, float, float]] = {}
@@ -138,6 +143,7 @@ def _report(item: Input, site: Site, stats: ReadStats) -> InputReport:
         zone, step_s = zone or samples.zone, step_s or _step_s(samples)
         spans += [int(samples.time_us.min()), int(samples.time_us.max())]
         samples.update_ranges(seen)
+        gatherer.add(samples)
         channels |= item.channels
     channels |= item.channels
     assert item.decoder is not None

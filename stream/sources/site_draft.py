@@ -1,20 +1,25 @@
 """Drafting a commented site file from what some inputs show."""
 
-import json
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+from ..formatting import wrapped
 from ..site.site import Analysis, Site
 from ..tabular.channels import Channel
-from ..tabular.samples import ReadStats
+from ..tabular.samples import ReadStats, RoleDoubt, some_names
+from .doubts import LightCheck, check_light
 from .file_names import logger_name
 from .files.input import Input
 from .files.plausibility import OFF_NOON, ON_CHANGE
+from .gathering import ProfileGatherer
 from .inputs import open_inputs
+from .site_text import section, sensor_section, toml
 
-_BATCHES_READ = 2
+# Past this many samples, only the first batches of each input are read, to find its sensors.
+_MOST_SAMPLES, _BATCHES_READ = 100_000_000, 2
 _ANALYSIS = {
     "window_s": "the window for CV and correlation",
     "step_s": "a row is written this often",
@@ -24,9 +29,11 @@ _ANALYSIS = {
 }
 _SENSOR_KEYS = """\
 # A section for each sensor. Its keys are:
-#   role       irradiance, power, temperature, humidity, wind_speed, wind_direction, pm1, pm2_5,
-#              other (stored and averaged only) or ignore (not stored)
-#   plane      horizontal, tilted, direct, diffuse or reflected; only alike sensors are paired
+#   role       irradiance, power, temperature, module_temperature, humidity, wind_speed,
+#              wind_direction, pm1, pm2_5, other (stored and averaged only) or ignore (not stored)
+#   plane      horizontal, tilted, tracking, rear, direct, diffuse, reflected or unknown; only alike
+#              sensors are paired. A plane that is commented out is assumed, and not yet seen
+#   level, capacity_w   of power: meter, inverter or dc, and its rating
 #   latitude, longitude, tilt_deg, azimuth_deg
 #   unit       the file's, such as kW/m2, where its header does not say
 #   gain, offset   a calibration: the analysis sees gain * value + offset
@@ -40,13 +47,25 @@ def draft_site(paths: Iterable[str | PathLike[str]], site: Site, stats: ReadStat
     found = ReadStats()
     inputs = open_inputs(paths, reading, found)
     channels: dict[str, Channel] = {}
-    zone = None
+    zone, gatherer, read = None, ProfileGatherer(reading), 0
     for item in inputs:
-        for _, samples in zip(range(_BATCHES_READ), item.batches(), strict=False):
-            zone = zone or samples.zone
+        for number, samples in enumerate(item.batches(), 1):
+            zone, read = zone or samples.zone, read + len(samples)
+            gatherer.add(samples)
+            if read > _MOST_SAMPLES and number >= _BATCHES_READ:
+                break
         channels |= {name: one for name, one in item.channels.items() if name not in channels}
     needs_zone = not site.timezone and any(item.state.had_naive for item in inputs)
+    seen = check_light(gatherer.names, gatherer.profiles(), gatherer.site, located=not needs_zone)
+    seen.tell(found)
+    doubts = defaultdict(list)
+    for doubt in found.doubts:
+        for name in doubt.sensors:
+            doubts[name].append(doubt)
     moot = [found.topics.get(ON_CHANGE), found.topics.get(OFF_NOON) if needs_zone else None]
+    for doubt in seen.doubts:
+        moot.append(doubt.warning)
+        stats.warn(f"{some_names(doubt.sensors)}: {doubt.message}; see the draft")
     for warning in found.warnings:
         if warning not in moot:
             stats.warn(warning)
@@ -58,23 +77,23 @@ def draft_site(paths: Iterable[str | PathLike[str]], site: Site, stats: ReadStat
         _analysis(keys.get("analysis", {}), inputs),
         _reading(keys.get("reading", {}), inputs),
         _SENSOR_KEYS,
-        *(_sensor(channel, site) for channel in channels.values()),
+        *(_sensor(each, gatherer.site, doubts[name], seen) for name, each in channels.items()),
         *(
-            _section(f"[sensors.{_key(name)}]", said)
+            sensor_section(name, said)
             for name, said in keys.get("sensors", {}).items()
             if name not in channels
         ),
-        *(_section("[[sources]]", source) for source in keys.get("sources", ())),
+        *(section("[[sources]]", source) for source in keys.get("sources", ())),
     ]
     if "retention_days" in keys:
-        sections.append(_section("[retention_days]", keys["retention_days"]))
+        sections.append(section("[retention_days]", keys["retention_days"]))
     return "\n\n".join(filter(None, sections)) + "\n"
 
 
 def _place(keys: Mapping[str, Any], zone: str | None, needs_zone: bool) -> str:
     lines = ["# A site file drafted by `heliostream init`. Check it, then give it with --site.", ""]
     if zone := keys.get("timezone", zone):
-        lines.append(f"timezone = {_value(zone)}  # for stamps without a zone, and for days")
+        lines.append(f"timezone = {toml(zone)}  # for stamps without a zone, and for days")
     elif needs_zone:
         lines.append(
             "# NEEDED: the stamps have no zone. Give the logger's, as an IANA name or an offset."
@@ -84,20 +103,21 @@ def _place(keys: Mapping[str, Any], zone: str | None, needs_zone: bool) -> str:
         lines.append('# timezone = "Europe/Berlin"  # for the days; they follow UTC without it')
     if "latitude" not in keys:
         lines.append(
-            "# For the sun's position. Without them, the centre of the sensors' positions."
+            "# For the sun's position; by default, the centre of the sensors' positions. With a\n"
+            "# location, `heliostream init --site THIS_FILE` also tells which way sensors face."
         )
         lines += ["# latitude = 21.31", "# longitude = -158.08"]
     placed = (key for key in ("latitude", "longitude", "altitude_m") if key in keys)
-    return "\n".join([*lines, *(f"{key} = {_value(keys[key])}" for key in placed)])
+    return "\n".join([*lines, *(f"{key} = {toml(keys[key])}" for key in placed)])
 
 
 def _analysis(keys: Mapping[str, Any], inputs: Sequence[Input]) -> str:
     if hold_s := max(item.suggested_hold_s or 0 for item in inputs):
         keys = {"hold_s": hold_s, **keys}
-    lines = [_section("[analysis]", {key: keys[key] for key in keys if key not in _ANALYSIS})]
+    lines = [section("[analysis]", {key: keys[key] for key in keys if key not in _ANALYSIS})]
     for key, meaning in _ANALYSIS.items():
         value = keys.get(key, Analysis.model_fields[key].default)
-        lines.append(f"{'' if key in keys else '# '}{key} = {_value(value)}  # {meaning}")
+        lines.append(f"{'' if key in keys else '# '}{key} = {toml(value)}  # {meaning}")
     return "\n".join(lines)
 
 
@@ -111,36 +131,36 @@ def _reading(keys: Mapping[str, Any], inputs: Sequence[Input]) -> str:
         settled["sensor_names"] = "station"
     elif all(item.prefix and item.prefix == logger_name(item.name) for item in inputs):
         settled["sensor_names"] = "file"
-    return _section("[reading]", {**settled, **keys}) if settled or keys else ""
+    return section("[reading]", {**settled, **keys}) if settled or keys else ""
 
 
-def _sensor(channel: Channel, site: Site) -> str:
+def _sensor(channel: Channel, site: Site, doubts: Sequence[RoleDoubt], seen: LightCheck) -> str:
+    """A sensor's section. What its readings show is set, unless the site file says otherwise."""
+    name, declared = channel.sensor, site.declared(channel.sensor)
     keys: dict[str, Any] = {"role": channel.role}
+    unit = f" in {toml(channel.unit)}" if channel.unit else ""
+    notes, open_keys = [f"From {toml(channel.column)}{unit}; {channel.role}: {channel.why}."], {}
     if channel.role == "irradiance":
-        keys["plane"] = channel.plane
+        assumed = site.sensor(name).plane_basis == "assumed" and channel.plane == "horizontal"
+        (open_keys if assumed and name not in seen.level else keys)["plane"] = channel.plane
+        if name in seen.level:
+            notes.append("Its clear periods show it to be horizontal.")
     if channel.described and channel.described.position:
         keys["latitude"], keys["longitude"] = channel.described.position
-    keys |= site.declared(channel.sensor).model_dump(exclude_none=True)
-    unit = f" in {_value(channel.unit)}" if channel.unit else ""
-    comment = f"# From {_value(channel.column)}{unit}; {channel.role}: {channel.why}."
-    section = _section(f"[sensors.{_key(channel.sensor)}]", keys)
-    if channel.role == "ignore" and channel.sensor not in site.sensors:
-        section = re.sub(r"(?m)^", "# ", section)
-    return f"{comment}\n{section}"
-
-
-def _section(title: str, keys: Mapping[str, Any]) -> str:
-    return "\n".join([title, *(f"{_key(key)} = {_value(value)}" for key, value in keys.items())])
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
-
-
-def _value(value: Any) -> str:
-    """TOML's strings and numbers are JSON's, but for the delete character."""
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    for doubt in doubts:
+        notes.append(f"{doubt.message[0].upper()}{doubt.message[1:]}.")
+        if doubt in seen.doubts and site.sensor(name).plane_basis != "declared":
+            keys |= doubt.settings
+            open_keys.pop("plane", None)
+        else:
+            notes.append(f"{doubt.advice}, use the commented keys.")
+            open_keys |= doubt.settings
+    if keys["role"] != channel.role:
+        keys.pop("plane", None)
+    keys |= declared.model_dump(mode="json", exclude_none=True)
+    text = sensor_section(name, keys)
+    if channel.role == "ignore" and name not in site.sensors:
+        text = re.sub(r"(?m)^", "# ", text)
+    comment = (f"# {line}" for note in notes for line in wrapped(note).split("\n"))
+    unset = (f"# {key} = {toml(value)}" for key, value in open_keys.items())
+    return "\n".join([*comment, text, *unset])

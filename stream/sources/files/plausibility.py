@@ -12,6 +12,10 @@ from ...tabular.samples import ReadStats, Samples, some_names
 from ...tabular.stamps import DAY_US
 
 ON_CHANGE, OFF_NOON = "recorded on change", "off solar noon"  # topics of warnings
+NO_SUN = (
+    "taken for irradiance, but the values do not follow the sun; check its role with "
+    "`heliostream inspect`, and set it under [sensors.NAME] in the site file"
+)
 _HOLDS_S = (10, 15, 20, 30, 60, 120, 300, 600, 900)
 _BINS = 96  # quarters of an hour of solar time
 _ENOUGH = 50_000  # samples of one pyranometer in each batch
@@ -78,8 +82,7 @@ class Plausibility:
                 if channel.guessed
                 and (low > _BRIGHTEST or (whole_day and (low > _DARK or 2.5 < high < _DARK)))
             ],
-            "taken for irradiance, but the values do not follow the sun; check its role with "
-            "`heliostream inspect`, and set it under [sensors.NAME] in the site file",
+            NO_SUN,
         )
 
     def _warn(self, sensors: list[str], message: str) -> None:

@@ -1,0 +1,162 @@
+"""Checking what pyranometers are taken for against the light that they record."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..planes.clear_sky import ClearSky
+from ..planes.profiles import DARK, DAY_S, Profiles, middle
+from ..planes.survey import SUNLIT, SeenPlane, is_declared, survey, taken_normal
+from ..site.sensor import Sensor
+from ..site.site import Site
+from ..tabular.samples import ReadStats, RoleDoubt, some_names
+from .files.plausibility import NO_SUN
+
+_AT_NIGHT, _DIM, _SUNNY, _BRIGHTEST = 30.0, 30.0, 300.0, 1700.0  # W/m2, as half-hour means
+_MOST_ERROR_DEG = 8.0  # of angles that are worth writing down
+_MOUNTS = {
+    "one axis": ("tracking", "to be on a single-axis tracker"),
+    "two axes": ("tracking", "to be on a tracker that faces the sun"),
+    "direct": ("direct", "to measure the direct beam alone"),
+}
+
+
+@dataclass(frozen=True)
+class LightCheck:
+    """The `doubts` that the readings raise, and the sensors that they show to be `level`."""
+
+    doubts: list[RoleDoubt]
+    level: frozenset[str]
+
+    def tell(self, stats: ReadStats) -> None:
+        """Add the doubts, in place of the vaguer warning that reading may have given."""
+        if any("role" in doubt.settings for doubt in self.doubts):
+            stats.warnings = [each for each in stats.warnings if each != stats.topics.get(NO_SUN)]
+        for doubt in self.doubts:
+            stats.doubt(doubt)
+
+
+def check_light(
+    names: Sequence[str], profiles: Profiles, site: Site, *, located: bool = True
+) -> LightCheck:
+    """Hold sensors' roles and planes against their profiles; by the sun too, if `located`."""
+    sensors = [site.sensor(name) for name in names]
+    place = site if located else Site()
+    sunless = defaultdict(list)
+    for row, why in _sunless(profiles, sensors, place):
+        sunless[why].append(names[row])
+    advice = "If it is no pyranometer"
+    doubts = [
+        RoleDoubt(tuple(some), f"taken for irradiance, but {why}", advice, {"role": "other"})
+        for why, some in sunless.items()
+    ]
+    odd = {name for some in sunless.values() for name in some}
+    rows = [
+        row
+        for row, each in enumerate(sensors)
+        if each.role == "irradiance" and each.plane in SUNLIT and names[row] not in odd
+    ]
+    if not rows:
+        return LightCheck(doubts, frozenset())
+    names, sensors = [names[row] for row in rows], [sensors[row] for row in rows]
+    planes, _ = survey(profiles.of(rows), sensors, place)
+    taken = defaultdict(list)
+    for plane in planes:
+        members = defaultdict(list)
+        for row in plane.rows:
+            members[sensors[row].orientation].append(names[row])
+        for orientation, some in members.items():
+            if doubt := _by_the_sun(plane, tuple(some), site.sensor(some[0])):
+                doubts.append(doubt)
+            elif orientation[0] != "unknown":
+                taken[orientation].append((plane, some))
+    for sets in taken.values():
+        doubts += _by_each_other(sets, site, place.location is not None)
+    level = (names[row] for plane in planes if plane.is_level for row in plane.rows)
+    return LightCheck(doubts, frozenset(level))
+
+
+def _sunless(
+    profiles: Profiles, sensors: Sequence[Sensor], site: Site
+) -> Iterator[tuple[int, str]]:
+    """The rows that cannot be sunlight in W/m2, and why, unless the site file gives their role."""
+    if profiles.time_s.shape[1] < 4:
+        return
+    hours = np.abs(middle(profiles.values, 1))
+    step_s = profiles.time_s[0, 1] - profiles.time_s[0, 0]
+    all_day = np.isfinite(hours).sum(axis=1) * step_s > 0.9 * DAY_S
+    if site.location and np.median(ClearSky.at(site, profiles.time_s).sun[2].min(axis=1)) > -0.05:
+        all_day[:] = False  # the midnight sun
+    highest = np.fmax.reduce(profiles.values, axis=(1, 2))
+    hours_of_sun = (profiles.values > _SUNNY).any(axis=0)
+    for row, sensor in enumerate(sensors):
+        if sensor.role != "irradiance" or sensor.role_basis in ("declared", "format"):
+            continue
+        own = profiles.values[row]
+        lit, in_sun = own[own > DARK], own[hours_of_sun & np.isfinite(own)]
+        if all_day[row] and np.nanmin(hours[row]) > _AT_NIGHT:
+            yield row, "it does not follow the sun: it is never near 0, even at night"
+        elif len(lit) >= 12 and np.median(lit) > _BRIGHTEST:
+            yield row, "it does not follow the sun: it reads more than sunlight can be in W/m2"
+        elif len(lit) >= 12 and np.unique_counts(lit).counts.max() > len(lit) / 2:
+            yield row, "it does not follow the sun: it mostly holds one value, as a status does"
+        elif sensor.plane in SUNLIT and len(in_sun) >= 12 and highest[row] < _DIM:
+            yield row, f"it does not follow the sun: it stays under {_DIM:.0f} while others are lit"
+
+
+def _by_the_sun(plane: SeenPlane, names: tuple[str, ...], sensor: Sensor) -> RoleDoubt | None:
+    """What the clear periods say against what these sensors are taken for, or add to it."""
+    found, normal = plane.estimate, taken_normal(sensor)
+    if found is None or (normal is not None and not plane.contradicts(normal)):
+        return None
+    settings: dict[str, str | float]
+    if found.mount != "fixed":
+        kind, seen = _MOUNTS[found.mount]
+        if sensor.plane == kind:
+            return None
+        settings = {"plane": kind}
+    elif plane.is_level:
+        settings, seen = {"plane": "horizontal"}, "to be horizontal"
+    else:
+        tilt_deg, azimuth_deg = map(round, found.angles)
+        seen = f"to be tilted by {tilt_deg} degrees, at an azimuth of {azimuth_deg % 360}"
+        seen += f" (give or take {max(found.error_deg, 1):.0f})"
+        settings = {"plane": "tilted"}
+        if found.error_deg <= _MOST_ERROR_DEG:
+            settings |= {"tilt_deg": tilt_deg, "azimuth_deg": azimuth_deg % 360}
+        elif normal is None:
+            return None
+    taken = "of unknown plane" if sensor.plane == "unknown" else f"taken for {sensor.plane}"
+    if sensor.tilt_deg and sensor.plane == "tilted":
+        taken += f" by {sensor.tilt_deg:g} degrees"
+    days = f"{found.days} day{'s' * (found.days != 1)}"
+    return RoleDoubt(names, f"{taken}; clear periods on {days} show it {seen}", "If so", settings)
+
+
+def _by_each_other(
+    sets: list[tuple[SeenPlane, list[str]]], site: Site, located: bool
+) -> Iterator[RoleDoubt]:
+    """Doubts about sets that are taken to share a plane, and do not see the same light."""
+
+    def standing(entry: tuple[SeenPlane, list[str]]) -> tuple[bool, bool, int]:
+        declared = any(is_declared(site.sensor(name)) for name in entry[1])
+        return declared, entry[0].is_level, len(entry[1])
+
+    if len(sets) < 2:
+        return
+    sets = sorted(sets, key=standing, reverse=True)
+    main = sets[0][1] if standing(sets[0]) > standing(sets[1]) else None
+    others = [name for _, some in sets if some is not main for name in some]
+    doubted = tuple(name for name in others if not is_declared(site.sensor(name)))
+    ratio = f"the ratio to {some_names(main)}" if main else "their ratio"
+    message = (
+        f"{ratio} swings with the time of day or the weather, as on another plane or in shade, so "
+        "they are not compared"
+    )
+    message += "" if located else ". With the site's location, each one's plane can be estimated"
+    one_more = len(sets) == 2 and main and len(doubted) > 1
+    plane = "tilted" if one_more and site.sensor(doubted[0]).plane == "horizontal" else "unknown"
+    if doubted:
+        yield RoleDoubt(doubted, message, "If the planes differ", {"plane": plane})
