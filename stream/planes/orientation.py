@@ -16,6 +16,7 @@ from .clear_sky import LOWEST_SUN, UP, ClearSky, angles_of, between_deg, normal_
 from .profiles import DAY_S, Profiles, divided
 
 LEAST_WRONG_DEG = 6.0
+COARSE_S = 900  # from this period on it matters which end of its interval a stamp marks
 _FEWEST_BLOCKS, _MOST_BLOCKS, _COARSE_BLOCKS = 8, 600, 80
 _ROUGHEST = 0.06  # the third difference of clear blocks, as a share of their light
 _ENVELOPE_DAYS, _LEAST_OF_ENVELOPE = 7, 0.8
@@ -199,7 +200,7 @@ def sky_at_stamps(profiles: Profiles, site: Site, series: Sequence[np.ndarray]) 
 
     A stamp may start or end the interval that its value is the mean of, or lie in its middle.
     """
-    half_s = profiles.period_s / 2 if profiles.period_s >= 900 else 0
+    half_s = profiles.period_s / 2 if profiles.period_s >= COARSE_S else 0
     shifts_s = list(dict.fromkeys([0, half_s, -half_s, -_HOUR_S - half_s, _HOUR_S + half_s]))
     skies = [ClearSky.at(site, profiles.time_s + shift_s) for shift_s in shifts_s]
     misfits = np.zeros(len(skies))

@@ -8,7 +8,7 @@ import numpy as np
 from ..site.sensor import Sensor
 from ..site.site import Site
 from .clear_sky import UP, ClearSky, normal_of
-from .orientation import ClearPeriods, PlaneEstimate, clear_blocks, sky_at_stamps
+from .orientation import COARSE_S, ClearPeriods, PlaneEstimate, clear_blocks, sky_at_stamps
 from .profiles import Profiles, divided, middle
 from .swing import alike, typical
 
@@ -73,11 +73,8 @@ def survey(
     sky = ClearSky.at(site, profiles.time_s)
     sets = [part for rows in sets for part in _alike_when_clear(profiles.values, rows, sky)]
     series = [typical(profiles.values[rows]) for rows in sets[:_MOST_FITTED]]
-    sky = sky_at_stamps(profiles, site, series[:3])
-    if sky is None:
-        return [SeenPlane(rows) for rows in sets], None
 
-    def seen(number: int, horizontal: np.ndarray | None) -> SeenPlane:
+    def seen(number: int, sky: ClearSky, horizontal: np.ndarray | None = None) -> SeenPlane:
         periods = ClearPeriods(series[number], sky, horizontal)
         return SeenPlane(sets[number], periods.estimate(), periods)
 
@@ -86,13 +83,20 @@ def survey(
         named = any(each.plane == "horizontal" and each.plane_basis != "assumed" for each in said)
         return named and not plane.contradicts(UP)
 
-    planes = [seen(number, None) for number in range(len(series))]
+    if len(sets) == 1 and profiles.period_s < COARSE_S:
+        # The usual site, which is as it is taken to be, needs this one fit.
+        only, normals = seen(0, sky), {each.orientation: taken_normal(each) for each in sensors}
+        if not any(each is None or only.contradicts(each) for each in normals.values()):
+            return [only], sky
+    if (sky := sky_at_stamps(profiles, site, series[:3])) is None:
+        return [SeenPlane(rows) for rows in sets], None
+    planes = [seen(number, sky) for number in range(len(series))]
     level = [n for n, plane in enumerate(planes) if said_level(plane) and plane.estimate]
     level += sorted(
         (n for n, plane in enumerate(planes) if plane.is_level), key=lambda n: planes[n].tilt_deg
     )
     for number in range(len(planes)) if level else ():
-        if number != level[0] and (beside := seen(number, series[level[0]])).estimate:
+        if number != level[0] and (beside := seen(number, sky, series[level[0]])).estimate:
             planes[number] = beside
     return planes + [SeenPlane(rows) for rows in sets[_MOST_FITTED:]], sky
 

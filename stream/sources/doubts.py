@@ -70,7 +70,7 @@ def check_light(
         for orientation, some in members.items():
             if doubt := _by_the_sun(plane, tuple(some), site.sensor(some[0])):
                 doubts.append(doubt)
-            elif orientation[0] != "unknown":
+            elif orientation[0] in ("horizontal", "tilted"):
                 taken[orientation].append((plane, some))
     for sets in taken.values():
         doubts += _by_each_other(sets, site, place.location is not None)

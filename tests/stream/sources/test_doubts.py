@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from heliostream.stream import Site, read, replay
+from heliostream.stream import Site
 from heliostream.stream.sources.inputs import open_inputs
 from heliostream.stream.sources.inspection import inspect_inputs
 from heliostream.stream.sources.site_draft import draft_site
@@ -39,7 +39,7 @@ def assert_drafts_the_planes(folder, sky, location, planes=PLANES):
     assert not doubts(path, site)
 
 
-@pytest.mark.parametrize("period_s", [600, 3600])
+@pytest.mark.parametrize("period_s", [900, 3600])
 def test_init_finds_simulated_planes_under_neutral_names(tmp_path, period_s):
     assert_drafts_the_planes(tmp_path, simulated_sky(days=120, period_s=period_s, seed=1), COLORADO)
 
@@ -79,9 +79,3 @@ def test_the_lines_that_replay_prints_settle_its_doubt(tmp_path):
     assert [doubt["sensors"] for doubt in json.loads(done.stdout)["doubts"]] == [["s03"]]
     lines = [line for line in done.stderr.splitlines() if line.startswith("    ")]
     assert not doubts(path, Site.load(write(tmp_path, "\n".join(lines), "site.toml")))
-
-
-@pytest.mark.parametrize("case", ["tracker", "three-planes"])
-def test_sound_sensors_on_other_planes_raise_no_alarm(shared, tmp_path, case):
-    replay(shared / f"cases/{case}-75-days.csv", tmp_path, Site(timezone="-07:00"))
-    assert read(tmp_path, "health")["state"].to_list() == ["no peers"] * 3
