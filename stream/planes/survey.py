@@ -14,6 +14,12 @@ from .swing import alike, typical
 
 # The planes whose sensors see the sun, and may be taken for one another.
 SUNLIT = ("horizontal", "tilted", "tracking", "unknown")
+# For each moving mount, the site file's plane, and what clear periods show it "to be".
+MOUNTS = {
+    "one axis": ("tracking", "to be on a single-axis tracker"),
+    "two axes": ("tracking", "to be on a tracker that faces the sun"),
+    "direct": ("direct", "to measure the direct beam alone"),
+}
 _MOST_FITTED = 64
 _LEVEL_DEG = 4.5
 _MOST_SCATTER = 0.04  # of the ratio of two sensors on one plane, under a clear sky

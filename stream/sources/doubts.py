@@ -8,7 +8,7 @@ import numpy as np
 
 from ..planes.clear_sky import ClearSky
 from ..planes.profiles import DARK, DAY_S, Profiles, middle
-from ..planes.survey import SUNLIT, SeenPlane, is_declared, survey, taken_normal
+from ..planes.survey import MOUNTS, SUNLIT, SeenPlane, is_declared, survey, taken_normal
 from ..site.sensor import Sensor
 from ..site.site import Site
 from ..tabular.samples import ReadStats, RoleDoubt, some_names
@@ -16,11 +16,6 @@ from .files.plausibility import NO_SUN
 
 _AT_NIGHT, _DIM, _SUNNY, _BRIGHTEST = 30.0, 30.0, 300.0, 1700.0  # W/m2, as half-hour means
 _MOST_ERROR_DEG = 8.0  # of angles that are worth writing down
-_MOUNTS = {
-    "one axis": ("tracking", "to be on a single-axis tracker"),
-    "two axes": ("tracking", "to be on a tracker that faces the sun"),
-    "direct": ("direct", "to measure the direct beam alone"),
-}
 
 
 @dataclass(frozen=True)
@@ -113,7 +108,7 @@ def _by_the_sun(plane: SeenPlane, names: tuple[str, ...], sensor: Sensor) -> Rol
         return None
     settings: dict[str, str | float]
     if found.mount != "fixed":
-        kind, seen = _MOUNTS[found.mount]
+        kind, seen = MOUNTS[found.mount]
         if sensor.plane == kind:
             return None
         settings = {"plane": kind}
