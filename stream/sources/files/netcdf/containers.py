@@ -229,7 +229,7 @@ def _hdf5_dataset(root: Any) -> Dataset:
         if item.shape is None or attributes(item).text("NAME").startswith(_BARE_DIMENSION):
             continue
         dimensions = tuple(
-            scales[0].name.rpartition("/")[2] if len(scales) else f"{name}{axis or ''}"
+            str(scales[0].name).rpartition("/")[2] if len(scales) else f"{name}{axis or ''}"
             for axis, scales in enumerate(item.dims)
         )
         found[name.removeprefix("_nc4_non_coord_")] = item, dimensions
