@@ -20,7 +20,7 @@ from ..input import Input
 from ..origins import unpack_limit
 from . import cf
 from .containers import Dataset, Variable, open_dataset
-from .stations import Arrangement, Station, arrange
+from .stations import Arrangement, NetcdfStation, arrange
 
 BATCH_CELLS = 2**20
 _HEAD_ROWS = 256
@@ -94,7 +94,7 @@ class NetcdfInput(Input):
         tables, refusals = [], []
         for variables, stations in (
             (found.series, found.stations),
-            (found.common, [Station("", None)]),
+            (found.common, [NetcdfStation("", None)]),
         ):
             headings = [Heading(found.time.name, "stamp")]
             headings += [cf.heading_of(variable, convention) for variable in variables]

@@ -21,7 +21,7 @@ _COORDINATES = {
 
 
 @dataclass(frozen=True)
-class Station:
+class NetcdfStation:
     """A place with a series of each variable. Its `name` is empty if the file gives none."""
 
     name: str
@@ -37,7 +37,7 @@ class Arrangement:
 
     time: Variable
     dimension: str | None
-    stations: list[Station]
+    stations: list[NetcdfStation]
     series: list[Variable]
     common: list[Variable]
     others: list[str]
@@ -86,7 +86,7 @@ def arrange(dataset: Dataset) -> Arrangement:
     names = _names(dataset, dimension, count)
     latitudes, longitudes = (_degrees(variables, axis, dimension, count) for axis in _COORDINATES)
     stations = [
-        Station(name, (north, east) if abs(north) <= 90 and abs(east) <= 180 else None)
+        NetcdfStation(name, (north, east) if abs(north) <= 90 and abs(east) <= 180 else None)
         for name, north, east in zip(names, latitudes, longitudes, strict=True)
     ]
     return Arrangement(time, dimension, stations, series, common, others)
