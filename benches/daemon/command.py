@@ -14,7 +14,7 @@ from ...stream.serialization import to_json
 _HISTORY_S = 11_400  # three hours and ten minutes, which the longest band reads
 
 
-class Trial(StrEnum):
+class Scenario(StrEnum):
     """A run that ``--only`` can pick."""
 
     LIVE = "live"
@@ -24,7 +24,7 @@ class Trial(StrEnum):
 
 def daemon(
     only: Annotated[
-        Trial | None,
+        Scenario | None,
         typer.Option(help="One of: 1,000 sensors live, 10,000 sensors, or 30 days of 17."),
     ] = None,
     seconds: Annotated[
@@ -44,7 +44,11 @@ def daemon(
     from .load import history, load
     from .soak import soak
 
-    sizes = {Trial.LIVE: 20, Trial.LARGE: 100} if quick else {Trial.LIVE: 1000, Trial.LARGE: 10_000}
+    sizes = (
+        {Scenario.LIVE: 20, Scenario.LARGE: 100}
+        if quick
+        else {Scenario.LIVE: 1000, Scenario.LARGE: 10_000}
+    )
     history_s, seconds = (900, 8) if quick else (_HISTORY_S, seconds)
     result: dict[str, Any] = {"hardware": hardware(["pyarrow", "polars"]), "loads": [], "month": []}
     if folder:
@@ -56,7 +60,7 @@ def daemon(
                 past = history(folder or Path(name), sensors, history_s)
                 print(f"sending for {seconds} s", file=sys.stderr)
                 result["loads"].append(load(past, Path(name) / trial, sensors, seconds))
-        if only in (None, Trial.MONTH):
+        if only in (None, Scenario.MONTH):
             print("sending day after day", file=sys.stderr)
             result["month"] = soak(Path(name), *((3, [1, 2]) if quick else (17, [3, 10, 20, 30])))
     print(to_json(result)) if as_json else _show(result)

@@ -12,7 +12,7 @@ from ...stream.errors import InputError
 from ...stream.serialization import to_json
 
 if TYPE_CHECKING:
-    from .judging import Outcome
+    from .judging import RaceResult
 
 _QUICK_SENSORS, _QUICK_SLOTS = 4, 6000
 _LEGEND = """
@@ -98,7 +98,7 @@ def kernels(
         print(f"Compiling {name}, once for an install: {timing.duration(time_s)}")
 
 
-def _show(outcome: "Outcome") -> None:
+def _show(outcome: "RaceResult") -> None:
     from ..timing import duration, print_table
 
     def error(size: float | None) -> str:

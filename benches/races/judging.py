@@ -39,7 +39,7 @@ class ContenderResult:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RaceResult:
     """One race."""
 
     kernel: str
@@ -67,7 +67,7 @@ def installed_peers() -> list[str]:
     return [name for name in PEERS if imports(name)]
 
 
-def run_race(race: Race, peers: Collection[str], rounds: int) -> Outcome:
+def run_race(race: Race, peers: Collection[str], rounds: int) -> RaceResult:
     """Race us and those of ``peers`` that can do the job."""
     names = [name for name in race.contenders if name == OURS or name in peers]
     first = {name: seconds(race.contenders[name](after_a_spike())) for name in names}
@@ -99,7 +99,7 @@ def run_race(race: Race, peers: Collection[str], rounds: int) -> Outcome:
     ]
     gaps = times["gaps"] / times[OURS] if "gaps" in times else None
     sensors, slots = race.x.shape
-    return Outcome(
+    return RaceResult(
         race.kernel, race.settings, sensors, slots, fastest, times["copy"], results, gaps
     )
 

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from ...kernels.summaries import block_summary
-from ..daily.components import Components, Station, minute_components, stations
+from ..daily.components import Components, ComponentSensors, minute_components, stations
 from ..daily.prepared import PreparedDay
 from .finding import Evidence, Finding, Trace
 from .peers import site_now
@@ -80,7 +80,7 @@ def judge(record: Record) -> Iterator[Finding]:
 
 
 def _finding(
-    record: Record, station: Station, row: int, days: np.ndarray, *, cleared: bool = False
+    record: Record, station: ComponentSensors, row: int, days: np.ndarray, *, cleared: bool = False
 ) -> Finding | None:
     failing_min, off_min = (
         np.where(days[:, column] >= _FAILING_DAY_MIN, days[:, column], 0)
@@ -146,7 +146,8 @@ def _causes(totals: np.ndarray, ghi: str, dni: str, dhi: str) -> list[tuple[floa
         unshaded = dhi, "Check that its ball or band shades it from the sun."
         shaded = ghi, "Look for a shadow, snow or frost on it."
         sunlit = diffuse > _ALL_DIFFUSE * total and total > beam  # a shaded GHI is below the beam
-        explanations.append(((0, 1, 0), *(unshaded if sunlit else shaded)))
+        name, advice = unshaded if sunlit else shaded
+        explanations.append(((0, 1, 0), name, advice))
     causes = []
     for shape, name, advice in explanations:
         explained = (gap @ products @ shape) ** 2 / max(shape @ products @ shape, 1.0)

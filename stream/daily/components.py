@@ -22,7 +22,7 @@ _SLOWEST_S = 3600
 
 
 @dataclass(frozen=True)
-class Station:
+class ComponentSensors:
     """The rows of a diffuse sensor, and of the direct and the horizontal ones beside it."""
 
     diffuse: int
@@ -35,7 +35,7 @@ class Station:
         return [row for row in (self.diffuse, self.direct) if row is not None]
 
 
-def stations(names: Sequence[str], site: Site) -> list[Station]:
+def stations(names: Sequence[str], site: Site) -> list[ComponentSensors]:
     """Each horizontal sensor goes with the nearest diffuse one, and that with the nearest direct.
 
     Sensors without a position are taken to stand together. Of several, the first is used.
@@ -55,7 +55,7 @@ def stations(names: Sequence[str], site: Site) -> list[Station]:
     for row in rows["horizontal"]:
         if (diffuse := nearest(row, "diffuse")) is not None:
             beside.setdefault(diffuse, []).append(row)
-    return [Station(row, nearest(row, "direct"), others) for row, others in beside.items()]
+    return [ComponentSensors(row, nearest(row, "direct"), others) for row, others in beside.items()]
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Components:
         return (self.ghi >= LEAST_LIGHT) & ((self.dhi >= most) | (self.dhi <= 0))
 
 
-def minute_components(prepared: PreparedDay) -> list[tuple[Station, Components]]:
+def minute_components(prepared: PreparedDay) -> list[tuple[ComponentSensors, Components]]:
     """The day's stations and their minute means. There are none without a location."""
     found = stations(prepared.names, prepared.day.site) if prepared.period_s <= _SLOWEST_S else []
     if not found or prepared.sky is None:

@@ -23,8 +23,7 @@ def findings_sections(store: Store) -> list[Section]:
         return []
     blocks: list[Block] = []
     for number, row in enumerate(rows):
-        row["advice"], _, lines = row["advice"].partition("\n")
-        row["to_paste"] = lines
+        row["advice"], _, row["to_paste"] = row["advice"].partition("\n")
         blocks += [_chart(number, row)] if row["evidence"] else []
     if rest := rows[_MOST_PLOTTED:]:
         cells = [[Badge(row["kind"], "bad"), row["message"], row["advice"]] for row in rest]
@@ -32,7 +31,7 @@ def findings_sections(store: Store) -> list[Section]:
     if to_paste := "\n\n".join(row["to_paste"] for row in rows if row["to_paste"]):
         blocks.append(Listing("The lines for the site file", to_paste))
     lead = [
-        f"{row['message']} {row['advice']}" + " see Faults below." * bool(row["to_paste"])
+        f"{row['message']} {row['advice'].split('. ')[0].removesuffix('.')}."
         for row in rows[:_MOST_LEADING]
     ]
     if more := len(rows[_MOST_LEADING:]):

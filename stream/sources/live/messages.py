@@ -24,7 +24,7 @@ from ...tabular.headings import Conventions
 from ...tabular.naming import SeriesNames
 from ...tabular.samples import MAX_SENSORS, ReadStats, RejectedRow, Samples, joined
 from ...tabular.screening import EARLIEST_US, NOT_A_NUMBER, UNREADABLE_STAMP, WRONG_CLOCK, latest_us
-from .payloads import VALUE, PayloadError, Record, as_number, records_of
+from .payloads import VALUE, PayloadError, PayloadRecord, as_number, records_of
 
 NO_STAMP = "no stamp in the message (stamp_on_arrival = true takes it as of now)"
 OLD_AND_UNSTAMPED = "retained or resent, with no stamp"
@@ -80,7 +80,11 @@ class MessageReader:
         return replace(joined(batches), zone=self._zone)
 
     def _take(
-        self, record: Record, message: Message, rows: dict[bool, list[_Row]], stats: ReadStats
+        self,
+        record: PayloadRecord,
+        message: Message,
+        rows: dict[bool, list[_Row]],
+        stats: ReadStats,
     ) -> str | None:
         """Add a record's values to `rows`, and give the reason if any was left out."""
         owner = record.owner

@@ -33,7 +33,7 @@ class PayloadError(ValueError):
 
 
 @dataclass(frozen=True)
-class Record:
+class PayloadRecord:
     """Values of one stamp, by field, as the message spells them.
 
     `owner` is the sensor or station that the message itself names, and `quantity` what it calls
@@ -47,7 +47,7 @@ class Record:
     quantity: str = ""
 
 
-def records_of(payload: bytes) -> Iterator[Record | PayloadError]:
+def records_of(payload: bytes) -> Iterator[PayloadRecord | PayloadError]:
     """A message's records, with an error in place of each bad one. A bad message raises it."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise PayloadError(f"message over the limit of {MAX_PAYLOAD_BYTES // 2**20} MB")
@@ -59,7 +59,7 @@ def records_of(payload: bytes) -> Iterator[Record | PayloadError]:
     if text.startswith(("{", "[")):
         return _from_json(text)
     if _BARE_NUMBER.fullmatch(text[:400]):
-        return iter([Record(None, {VALUE: text})])
+        return iter([PayloadRecord(None, {VALUE: text})])
     lines = [line.strip() for line in text.split("\n")]
     lines = [line for line in lines if line and not line.startswith("#")]
     if lines and not any(map(_LINE.fullmatch, lines)):
@@ -79,7 +79,7 @@ def as_number(value: Any) -> float | None:
         return None
 
 
-def _from_json(text: str) -> Iterator[Record | PayloadError]:
+def _from_json(text: str) -> Iterator[PayloadRecord | PayloadError]:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError):
@@ -95,7 +95,7 @@ def _from_json(text: str) -> Iterator[Record | PayloadError]:
     return map(_from_object, content if isinstance(content, list) else [content])
 
 
-def _from_campbell(content: dict[str, Any]) -> Iterator[Record | PayloadError]:
+def _from_campbell(content: dict[str, Any]) -> Iterator[PayloadRecord | PayloadError]:
     try:
         fields = content["head"]["fields"]
         names = [str(entry["name"]) for entry in fields]
@@ -104,16 +104,16 @@ def _from_campbell(content: dict[str, Any]) -> Iterator[Record | PayloadError]:
     except (KeyError, TypeError):
         raise PayloadError("Campbell JSON without head.fields[].name or data[]") from None
 
-    def record(row: Any) -> Record | PayloadError:
+    def record(row: Any) -> PayloadRecord | PayloadError:
         values = row.get("vals") if isinstance(row, dict) else None
         if not isinstance(values, list) or len(values) != len(names):
             return PayloadError("wrong number of fields", json.dumps(row))
-        return Record(row.get("time"), dict(zip(names, values, strict=True)), units=units)
+        return PayloadRecord(row.get("time"), dict(zip(names, values, strict=True)), units=units)
 
     return map(record, rows)
 
 
-def _from_object(content: Any) -> Record | PayloadError:
+def _from_object(content: Any) -> PayloadRecord | PayloadError:
     if not isinstance(content, dict):
         return PayloadError("not a JSON object", json.dumps(content))
     spelled = {key.lower(): key for key in content}
@@ -127,8 +127,8 @@ def _from_object(content: Any) -> Record | PayloadError:
         rest.pop(spelled[key], None)
     owner = str(owner) if isinstance(owner, str | int) else ""
     if VALUE in spelled:
-        return Record(stamp, {VALUE: take(VALUE)}, owner, {VALUE: str(unit or "")})
-    return Record(stamp, dict(_flattened(rest, "", _DEEPEST)), owner)
+        return PayloadRecord(stamp, {VALUE: take(VALUE)}, owner, {VALUE: str(unit or "")})
+    return PayloadRecord(stamp, dict(_flattened(rest, "", _DEEPEST)), owner)
 
 
 def _flattened(content: dict[str, Any], lead: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -141,7 +141,7 @@ def _flattened(content: dict[str, Any], lead: str, depth: int) -> Iterator[tuple
             yield (lead[:-1] if lead and key == VALUE else lead + key), value
 
 
-def _from_line(line: str) -> Record | PayloadError:
+def _from_line(line: str) -> PayloadRecord | PayloadError:
     match = _LINE.fullmatch(line)
     if not match:
         return PayloadError("malformed Influx line", line)
@@ -156,7 +156,7 @@ def _from_line(line: str) -> Record | PayloadError:
     stamp = int(match["stamp"]) if match["stamp"] else None
     if not owner and VALUE in values:
         values[measurement] = values.pop(VALUE)
-    return Record(stamp, values, owner, {VALUE: unit, measurement: unit}, measurement)
+    return PayloadRecord(stamp, values, owner, {VALUE: unit, measurement: unit}, measurement)
 
 
 def _unescaped(text: str) -> str:
