@@ -13,6 +13,7 @@ from .vocabulary import Basis, Level, Plane, Role
 __all__ = ["Basis", "Level", "Meaning", "Plane", "Role", "infer", "judge", "words"]
 
 _Found = TypeVar("_Found")
+_LONG_NUMBER = re.compile(r"(?<!rg )\b\d{3,}")
 
 QUANTITIES: dict[Role, str] = {
     "irradiance": "irradiance",
@@ -64,13 +65,17 @@ def plain_words(name: str) -> str:
     return in_english(re.sub(r"(?<=.) (avg|mean|smp)$", "", text))
 
 
-@lru_cache(maxsize=4096)
 def judge(name: str, unit: str = "") -> Meaning:
     """What a column measures. A stated unit outweighs the name."""
-    text = plain_words(name)
+    # A long number means nothing, so thousands of numbered sensors share one answer.
+    return _judge(_LONG_NUMBER.sub("999", plain_words(name)), unit or unit_within(name))
+
+
+@lru_cache(maxsize=4096)
+def _judge(text: str, unit: str) -> Meaning:
     stated = parse_unit(unit) is not None
     if not stated:
-        unit = _first(vocabulary.SPELLED_UNITS, text) or unit or unit_within(name)
+        unit = _first(vocabulary.SPELLED_UNITS, text) or unit
     if not text:
         return Meaning("ignore", "horizontal", unit, "it has no name", "name")
     known = parse_unit(unit)

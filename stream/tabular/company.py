@@ -79,9 +79,9 @@ class Company:
         units = (parse_unit(channel.unit) for channel in known)
         electrical = sum(unit is not None and unit.quantity == "electrical" for unit in units)
         self._inverter = not light and any(c.level == "dc" or electrical > 1 for c in power)
-        self._sensor_like = sensor_like(
-            [_name(c) for c in channels if c.role == "irradiance" and c.plane_basis == "assumed"]
-        )
+        bare = (c for c in channels if c.role == "irradiance" and c.plane_basis == "assumed")
+        asked = self._station or self._named_light
+        self._sensor_like = sensor_like([_name(channel) for channel in bare] if asked else [])
 
     def review(self, channel: Channel) -> Channel:
         """The channel as it is, or with the role or plane that its company leaves it."""

@@ -131,7 +131,9 @@ def _beside(hours: np.ndarray, sun: np.ndarray) -> str | None:
     if dark[-1] and (np.diff(hours[lit.argmax() :]) >= 0).all() and hours[-1] > 0:
         return "the values only rise, like a counter's"
     if day < 0.03 * usual:
-        return "the values are too small for sunlight in W/m2"
+        # Direct light is as small under an overcast sky, but then it does not follow the rest.
+        follows = day > 0 and np.ptp(hours) > 0 and np.corrcoef(hours, sun)[0, 1] > 0.85
+        return "the values are too small for sunlight in W/m2" if follows else None
     if np.ptp(hours[lit]) < 0.1 * day and sun[lit].min() < 0.5 * peak:
         return "the values do not follow the light"
-    return _too_great(hours) or LIGHT
+    return _too_great(hours) or (LIGHT if 0.08 * usual < day < 1.8 * usual else None)
