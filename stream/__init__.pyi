@@ -1,3 +1,4 @@
+from .analysis.forecasts import forecasts as forecasts
 from .analysis.replay_summary import Summary as Summary
 from .analysis.smoothing import Smoothing as Smoothing
 from .analysis.smoothing import smoothing as smoothing

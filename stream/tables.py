@@ -6,7 +6,16 @@ from datetime import date
 STEP_TABLES = ("variation", "bands", "correlation", "network", "motion")
 
 # Written whole for each day, by the daily stage.
-DAY_TABLES = ("days", "scales", "minutes", "quality", "tests", "forecast", "summaries")
+DAY_TABLES = (
+    "days",
+    "scales",
+    "minutes",
+    "quality",
+    "tests",
+    "forecast",
+    "network_forecast",
+    "summaries",
+)
 
 # Made from all days together, and kept under the last day's date.
 HISTORY_TABLES = ("findings", "health", "models")

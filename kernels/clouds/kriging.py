@@ -1,250 +1,124 @@
-"""Forecasts from upwind sensors, by kriging in the frame that moves with the clouds.
+"""What moving clouds imply for a regression on lagged readings: its moments, as in kriging.
 
-In that frame a sensor's past is a track. The cloud that will stand over a sensor lies near the
-tracks of those upwind of it, and each gives the stretch of its track that came nearest.
+In the frame that moves with the clouds each reading is a point, and two readings are correlated by
+the distance between their points. The velocity is found by delay and sum, as a sensor array's is.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..simd.jit import compiled
+from ..matrices import product
+from ..simd.lanes import loop
 
-_NEIGHBOURS = 4
-_TAPS = _NEIGHBOURS + 1  # and the sensor's own last value
+# Distances are in seconds of the clouds' travel.
+_RANGE_S = 80.0  # over which correlation falls to 1/e
+_AGEING = 0.27  # a second that passes counts as this much distance
+_ACROSS = 1.15  # and a distance across the wind as this many times one along it
+_BLUR_S = 1.5  # of every reading
+_BIN_BLUR = 0.15  # of a mean, as a share of its length
 
-# Chosen on one day of the Oahu grid, 2010-03-20. The skill is flat around each.
-_RANGE_M = 400.0  # over which correlation falls to 1/e
-_AGEING = 0.15  # a metre travelled costs as much as this many metres across the wind
-_NUGGET = 0.05  # the share of variance by which two instruments differ
-_MAX_MISS_M = 250.0
-_MAX_MISS_SHARE = 0.7  # of the distance that the clouds cover within the horizon
-_BLUR = 0.7
-_MAX_OFFSET = 0.03  # of the light: a larger difference between two sensors is taken to be cloud
+LAGS = 40
+_SPEEDS_MS = np.geomspace(2.0, 50.0, 20)
+_BEARINGS = np.radians(np.arange(0.0, 360.0, 10.0))
+_DOWNWIND = np.column_stack([np.sin(_BEARINGS), np.cos(_BEARINGS)])
+_MISS_M = 150.0  # a pair that lies this far across the wind counts 1/e
+_CLOSE_M = 100.0  # a pair this close counts half, as it agrees with most velocities
+_FROZEN = 0.96  # the rest of a squared distance along the wind counts as one across it
+_SLIGHT = 0.15  # of the heaviest pair: lighter ones are left out
+_NEAR_BEST = 0.55  # velocities that score this share of the best are averaged
 
 
-@dataclass(frozen=True)
-class Taps:
-    """Each forecast as a weighted sum of means, in (motions, sensors, horizons, taps) arrays.
+def lagged_products(means: np.ndarray) -> np.ndarray:
+    """Sums of products of the steps of (sensors, time) `means`: (sensors, `LAGS`, sensors).
 
-    A mean is over the samples of `sensor` from `newest` to `oldest` slots ago; the cloud now
-    overhead passed that sensor `travel` slots ago. The first tap is the forecast sensor's own last
-    value, and its `sensor` is -1 where nothing lies upwind.
+    The second sensor's step comes before the first's by the lag. The first `LAGS` means serve only
+    as the past.
     """
+    steps = np.diff(means, axis=1)
+    steps[np.isnan(steps)] = 0.0
+    past = np.lib.stride_tricks.sliding_window_view(steps.T.ravel(), LAGS * len(steps))
+    summed = product(steps[:, LAGS - 1 :], past[:: len(steps)])
+    return summed.reshape(len(steps), LAGS, len(steps))[:, ::-1]
 
-    sensor: np.ndarray
-    newest: np.ndarray
-    oldest: np.ndarray
-    travel: np.ndarray
-    weight: np.ndarray
+
+class DelayAndSum:
+    """Finds the velocity whose delays best line up the steps of the sensors at `xy_m`."""
+
+    def __init__(self, xy_m: np.ndarray) -> None:
+        self._pairs = np.column_stack(np.triu_indices(len(xy_m), 1))
+        apart_m = xy_m[self._pairs[:, 1]] - xy_m[self._pairs[:, 0]]
+        self._along_m, distance_m = product(_DOWNWIND, apart_m.T), np.hypot(*apart_m.T)
+        miss_m = np.sqrt(np.maximum(distance_m**2 - _FROZEN * self._along_m**2, 0.0))
+        weights = np.exp(-miss_m / _MISS_M) * distance_m / (distance_m + _CLOSE_M)
+        weights[weights < _SLIGHT * weights.max(axis=1, keepdims=True)] = 0.0
+        self._weights = weights / (np.sqrt(weights.sum(axis=1, keepdims=True)) + 1e-300)
+
+    def velocity_ms(self, products: np.ndarray, lag_s: float) -> np.ndarray | None:
+        """East and north, from `lagged_products` of means `lag_s` apart. None if none lines up."""
+        scores, lags_per_m = np.zeros((len(_BEARINGS), len(_SPEEDS_MS))), 1 / (_SPEEDS_MS * lag_s)
+        geometry = self._pairs, self._along_m, self._weights
+        _delay_and_sum(np.ascontiguousarray(products), *geometry, lags_per_m, scores)
+        if not (best := scores.max()) > 0:
+            return None
+        votes = np.maximum(scores / best - _NEAR_BEST, 0.0) ** 2
+        direction, by_speed = votes.sum(axis=1) @ _DOWNWIND, votes.sum(axis=0)
+        speed_ms = math.exp(by_speed @ np.log(_SPEEDS_MS) / by_speed.sum())
+        return speed_ms * direction / length if (length := math.hypot(*direction)) else None
 
 
-def upwind_taps(
-    xy_m: np.ndarray, speed: np.ndarray, from_deg: np.ndarray, horizons: np.ndarray, history: int
-) -> Taps:
-    """Choose and weigh the samples for each motion. No tap reaches `history` slots back.
+def kriging_covariance(
+    velocity_ms: np.ndarray,
+    inputs: tuple[np.ndarray, np.ndarray],
+    outputs: tuple[np.ndarray, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance of inputs with inputs and then outputs, and of an output over its times.
 
-    `speed` is in metres a slot and `horizons` are in slots. NaN in `xy_m` leaves a sensor out.
+    `inputs` are positions (m) and the edges of the lag bins (s) over which each is averaged.
+    `outputs` are positions and times ahead (s), of which the first is 0. Both run by position and
+    then by time.
     """
-    sine, cosine = (turn(np.radians(from_deg))[:, None] for turn in (np.sin, np.cos))
-    upwind_m = xy_m[:, 0] * sine + xy_m[:, 1] * cosine
-    across_m = xy_m[:, 0] * cosine - xy_m[:, 1] * sine
-    order = np.argsort(across_m, axis=1, kind="stable")
-    shape = (*order.shape, len(horizons), _TAPS)
-    taps = Taps(
-        np.full(shape, -1, np.int32),
-        np.zeros(shape, np.int32),
-        np.zeros(shape, np.int32),
-        np.zeros(shape, np.int32),
-        np.zeros(shape),
-    )
-    _choose(
-        np.take_along_axis(upwind_m, order, axis=1),
-        np.take_along_axis(across_m, order, axis=1),
-        order,
-        np.array(speed, np.float64),
-        np.array(horizons, np.float64),
-        history,
-        taps.sensor,
-        taps.newest,
-        taps.oldest,
-        taps.travel,
-        taps.weight,
-    )
-    return taps
+    (input_xy_m, edges_s), (output_xy_m, ahead_s) = inputs, outputs
+    east, north = velocity_ms / (velocity_ms**2).sum()
+
+    def points(xy_m: np.ndarray, time_s: np.ndarray, blur_s: np.ndarray | float) -> np.ndarray:
+        x, y = (xy_m - input_xy_m[0]).T[:, :, None]
+        found = np.ones((5, len(xy_m), len(time_s)))
+        found[0], found[1] = x * east + y * north - time_s, _ACROSS * (x * north - y * east)
+        found[2] = _AGEING * time_s
+        found[3] = found[0] ** 2 + found[1] ** 2 + found[2] ** 2 + (blur_s**2 + _BLUR_S**2)
+        return found.reshape(5, -1)
+
+    newest_s, oldest_s = edges_s[:-1], edges_s[1:] - edges_s[1]
+    read = points(input_xy_m, -(newest_s + oldest_s) / 2, _BIN_BLUR * (oldest_s - newest_s))
+    every = np.hstack([read, points(output_xy_m, ahead_s, 0.0)])
+    squares = product(np.vstack([-2 * read[:3], read[4], read[3]]).T, every)
+    own = (1 + _AGEING**2) * ahead_s**2 + 2 * _BLUR_S**2
+    return _correlation(squares), _correlation(own)
 
 
-def apply_taps(values: np.ndarray, taps: Taps, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """Forecasts made at the columns from ``starts[0]`` on: (sensors, horizons, columns), or NaN.
-
-    Motion ``m`` holds in the columns ``[starts[m], stops[m])`` of the (sensors, time) `values`. A
-    forecast reads no later column than its own.
-    """
-    starts, stops = np.array(starts, np.int64), np.array(stops, np.int64)
-    if (len(starts), len(values)) != taps.sensor.shape[:2] or len(stops) != len(starts):
-        raise ValueError("the taps were chosen for another number of motions or sensors")
-    if starts.min() < max(starts[0], 0) or stops.max() > values.shape[1] or (stops < starts).any():
-        raise ValueError("the motions' columns must rise, and lie within the values")
-    # Padding with missing samples lets every tap reach back without a test in the loop.
-    reach = int(max(taps.oldest.max(initial=0), taps.travel.max(initial=0)))
-    first = starts[0] - reach
-    recent = np.full((len(values), stops.max() - first), np.nan)
-    recent[:, max(-first, 0) :] = values[:, max(first, 0) : stops.max()]
-    out = np.full((*taps.sensor.shape[1:3], stops.max() - starts[0]), np.nan)
-    arrays = (taps.sensor, taps.newest, taps.oldest, taps.travel, taps.weight)
-    _apply(recent, *arrays, starts - first, stops - first, out)
-    return out
+def _correlation(squares_s2: np.ndarray) -> np.ndarray:
+    found = np.sqrt(np.maximum(squares_s2, 0.0, dtype=np.float32))
+    found *= np.float32(-1 / _RANGE_S)
+    return np.exp(found, out=found)
 
 
-@compiled
-def _choose(
-    upwind_m: np.ndarray,
-    across_m: np.ndarray,
-    order: np.ndarray,
-    speeds: np.ndarray,
-    horizons: np.ndarray,
-    history: int,
-    sensor: np.ndarray,
-    newest: np.ndarray,
-    oldest: np.ndarray,
-    travel: np.ndarray,
-    weight: np.ndarray,
+@loop
+def _delay_and_sum(
+    products: np.ndarray,
+    pairs: np.ndarray,
+    along_m: np.ndarray,
+    weights: np.ndarray,
+    lags_per_m: np.ndarray,
+    scores: np.ndarray,
 ) -> None:
-    near, miss_m = np.empty(_NEIGHBOURS + 1, np.int64), np.empty(_NEIGHBOURS + 1)
-    points, system = np.empty((_TAPS, 3)), np.empty((_TAPS, _TAPS))
-    for motion in range(len(speeds)):
-        speed, upwind, across = speeds[motion], upwind_m[motion], across_m[motion]
-        for own in range(len(upwind)):
-            for ahead in range(len(horizons)):
-                horizon = horizons[ahead]
-                count = _nearest(upwind, across, own, speed, horizon, history, near, miss_m)
-                if count == 1 or miss_m[1] > min(_MAX_MISS_M, _MAX_MISS_SHARE * speed * horizon):
-                    continue
-                at = (motion, order[motion, own], ahead)
-                for tap in range(count):
-                    slots = (upwind[near[tap]] - upwind[own]) / speed
-                    age = max(slots - horizon, 0.0)
-                    points[tap, 0] = across[near[tap]] - across[own]
-                    points[tap, 1] = speed * max(horizon - slots, 0.0)
-                    points[tap, 2] = _AGEING * speed * (horizon + age)
-                    # The further a track passes, the less its fine detail holds.
-                    blur = _BLUR * math.hypot(points[tap, 0], points[tap, 2]) / speed
-                    blur = min(blur, age) if tap else 0.0
-                    sensor[at][tap] = order[motion, near[tap]]
-                    newest[at][tap] = max(0, int(age - blur + 0.5))
-                    oldest[at][tap] = min(history - 1, int(age + blur + 0.5))
-                    travel[at][tap] = int(slots + 0.5)
-                _krige(points, count, system, weight[at])
-
-
-@compiled
-def _nearest(
-    upwind: np.ndarray,
-    across: np.ndarray,
-    own: int,
-    speed: float,
-    horizon: float,
-    history: int,
-    near: np.ndarray,
-    miss_m: np.ndarray,
-) -> int:
-    """Fill `near` with `own` and then the sensors whose tracks miss the coming cloud least.
-
-    Sensors are in order across the wind, so the search stops as soon as none further can do better.
-    """
-    near[0], count = own, 1
-    miss_m[:] = 1.5 * _MAX_MISS_M
-    for side in (-1, 1):
-        other = own + side
-        while 0 <= other < len(across) and abs(across[other] - across[own]) < miss_m[-1]:
-            distance, path = upwind[other] - upwind[own], speed * horizon
-            short, aged = max(path - distance, 0.0), _AGEING * max(path, distance)
-            miss = math.sqrt((across[other] - across[own]) ** 2 + short * short + aged * aged)
-            if 0.0 < distance < speed * (history - 1) and miss < miss_m[-1]:
-                place = min(count, _NEIGHBOURS)
-                count = place + 1
-                while place > 1 and miss_m[place - 1] > miss:
-                    near[place], miss_m[place] = near[place - 1], miss_m[place - 1]
-                    place -= 1
-                near[place], miss_m[place] = other, miss
-            other += side
-    return count
-
-
-@compiled
-def _krige(points: np.ndarray, count: int, system: np.ndarray, weight: np.ndarray) -> None:
-    """Weigh `points` for the origin, under an exponential correlation."""
-    for row in range(count):
-        x, y, z = points[row, 0], points[row, 1], points[row, 2]
-        weight[row] = math.exp(-math.sqrt(x * x + y * y + z * z) / _RANGE_M)
-        system[row, row] = 1.0 + (_NUGGET if row else 0.0)
-        for column in range(row):
-            squared = (x - points[column, 0]) ** 2 + (y - points[column, 1]) ** 2
-            apart = math.sqrt(squared + (z - points[column, 2]) ** 2)
-            system[row, column] = system[column, row] = math.exp(-apart / _RANGE_M)
-    # The matrix is positive definite, so elimination needs no pivoting.
-    for pivot in range(count):
-        for row in range(pivot + 1, count):
-            factor = system[row, pivot] / system[pivot, pivot]
-            weight[row] -= factor * weight[pivot]
-            for column in range(pivot + 1, count):
-                system[row, column] -= factor * system[pivot, column]
-    for row in range(count - 1, -1, -1):
-        for column in range(row + 1, count):
-            weight[row] -= system[row, column] * weight[column]
-        weight[row] /= system[row, row]
-
-
-@compiled
-def _apply(
-    values: np.ndarray,
-    sensor: np.ndarray,
-    newest: np.ndarray,
-    oldest: np.ndarray,
-    travel: np.ndarray,
-    weight: np.ndarray,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    sums = np.zeros((len(values), values.shape[1] + 1))
-    counts = np.zeros((len(values), values.shape[1] + 1), np.int32)
-    for row in range(len(values)):
-        total, count = 0.0, 0
-        for column in range(values.shape[1]):
-            if math.isfinite(values[row, column]):
-                total, count = total + values[row, column], count + 1
-            sums[row, column + 1], counts[row, column + 1] = total, count
-    heard = np.empty(out.shape[2])
-    for motion in range(len(starts)):
-        start, length = starts[motion], stops[motion] - starts[motion]
-        for own in range(len(values)):
-            now = values[own, start:]
-            for ahead in range(out.shape[1]):
-                at = (motion, own, ahead)
-                if sensor[at][0] < 0:
-                    continue
-                forecast = out[own, ahead, start - starts[0] :]
-                for slot in range(length):
-                    forecast[slot], heard[slot] = now[slot], 0.0
-                # Summed as changes from the last value, so a silent sensor's weight falls to that.
-                for tap in range(1, _TAPS):
-                    row, share = sensor[at][tap], weight[at][tap]
-                    if row < 0:
-                        break
-                    after, before = start + 1 - newest[at][tap], start - oldest[at][tap]
-                    sum_to, sum_from = sums[row, after:], sums[row, before:]
-                    count_to, count_from = counts[row, after:], counts[row, before:]
-                    then, voice = values[row, start - travel[at][tap] :], abs(share)
-                    for slot in range(length):
-                        valid = count_to[slot] - count_from[slot]
-                        change = (sum_to[slot] - sum_from[slot]) / valid - now[slot]
-                        # Their readings under the same cloud show how the instruments differ.
-                        offset, limit = then[slot] - now[slot], _MAX_OFFSET * abs(now[slot])
-                        change -= min(max(offset, -limit), limit) if math.isfinite(offset) else 0.0
-                        forecast[slot] += share * change if valid else 0.0
-                        heard[slot] += voice if valid else -voice
-                for slot in range(length):
-                    known = heard[slot] > 0.0 and math.isfinite(forecast[slot])
-                    forecast[slot] = max(forecast[slot], min(now[slot], 0.0)) if known else np.nan
+    for pair in range(len(pairs)):
+        first, second = pairs[pair, 0], pairs[pair, 1]
+        scale = 1 / math.sqrt(products[first, 0, first] * products[second, 0, second] + 1e-18)
+        for bearing in range(len(scores)):
+            along, weight = along_m[bearing, pair], scale * weights[bearing, pair]
+            later, earlier = (second, first) if along > 0 else (first, second)
+            for speed in range(len(lags_per_m) if weight else 0):
+                lag = abs(along) * lags_per_m[speed] + 0.5
+                if lag < LAGS:
+                    scores[bearing, speed] += weight * products[later, np.uint32(lag), earlier]

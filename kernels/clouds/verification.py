@@ -1,58 +1,93 @@
-"""Scoring forecasts against what then happened, and against persistence.
-
-A slot counts if its value is above `floor` and there is a value `ahead` slots later.
-"""
+"""Scoring forecasts, their bands and their ramp warnings against what then happened."""
 
 import numpy as np
 
 from ..simd.intrinsics import WIDTH
-from ..simd.lanes import finite, load_before, loop, only, splat, total
+from ..simd.lanes import (
+    at_least,
+    finite,
+    load_before,
+    loop,
+    magnitude,
+    only,
+    splat,
+    store_before,
+    total,
+)
+from .band import ramp_reach
+
+SUMS = (
+    *("count", "squares", "squares_persistence", "absolute", "absolute_persistence"),
+    *("inside", "ramps", "warnings", "hits"),
+)
 
 
-def verifiable(values: np.ndarray, columns: slice, ahead: np.ndarray, floor: float) -> np.ndarray:
-    """How many of some columns count, ``(sensors, horizons)``."""
-    found = np.zeros((len(values), len(ahead)), np.int64)
-    for row, own in enumerate(values):
-        bright, valid = own[columns] > floor, np.isfinite(own)
-        for horizon, slots in enumerate(ahead):
-            later = valid[columns.start + slots : columns.stop + slots]
-            found[row, horizon] = np.count_nonzero(bright[: len(later)] & later)
-    return found
-
-
-def squared_errors(
-    values: np.ndarray, forecasts: np.ndarray, first: int, ahead: np.ndarray, floor: float
+def verify(
+    values: np.ndarray,
+    forecast: tuple[np.ndarray, np.ndarray, np.ndarray],
+    horizons: np.ndarray,
+    ramp: float,
 ) -> np.ndarray:
-    """For ``(sensors, horizons, columns)`` forecasts made from the column `first` on, or NaN.
+    """The `SUMS`, as (sensors, horizons, sums), for forecasts made from the first column on.
 
-    The last axis of the result has their count, their squared errors and those of persistence.
+    `forecast` is as `ramp_reach` takes it, with a change of NaN where there is none. A slot counts
+    if it has a forecast, and a value a horizon later. It has a fall if any value up to then is
+    `ramp` or more under its own, and a rise likewise; the two are counted apart.
     """
-    out = np.zeros((*forecasts.shape[:2], 3))
-    values, forecasts = (np.require(x, np.float64, ["C", "W"]) for x in (values, forecasts))
-    _squared_errors(values, forecasts, int(first), ahead.astype(np.int64), float(floor), out)
+    if forecast[0].shape[:2] != (len(values), len(horizons)):
+        raise ValueError("the forecasts are for other sensors or horizons")
+    out = np.zeros((len(values), len(horizons), len(SUMS)))
+    values, *made = (np.require(x, np.float64, ["C", "W"]) for x in (values, *forecast))
+    extremes = np.empty((2, forecast[0].shape[2]))
+    _verify(values, *made, ramp_reach(*made), horizons.astype(np.int64), float(ramp), extremes, out)
     return out
 
 
 @loop
-def _squared_errors(
+def _verify(
     values: np.ndarray,
-    forecasts: np.ndarray,
-    first: int,
-    ahead: np.ndarray,
-    floor: float,
+    change: np.ndarray,
+    below: np.ndarray,
+    above: np.ndarray,
+    reach: np.ndarray,
+    horizons: np.ndarray,
+    ramp: float,
+    extremes: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    length, zero, one, size = change.shape[2], splat(0.0), splat(1.0), splat(ramp)
     for row in range(len(values)):
-        for horizon in range(len(ahead)):
-            own, made = values[row], forecasts[row, horizon]
-            count = errors = persistence = splat(0.0)
-            for slot in range(0, len(made), WIDTH):
-                now = load_before(own, first + slot, len(own))
-                later = load_before(own, first + slot + ahead[horizon], len(own))
-                miss = load_before(made, slot, len(made)) - later
-                counts = finite(miss) & (now > splat(floor))
-                count += only(counts, splat(1.0))
-                errors += only(counts, miss * miss)
-                persistence += only(counts, (now - later) * (now - later))
-            out[row, horizon, 0], out[row, horizon, 1] = total(count), total(errors)
-            out[row, horizon, 2] = total(persistence)
+        own = values[row]
+        for ahead in range(len(horizons)):
+            count = squares = squares_still = absolute = absolute_still = zero
+            inside = ramps = warnings = hits = zero
+            for slot in range(0, length, WIDTH):
+                now = load_before(own, slot, len(own))
+                fall = load_before(extremes[0], slot, length) if ahead else zero
+                rise = load_before(extremes[1], slot, length) if ahead else zero
+                actual = zero
+                for lag in range(horizons[ahead - 1] + 1 if ahead else 1, horizons[ahead] + 1):
+                    actual = load_before(own, slot + lag, len(own)) - now
+                    fall, rise = at_least(zero - actual, fall), at_least(actual, rise)
+                store_before(extremes[0], slot, length, fall)
+                store_before(extremes[1], slot, length, rise)
+                error = actual - load_before(change[row, ahead], slot, length)
+                counts = finite(error)
+                count += only(counts, one)
+                squares += only(counts, error * error)
+                squares_still += only(counts, actual * actual)
+                absolute += only(counts, magnitude(error))
+                absolute_still += only(counts, magnitude(actual))
+                under = load_before(above[row, ahead], slot, length) >= error
+                over = load_before(below[row, ahead], slot, length) >= zero - error
+                inside += only(under & over, one)
+                for side in range(2):
+                    came = counts & ((rise if side else fall) >= size)
+                    warned = counts & (load_before(reach[side, row, ahead], slot, length) >= size)
+                    ramps += only(came, one)
+                    warnings += only(warned, one)
+                    hits += only(came & warned, one)
+            sums = (count, squares, squares_still, absolute, absolute_still)
+            sums_of_ramps = (inside, ramps, warnings, hits)
+            for index, lanes in enumerate(sums + sums_of_ramps):
+                out[row, ahead, index] = total(lanes)

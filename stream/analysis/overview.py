@@ -9,6 +9,7 @@ import polars as pl
 
 from ..checks.finding import UNITS
 from ..checks.health import UNJUDGED
+from ..daily.forecast import pooled_scores
 from ..daily.quality import LEVELS
 from ..daily.tests import PEERS
 from ..errors import InputError
@@ -218,17 +219,18 @@ def _correlation(limits: pl.DataFrame, over: ScaleSummary) -> list[str]:
 
 
 def _skills(forecast: pl.DataFrame) -> list[dict[str, Any]]:
-    """For each horizon, the skill of all the sensors' forecasts together."""
+    """For each horizon, the scores of all the sensors' forecasts together."""
     if forecast.is_empty():
         return []
-    errors = (pl.col("rmse", "rmse_persistence") ** 2 * pl.col("count")).sum()
-    pooled = forecast.group_by("horizon_s").agg(errors).filter(pl.col("rmse_persistence") > 0)
-    skill = 1 - (pl.col("rmse") / pl.col("rmse_persistence")).sqrt()
-    return pooled.select("horizon_s", skill=skill).sort("horizon_s").to_dicts()
+    return pooled_scores(forecast).drop_nulls("skill").to_dicts()
 
 
 def _forecast(forecast: pl.DataFrame) -> list[str]:
-    skills = [f"{row['skill']:.2f} at {row['horizon_s']} s" for row in _skills(forecast)]
+    skills = [
+        f"{row['skill']:z.2f} at {row['horizon_s']} s"
+        + (f" (over {row['share']:.0%} of the lit slots)" if row["share"] < 1 else "")
+        for row in _skills(forecast)
+    ]
     return [f"Forecast skill against persistence: {', '.join(skills)}"] if skills else []
 
 

@@ -2,18 +2,18 @@
 
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ...kernels.moving import rolling_cv
-from ..engine.forecast import HISTORY_S, HORIZONS_S, Forecaster
 from ..engine.grid import UNSET
 from ..engine.pairs import groups, positions_m
 from ..site.site import Site
 from ..site.zones import SECOND_US, to_datetime
+from .live_forecast import Outlook
 from .view import Snapshot
 
 _LEAST_PATIENCE_S = 10.0
@@ -26,8 +26,8 @@ _STATES = pl.Series(["impossible", "ahead", "silent", "late", "ok"])
 class _SensorList:
     """Cached facts about the sensors. `groups` hold the ring's rows, in order of name."""
 
-    def __init__(self, site: Site, names: tuple[str, ...], period_s: int) -> None:
-        self.site, self.names, self.period_s = site, names, period_s
+    def __init__(self, site: Site, names: tuple[str, ...]) -> None:
+        self.site, self.names = site, names
         self.rows = {name: row for row, name in enumerate(names)}
         self.order = np.array([self.rows[name] for name in sorted(names)], np.int64)
         self.groups = [self.order[group] for group in groups(sorted(names), site)]
@@ -35,7 +35,6 @@ class _SensorList:
         xy_m = positions_m(names, site).reshape(-1, 2)
         for group in self.groups:
             self.lit[group] = True
-        self.forecasters = [Forecaster(xy_m[group], period_s) for group in self.groups]
         sensors = [site.sensor(name) for name in names]
         columns = {key: [getattr(sensor, key) for sensor in sensors] for key in _DESCRIPTION}
         self.frame = pl.DataFrame({"sensor": names} | columns, {"sensor": pl.String} | _DESCRIPTION)
@@ -57,7 +56,7 @@ class Latest:
         view: Snapshot,
         chosen: Sequence[str] | None = None,
         *,
-        motion: Mapping[str, Any] | None = None,
+        outlook: Outlook | None = None,
         means: bool = False,
     ) -> pl.DataFrame:
         """A row for each sensor, by name, with its window up to its own latest slot."""
@@ -70,6 +69,7 @@ class Latest:
         found[age_s > plan.window * plan.period_s] = np.nan
         mean, std = found[:, 0], found[:, 1]
         lit = listing.lit[rows] & (mean > plan.min_mean)
+        ahead = (outlook or Outlook.empty(view)).sensors
         stamps = pl.Series("time", own["time_us"]).cast(pl.Datetime("us"))
         columns = [
             stamps.dt.to_string("%Y-%m-%dT%H:%M:%S%.f+00:00"),
@@ -79,7 +79,7 @@ class Latest:
             _reals("mean", mean),
             _reals("std", std),
             _reals("cv", np.divide(std, mean, out=np.full(len(rows), np.nan), where=lit)),
-            _reals("forecast", self._forecasts(view, listing, motion)[rows]),
+            *map(_reals, ("forecast", "forecast_low", "forecast_high"), ahead[:, rows]),
             *([_reals("means", found[:, 2:])] if means and plan.scales else []),
         ]
         return listing.frame[rows].hstack(columns)
@@ -114,10 +114,9 @@ class Latest:
 
     def _listing_of(self, view: Snapshot) -> _SensorList:
         with self._lock:
-            known, period_s = self._listing, view.ring.plan.period_s
-            same = known and known.site is view.site and known.names is view.names
-            if not (known and same and known.period_s == period_s):
-                known = self._listing = _SensorList(view.site, view.names, period_s)
+            known = self._listing
+            if not (known and known.site is view.site and known.names is view.names):
+                known = self._listing = _SensorList(view.site, view.names)
             return known
 
     def _ages(self, view: Snapshot, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -137,23 +136,6 @@ class Latest:
         ]
         return age_s, np.select(conditions, range(len(conditions)), len(conditions))
 
-    def _forecasts(
-        self, view: Snapshot, listing: _SensorList, motion: Mapping[str, Any] | None
-    ) -> np.ndarray:
-        forecasts = np.full((len(view.names), len(HORIZONS_S)), np.nan)
-        if not motion or not motion["speed_ms"] or view.now_us is None:
-            return forecasts
-        plan, heads = view.ring.plan, view.sensors["head"]
-        count = HISTORY_S // plan.period_s + 1
-        with self._lock:
-            for rows, forecaster in zip(listing.groups, listing.forecasters, strict=True):
-                forecaster.steer(motion["speed_ms"], motion["from_deg"])
-                # A sensor whose sample is a moment behind the others' is forecast from its own.
-                for last in (plan.slot(view.now_us) - 1, plan.slot(view.now_us)):
-                    ahead = forecaster.predict(view.ring.slots(rows, heads[rows], last, count))
-                    forecasts[rows] = np.where(heads[rows, None] >= last, ahead, forecasts[rows])
-        return forecasts
-
 
 def _rows(listing: _SensorList, names: Sequence[str]) -> np.ndarray:
     return np.array([listing.rows[name] for name in names if name in listing.rows], np.int64)
@@ -162,4 +144,6 @@ def _rows(listing: _SensorList, names: Sequence[str]) -> np.ndarray:
 def _reals(name: str, values: np.ndarray) -> pl.Series:
     """Numbers, or rows of them, with null for NaN."""
     series = pl.Series(name, values.ravel(), nan_to_null=True)
+    if values.shape[1:] == (0,):
+        return pl.Series(name, [[]] * len(values), pl.List(pl.Float64))
     return series.reshape((-1, values.shape[1])) if values.ndim == 2 else series

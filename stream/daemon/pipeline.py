@@ -13,6 +13,7 @@ from .flush_worker import FlushWorker
 from .health import HealthMonitor, Worker
 from .inbox import Inbox
 from .latest import Latest
+from .live_forecast import LiveForecast
 from .scrub_worker import ScrubWorker
 from .step_worker import StepWorker
 from .view import LiveView
@@ -30,6 +31,7 @@ class Pipeline:
         self.view, self.latest = LiveView(store, allowance_s), Latest(allowance_s)
         scrub = ScrubWorker(store, self.monitor)
         self.monitor.attempt("scrub", scrub.check_at_start)
+        self.forecast = LiveForecast(self.view)
         self.inbox = Inbox(store, self.view, self.monitor, max_sensors)
         changed = SimpleQueue()
         flush = FlushWorker(store, self.inbox, self.view, self.monitor, changed, self._is_behind)
@@ -37,6 +39,7 @@ class Pipeline:
         daily = DailyWorker(store, changed, lambda: steps.until_us)
         self.flush_worker, self.step_worker, self.daily_worker = flush, steps, daily
         jobs = {"store": flush.step, "rows": steps.step, "daily": daily.step, "scrub": scrub.step}
+        jobs["forecast"] = self.forecast.step
         self._workers = {name: Worker(name, job, self.monitor) for name, job in jobs.items()}
         self._starting = threading.Thread(target=self._start, name="start", daemon=True)
         self._lock = threading.Lock()
@@ -106,7 +109,7 @@ class Pipeline:
         except Exception as error:  # on a full disk, say
             _log.warning("no warm-up: kernels compile when called", extra={"cause": str(error)})
         release_memory()
-        self._run("rows", "daily", "scrub")
+        self._run("rows", "daily", "scrub", "forecast")
         if self.stopping.is_set():
             return
         self.ready.set()

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...kernels.simd.jit import compiled
+from ..engine.forecast.schedule import Schedule
 from ..engine.grid import UNSET, add_sample, rule_at, slot_value
 from ..engine.plan import Plan
 from ..engine.slotting import Slotting
@@ -43,7 +44,9 @@ class RingBuffer:
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.length = max((plan.window + RECENT_S // plan.period_s, *plan.scales)) + _MARGIN
+        learned = schedule.lookback if (schedule := Schedule.of(plan)) else 0
+        shown = plan.window + RECENT_S // plan.period_s
+        self.length = max((shown, learned, *plan.scales)) + _MARGIN
         self.values = np.empty((0, self.length))
         self.sensors = np.empty(0, SENSOR)
         self.slotting = Slotting(plan)

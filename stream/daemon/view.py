@@ -72,6 +72,7 @@ class LiveView:
         self._store, self._site = store, store.site
         self._lock = threading.RLock()
         self._clock = SteadyClock()
+        self._changed_us = math.inf
         self._clear()
 
     @property
@@ -92,6 +93,12 @@ class LiveView:
             sensors = ring.sensors.copy()
             site = self._site.at(clock.now_us or 0)
             return Snapshot(site, ring, self._names, sensors, clock.now_us, clock.moved_at)
+
+    def take_changed_us(self) -> float:
+        """The earliest stamp that has come since the last call; far in the future if none has."""
+        with self._lock:
+            changed_us, self._changed_us = self._changed_us, math.inf
+            return changed_us
 
     def observe(self, samples: Samples) -> int:
         """Take in a batch of at least one sample, and return how many of them are late."""
@@ -158,6 +165,9 @@ class LiveView:
 
     def _put(self, samples: Samples, now_us: int, at: float) -> None:
         rows = self._rows_of(samples)
+        # What is older than the ring is not taken in.
+        kept = samples.time_us > now_us - self._ring.length * self._ring.plan.period_us
+        self._changed_us = min(self._changed_us, samples.time_us.min(where=kept, initial=2**62))
         self._ring.put(samples, rows, self._rules, now_us, at)
 
     def _rows_of(self, samples: Samples) -> np.ndarray:

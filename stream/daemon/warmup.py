@@ -3,11 +3,11 @@
 import tempfile
 import threading
 from collections.abc import Callable
-from datetime import date
 
 import numpy as np
 
-from ..checks.health import FEWEST_DAYS, health_rows
+from ...kernels.stats.changepoints import find_changes
+from ..checks.health import FEWEST_DAYS
 from ..compute.refresh import refresh_days, refresh_history, refresh_rows
 from ..engine.pairs import choose_pairs
 from ..simulate import Simulation
@@ -17,6 +17,7 @@ from ..store.writer import StoreWriter
 from ..tabular.batches import screen, to_samples
 from ..tabular.samples import ReadStats
 from .latest import Latest
+from .live_forecast import LiveForecast
 from .view import LiveView
 
 _NOON_US = 1_717_239_600 * SECOND_US  # at the simulated site, on 2024-06-01
@@ -37,18 +38,18 @@ def warm_up(store: Store, stop: Callable[[], bool]) -> None:
     ):
         view, latest = LiveView(scratch, 0.0), Latest(0.0)
         ratios = np.random.default_rng(0).normal(1, 0.01, (simulation.sensors, FEWEST_DAYS))
-        motion = {"speed_ms": 10.0, "from_deg": 250.0}
         for action in (
             lambda: screen(["roof"], [_NOON_US], [0.0], site, ReadStats()),
             lambda: view.observe(samples),
             lambda: scratch.add(samples.take(slice(None, None, 2))),
             lambda: scratch.add(samples),
-            lambda: latest.sensors(view.snapshot(), motion=motion, means=True).write_json(),
+            lambda: latest.sensors(view.snapshot(), means=True).write_json(),
+            lambda: LiveForecast(view).outlook(view.snapshot()),
             lambda: latest.recent(view.snapshot(), samples.names, 60),
             lambda: refresh_rows(scratch),
             lambda: refresh_days(scratch, scratch.days("samples")),
             lambda: refresh_history(scratch),
-            lambda: health_rows(simulation.pyranometers, ratios, date.min),
+            lambda: find_changes(ratios, FEWEST_DAYS),
             lambda: choose_pairs(store.names, store.site),  # a large network loads more of scipy
         ):
             if stop():

@@ -13,7 +13,6 @@ from typing import Any
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from ..engine.forecast import HORIZONS_S
 from ..errors import InputError
 from ..serialization import to_json
 from ..site.zones import SECOND_US, parse_zone, to_datetime
@@ -119,10 +118,11 @@ class WebServer:
     def _latest(self, request: web.Request) -> web.Response:
         pipeline = self._pipeline
         view, newest = pipeline.view.snapshot(), dict(pipeline.step_worker.newest)
+        chosen, outlook = request.query.getall("sensor", None), pipeline.forecast.outlook(view)
         sensors = pipeline.latest.sensors(
             view,
-            request.query.getall("sensor", None),
-            motion=newest["motion"],
+            chosen,
+            outlook=outlook,
             means=request.query.get("means", "true").lower() not in ("false", "0"),
         )
         plan, now_us = view.ring.plan, view.now_us
@@ -139,7 +139,10 @@ class WebServer:
             "window_s": plan.window * plan.period_s,
             "allowance_s": pipeline.view.allowance_s,
             "scales_s": [scale * plan.period_s for scale in plan.scales],
-            "horizons_s": HORIZONS_S,
+            "horizons_s": view.site.analysis.horizons_s,
+            "ramp_w_m2": plan.ramp_w_m2,
+            "network_forecast": outlook.network,
+            "ramps": outlook.ramps_at(chosen),
             **newest,
             "sources": self._sources(),
         }

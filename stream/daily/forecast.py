@@ -1,92 +1,108 @@
-"""The `forecast` table: a hindcast of the ramp warning for each slot of a day, and its score."""
+"""The tables `forecast` and `network_forecast`: the forecast at each slot of a day, scored."""
 
 import numpy as np
 import polars as pl
 
-from ...kernels.clouds.kriging import apply_taps
-from ...kernels.clouds.verification import squared_errors, verifiable
-from ..engine.forecast import choose_taps, horizons_s
-from ..engine.pairs import groups, positions_m
+from ...kernels.clouds.verification import SUMS, verify
+from ..engine.forecast.forecaster import Forecaster, grid_reader
+from ..engine.forecast.schedule import Schedule
+from ..engine.pairs import pyranometers
 from .day import Day
 
-_MOTION_INTERVAL_S = 60  # at most one motion row is used in this interval
-_CHUNK_CELLS = 250_000  # sensors times slots, forecast at once
+_ERRORS = ("rmse", "rmse_persistence")
+_MEANS = ("mae", "mae_persistence", "coverage")
+_WARNINGS = ("hits", "misses", "false_warnings")
 
 
-def forecast_table(day: Day) -> pl.DataFrame | None:
-    """A row for each pyranometer with a position and each horizon; None without motion rows.
+def forecast_tables(day: Day) -> dict[str, pl.DataFrame]:
+    """A row for each horizon: of each pyranometer, and of the network's mean.
 
-    A slot is scored if the sensor is lit in it and has a value a horizon later. `count` of those
-    had a forecast, which is their `share`. Both errors (W/m2) are over just these, and `skill` is
-    ``1 - rmse / rmse_persistence``.
+    A slot is scored if the sensor is lit in it and has a value a horizon later. The columns are in
+    ``docs/forecast.md``.
     """
-    motion, horizons = day.rows.get("motion"), horizons_s(day.plan.period_s)
-    if motion is None or motion.is_empty() or not horizons:
-        return None
-    xy_m = positions_m(day.grid.names, day.site)
-    vectors = _motion_vectors(day, motion)
-    scores = [
-        _score(day, placed, xy_m[placed], vectors)
-        for group in groups(day.grid.names, day.site)
-        if len(placed := group[np.isfinite(xy_m[group, 0])])
-    ]
-    if not scores:
-        return None
-    count, error, persistence = pl.col("count"), pl.col("error"), pl.col("persistence")
-    return (
-        pl.concat(scores)
-        .select(
-            "sensor",
-            "horizon_s",
-            "count",
-            share=pl.when(pl.col("lit") > 0).then(count / pl.col("lit")),
-            rmse=pl.when(count > 0).then((error / count).sqrt()),
-            rmse_persistence=pl.when(count > 0).then((persistence / count).sqrt()),
-            skill=pl.when(persistence > 0).then(1 - (error / persistence).sqrt()),
-        )
-        .sort("sensor", "horizon_s")
+    schedule, rows = Schedule.of(day.plan), pyranometers(day.grid.names, day.site)
+    if schedule is None or not rows:
+        return {}
+    names, read_any = [day.grid.names[row] for row in rows], grid_reader(day.grid)
+
+    def read(some: np.ndarray, first: int, stop: int) -> np.ndarray:
+        return read_any(in_grid[some], first, stop)
+
+    in_grid, forecaster = np.array(rows), Forecaster(names, day.site, schedule, read)
+    first, stop = day.plan.slot(day.start_us), day.plan.slot(day.end_us)
+    sums = np.zeros((len(rows) + 1, len(schedule.horizons), len(SUMS)))
+    for made in forecaster.stretch(first, stop):
+        span = made.first, made.first + schedule.block + int(schedule.horizons[-1])
+        if made.rows is None:
+            values = np.hstack(
+                [made.now, forecaster.network_mean(made.first + schedule.block, span[1])]
+            )
+        else:
+            values = read(made.rows, *span)
+        made.change[:, :, : max(first - made.first, 0)] = np.nan
+        made.change[:, :, stop - made.first :] = np.nan
+        forecast = made.change, made.below, made.above
+        scored = verify(values, forecast, schedule.horizons, day.plan.ramp_w_m2)
+        sums[[-1] if made.rows is None else made.rows] += scored
+    keys = {
+        "sensor": np.repeat(np.array([*names, ""], object), len(schedule.horizons)).tolist(),
+        "horizon_s": np.tile(schedule.horizons_s, len(sums)),
+    }
+    table = _scores(
+        pl.DataFrame(keys | dict(zip(SUMS, sums.reshape(-1, len(SUMS)).T, strict=True)))
+    )
+    own = len(rows) * len(schedule.horizons)
+    return {"forecast": table[:own], "network_forecast": table[own:].drop("sensor")}
+
+
+def pooled_scores(rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows of either table, of any days and sensors, as one for each horizon.
+
+    Days that release 0.1 scored have a `share` under 1, and count only in the released columns.
+    """
+    absent = [name for name in (*_MEANS, *_WARNINGS) if name not in rows.columns]
+    rows = rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in absent)
+    count = pl.col("count")
+
+    def mean(values: pl.Expr) -> pl.Expr:
+        return ((values * count).sum() / (values.is_not_null() * count).sum()).fill_nan(None)
+
+    pooled = rows.group_by("horizon_s").agg(
+        count.sum(),
+        pl.col("share").mean(),
+        *(mean(pl.col(name) ** 2).sqrt() for name in _ERRORS),
+        *(mean(pl.col(name)) for name in _MEANS),
+        pl.col(_WARNINGS).sum().cast(pl.Int64),
+    )
+    return pooled.with_columns(skill=_skill()).sort("horizon_s")
+
+
+def _scores(sums: pl.DataFrame) -> pl.DataFrame:
+    count, hits = pl.col("count"), pl.col("hits")
+
+    def mean(name: str) -> pl.Expr:
+        return pl.when(count > 0).then(pl.col(name) / count)
+
+    errors = {
+        "rmse": mean("squares").sqrt(),
+        "rmse_persistence": mean("squares_persistence").sqrt(),
+    }
+    return sums.with_columns(**errors).select(
+        "sensor",
+        "horizon_s",
+        count.cast(pl.Int64),
+        mean("count").alias("share"),
+        *_ERRORS,
+        skill=_skill(),
+        mae=mean("absolute"),
+        mae_persistence=mean("absolute_persistence"),
+        coverage=mean("inside"),
+        hits=hits.cast(pl.Int64),
+        misses=(pl.col("ramps") - hits).cast(pl.Int64),
+        false_warnings=(pl.col("warnings") - hits).cast(pl.Int64),
     )
 
 
-def _motion_vectors(day: Day, motion: pl.DataFrame) -> pl.DataFrame:
-    """The cloud motion vectors, each with the columns ``[start, stop)`` in which it applies."""
-    plan = day.plan
-    every = plan.step * max(_MOTION_INTERVAL_S // (plan.step * plan.period_s), 1)
-    slot = pl.col("time").dt.epoch("us") // plan.period_us
-    start = slot - day.grid.origin
-    return (
-        motion.filter(pl.col("speed_ms").is_not_null(), slot % every == 0)
-        .select(
-            "speed_ms",
-            "from_deg",
-            start=start,
-            stop=(start + every).clip(upper_bound=day.columns.stop),
-        )
-        .sort("start")
-    )
-
-
-def _score(day: Day, rows: np.ndarray, xy_m: np.ndarray, vectors: pl.DataFrame) -> pl.DataFrame:
-    """Counts and sums of squared errors for some sensors of one orientation."""
-    values, period_s = day.grid.only(rows).values, day.plan.period_s
-    horizons = horizons_s(period_s)
-    ahead, floor = np.array(horizons) // period_s, day.plan.min_mean
-    lit = verifiable(values, day.columns, ahead, floor)
-    scores = np.zeros((len(rows), len(horizons), 3))
-    speed_ms, from_deg, starts, stops = (column.to_numpy() for column in vectors)
-    chunk = starts // max(_CHUNK_CELLS // len(rows), 600)
-    for chosen in (chunk == number for number in np.unique(chunk)):
-        taps = choose_taps(xy_m, speed_ms[chosen], from_deg[chosen], period_s)
-        forecasts = apply_taps(values, taps, starts[chosen], stops[chosen])
-        scores += squared_errors(values, forecasts, starts[chosen][0], ahead, floor)
-    count, error, persistence = np.moveaxis(scores, -1, 0)
-    return pl.DataFrame(
-        {
-            "sensor": [day.grid.names[row] for row in rows for _ in horizons],
-            "horizon_s": horizons * len(rows),
-            "lit": lit.ravel(),
-            "count": count.ravel().astype(np.int64),
-            "error": error.ravel(),
-            "persistence": persistence.ravel(),
-        }
-    )
+def _skill() -> pl.Expr:
+    still = pl.col("rmse_persistence")
+    return pl.when(still > 0).then(1 - pl.col("rmse") / still)

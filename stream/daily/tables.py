@@ -8,7 +8,7 @@ from ...kernels.threads import parallel_for
 from ..engine.pairs import choose_pairs
 from .day import Day
 from .days import days_table
-from .forecast import forecast_table
+from .forecast import forecast_tables
 from .minutes import minutes_table
 from .prepared import PreparedDay
 from .quality import quality_table
@@ -32,8 +32,7 @@ def day_tables(
 
     def of_minutes() -> None:
         tables.update(minutes=minutes_table(prepared), tests=tests_table(prepared))
-        if (forecast := forecast_table(day)) is not None:
-            tables["forecast"] = forecast
+        tables.update(forecast_tables(day))
 
     halves = of_sensors, of_minutes
     parallel_for(

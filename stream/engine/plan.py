@@ -28,6 +28,8 @@ class Plan:
     scales: tuple[int, ...]
     min_mean: float
     pairs: tuple[tuple[str, str], ...] | None
+    horizons: tuple[int, ...] = ()
+    ramp_w_m2: float = 150.0
 
     @classmethod
     def of(cls, analysis: Analysis, cadence_s: int = 1) -> "Plan":
@@ -48,6 +50,8 @@ class Plan:
             scales=tuple(sorted(scale for scale in scales if scale >= 2)),
             min_mean=analysis.min_mean,
             pairs=analysis.pairs,
+            horizons=tuple(ahead // period for ahead in analysis.horizons_s if ahead % period == 0),
+            ramp_w_m2=analysis.ramp_w_m2,
         )
 
     @property

@@ -41,11 +41,15 @@ class Analysis(Settings):
         max_length=128,
     )
     pairs: tuple[tuple[str, str], ...] | None = None
+    horizons_s: tuple[Annotated[int, Field(ge=1, le=900)], ...] = Field((10, 30, 60), max_length=8)
+    ramp_w_m2: float = Field(150.0, gt=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if list(self.scales_s) != sorted(set(self.scales_s)):
             raise ValueError("scales_s must rise, with no scale twice")
+        if list(self.horizons_s) != sorted(set(self.horizons_s)):
+            raise ValueError("horizons_s must rise, with no horizon twice")
         if any(first == second for first, second in self.pairs or ()):
             raise ValueError("pairs: a pair needs two different sensors")
         for key in sorted({"window_s", "step_s"} & self.model_fields_set, reverse=True):

@@ -20,7 +20,7 @@ export class Chart {
   }
 
   /**
-   * `lines` are {name, style, values, forecast: [[seconds ahead, value]]} and `band` is
+   * `lines` are {name, style, values, forecast: [[seconds ahead, value, low, high]]}, `band` is
    * {name, low, high}, with a value or null for each slot from `startS`. The axis runs from
    * `spanS` before `endS` to `aheadS` after it.
    */
@@ -30,7 +30,7 @@ export class Chart {
     const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
     const { lines, band, endS, spanS, aheadS } = data;
     const all = [
-      ...lines.flatMap((line) => [...line.values, ...(line.forecast ?? []).map((pair) => pair[1])]),
+      ...lines.flatMap((line) => [...line.values, ...(line.forecast ?? []).flatMap((point) => point.slice(1))]),
       ...(band ? [...band.low, ...band.high] : []),
     ].filter((value) => value != null);
     this.data = all.length ? data : null;
@@ -78,8 +78,11 @@ export class Chart {
       const d = runs(values).map((slots) => `M${slots.map((slot) => point(slot, values[slot])).join("L")}h0`);
       shapes.push(shape("path", { class: `series ${style}`, d: d.join("") }));
       if (forecast?.length > 1) {
-        const ahead = forecast.map(([seconds, value]) => `${x(endS + seconds)} ${y(value)}`);
-        shapes.push(shape("path", { class: `series forecast ${style}`, d: `M${ahead.join("L")}` }));
+        const edge = (at) => forecast.map((point) => `${x(endS + point[0])} ${y(point[at])}`);
+        shapes.push(
+          shape("path", { class: `likely ${style}`, d: `M${[...edge(2), ...edge(3).reverse()].join("L")}Z` }),
+          shape("path", { class: `series forecast ${style}`, d: `M${edge(1).join("L")}` }),
+        );
       }
     }
     this.cursor = shape("line", { class: "cursor", y1: MARGIN.top, y2: bottom });
@@ -99,7 +102,7 @@ export class Chart {
     const items = lines.map(({ style, name, values }) =>
       item(style, name, element("b", "", fixed(at(values), this.decimals))));
     if (band) items.splice(1, 0, item("band", band.name));
-    if (lines.some((line) => line.forecast?.length > 1)) items.push(item("forecast", "Forecast"));
+    if (lines.some((line) => line.forecast?.length > 1)) items.push(item("forecast", "Forecast, with its 90% band"));
     if (pointing) items.push(element("li", "", `at ${wallClock(timeS, offsetS).slice(11)}`));
     this.legend.replaceChildren(...items);
   }

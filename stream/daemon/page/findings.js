@@ -1,6 +1,6 @@
 // What the page says in words: the headline figures, the daily verdicts and the sources.
 
-import { RAMP_W_M2, changes, isFresh, rampOf } from "./ramps.js";
+import { arrow, changes, isFresh } from "./ramps.js";
 import { NONE, byId, counted, duration, element, fixed, setText, signed, whole } from "./text.js";
 
 const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
@@ -55,18 +55,22 @@ export function drawTiles(latest, networkCv) {
     troubles || (well ? "All are reporting" : "None has reported yet"), Boolean(troubles));
 }
 
-function drawRamp(light, { motion, horizons_s: horizons }) {
+/** The network's warning if it has one, as that is what a plant feels; else the soonest sensor's. */
+function drawRamp(light, { ramps, ramp_w_m2: size, horizons_s: horizons, period_s: periodS }) {
   const foreseen = light.filter((sensor) => changes(sensor).some((change) => change != null));
-  const ramps = foreseen.map(rampOf).filter(Boolean);
-  ramps.sort((one, other) => one.horizon - other.horizon || Math.abs(other.change) - Math.abs(one.change));
-  if (ramps.length) {
-    const { sensor, change, horizon } = ramps[0];
-    tile("ramp", `${change < 0 ? "▼" : "▲"} ${signed(change)}`, "W/m²",
-      `In ${horizons[horizon]} s at ${sensor.slice(0, 24)}; ramps ahead at ${counted(ramps.length, "sensor")}`, true);
+  const warned = new Set(foreseen.filter((sensor) => sensor.ramp).map((sensor) => sensor.sensor));
+  const ramp = ramps.find(({ sensor }) => (sensor == null ? foreseen.length > 1 : false))
+    ?? ramps.find(({ sensor }) => warned.has(sensor));
+  const longest = horizons.findLast((seconds) => seconds % periodS === 0);
+  if (ramp) {
+    const where = ramp.sensor == null ? "of the network's mean" : `at ${ramp.sensor.slice(0, 24)}`;
+    const what = `${ramp.sign < 0 ? "Fall" : "Rise"} of ${fixed(size)}\u00a0W/m² or more ${where}`;
+    const chance = `${fixed(Math.min(100 * ramp.chance, 99))}% likely within ${ramp.horizon_s}\u00a0s`;
+    tile("ramp", `${arrow(ramp)} in ${ramp.lead_s}`, "s", `${what}, ${chance}; ${counted(warned.size, "sensor")} warned`, true);
   } else if (foreseen.length) {
-    tile("ramp", "None", "", `No change over ${RAMP_W_M2} W/m² at the ${counted(foreseen.length, "sensor")} with a forecast`);
+    tile("ramp", "None", "", `No change of ${fixed(size)}\u00a0W/m² is likely within ${longest}\u00a0s`);
   } else {
-    tile("ramp", NONE, "", motion?.speed_ms == null ? "Needs a cloud motion" : "No sensor has another upwind of it");
+    tile("ramp", NONE, "", longest ? "Needs daylight and fresh samples" : "Needs a horizon that is a multiple of the period");
   }
 }
 
@@ -116,7 +120,11 @@ function skillFindings(forecast) {
     : [better ? "mixed" : "lost to persistence", "warn"];
   const errors = forecast.map(({ horizon_s: seconds, skill }) =>
     `${fixed(100 * Math.abs(skill))}% ${skill > 0 ? "less" : "more"} at ${seconds} s`);
-  return [["Ramp forecast", verdict, tone, `Its error against assuming no change: ${errors.join(", ")}`]];
+  const { horizon_s: longest, share, hits, misses, false_warnings: wrong } = forecast.at(-1);
+  const over = share < 1 ? `, over ${fixed(100 * share)}% of the lit time` : "";
+  const caught = hits + misses ? ` It warned of ${fixed(100 * hits / (hits + misses))}% of the ramps within ${longest} s.` : "";
+  const mistaken = hits + wrong ? ` ${fixed(100 * wrong / (hits + wrong))}% of its warnings were false.` : "";
+  return [["Forecast", verdict, tone, `Its error against assuming no change${over}: ${errors.join(", ")}.${caught}${mistaken}`]];
 }
 
 export function drawSources(sources) {

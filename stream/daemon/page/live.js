@@ -4,7 +4,7 @@ import { Chart, newest } from "./chart.js";
 import { drawFaults } from "./faults.js";
 import { drawDaily, drawSources, drawTiles } from "./findings.js";
 import { SiteMap } from "./site-map.js";
-import { changes } from "./ramps.js";
+import { attachRamps, changes, isFresh, path } from "./ramps.js";
 import { SensorTable } from "./sensors.js";
 import { byId, duration, setText, wallClock, zoneLabel } from "./text.js";
 
@@ -60,6 +60,7 @@ async function get(path) {
 async function update() {
   try {
     latest = await get("api/latest?means=false");
+    attachRamps(latest);
     pickOne();
     if (!spanByHand) byId("span").value = latest.period_s < SLOW_S ? "600" : "3600";
     const query = new URLSearchParams(picked.filter(Boolean).map((name) => ["sensor", name]));
@@ -125,14 +126,14 @@ function drawCharts() {
     .map((row) => ({ ...row, name: row.sensor, style: `line-${picked.indexOf(row.sensor)}` }));
   const axis = {
     startS, periodS, endS: startS + (slots - 1) * periodS, spanS: Math.max(slots - 1, 1) * periodS,
-    aheadS: latest.motion ? latest.horizons_s.at(-1) : 0,
+    aheadS: latest.network_forecast ? latest.horizons_s.at(-1) : 0,
     offsetS: latest.utc_offset_s, zone: zoneLabel(latest),
   };
   const whole = { name: "Network mean", style: "network" };
   irradiance.draw({
     ...axis,
     lines: [
-      { ...whole, values: network.mean },
+      { ...whole, values: network.mean, forecast: path(latest.network_forecast, latest.horizons_s) },
       ...own.map((line) => ({ ...line, values: line.value, forecast: forecastOf(line.name) })),
     ],
     band: { name: "Lowest to highest", low: network.min, high: network.max },
@@ -148,9 +149,7 @@ function drawCharts() {
 
 function forecastOf(name) {
   const sensor = latest.sensors.find((one) => one.sensor === name);
-  const ahead = changes(sensor ?? {}).map((change, index) => [latest.horizons_s[index], change]);
-  return [[0, 0], ...ahead.filter(([, change]) => change != null)]
-    .map(([seconds, change]) => [seconds, sensor?.value == null ? null : sensor.value + change]);
+  return path(sensor && isFresh(sensor) ? sensor : null, latest.horizons_s);
 }
 
 byId("login").addEventListener("submit", (event) => {

@@ -1,6 +1,4 @@
-// What a sensor's forecast means for a warning.
-
-export const RAMP_W_M2 = 150;
+// The forecasts and ramp warnings of the daemon's answer, in the forms that the page draws.
 
 export const isFresh = (sensor) => sensor.state === "ok" && sensor.value != null;
 
@@ -10,9 +8,17 @@ export function changes(sensor) {
   return (sensor.forecast ?? []).map((ahead) => (ahead == null ? null : ahead - sensor.value));
 }
 
-/** The first change of at least RAMP_W_M2, with the index of its horizon, or null. */
-export function rampOf(sensor) {
-  const all = changes(sensor);
-  const horizon = all.findIndex((change) => Math.abs(change) >= RAMP_W_M2);
-  return horizon < 0 ? null : { sensor: sensor.sensor, horizon, change: all[horizon] };
+/** Give each fresh sensor its soonest warning, as `ramp`. */
+export function attachRamps({ sensors, ramps }) {
+  const soonest = new Map([...ramps].reverse().map((ramp) => [ramp.sensor, ramp]));
+  for (const sensor of sensors) sensor.ramp = isFresh(sensor) ? soonest.get(sensor.sensor) : null;
+}
+
+export const arrow = (ramp) => (ramp.sign < 0 ? "▼" : "▲");
+
+/** [seconds ahead, value, low, high] from the present on, for a sensor or the network's mean. */
+export function path(now, horizons) {
+  if (now?.value == null) return [];
+  const ahead = horizons.map((seconds, at) => [seconds, now.forecast[at], now.forecast_low[at], now.forecast_high[at]]);
+  return [[0, now.value, now.value, now.value], ...ahead.filter(([, value]) => value != null)];
 }

@@ -1,6 +1,6 @@
 // The table of sensors: filtered, sorted and a page at a time, so that its size does not matter.
 
-import { changes, rampOf } from "./ramps.js";
+import { arrow, changes } from "./ramps.js";
 import { NONE, byId, duration, element, fixed, setText, signed, whole } from "./text.js";
 
 const PAGE_ROWS = 20;
@@ -34,7 +34,7 @@ export class SensorTable {
   draw(latest, picked) {
     Object.assign(this, { latest, picked });
     const horizon = Math.floor(latest.horizons_s.length / 2);
-    setText(byId("ahead-title"), `In ${latest.horizons_s[horizon]} s`);
+    setText(byId("ahead-title"), latest.horizons_s.length ? `In ${latest.horizons_s[horizon]} s` : "Forecast");
     const wanted = byId("filter").value.trim().toLowerCase();
     const rows = latest.sensors
       .filter(({ sensor, state }) => sensor.toLowerCase().includes(wanted) || state === wanted)
@@ -49,7 +49,7 @@ export class SensorTable {
     const body = byId("sensors");
     while (body.rows.length > this.shown.length) body.deleteRow(-1);
     while (body.rows.length < this.shown.length) body.append(this.#newRow(body.rows.length));
-    this.shown.forEach((sensor, index) => fill(body.rows[index], sensor, picked.indexOf(sensor.sensor), horizon));
+    this.shown.forEach((sensor, index) => fill(body.rows[index], sensor, picked.indexOf(sensor.sensor)));
     const range = `${whole(first + 1)}–${whole(first + this.shown.length)} of ${whole(rows.length)}`;
     setText(byId("shown"), rows.length ? range : "No sensors");
     Object.assign(byId("previous"), { hidden: pages === 1, disabled: this.page === 0 });
@@ -79,7 +79,7 @@ export class SensorTable {
   }
 }
 
-function fill(row, sensor, line, horizon) {
+function fill(row, sensor, line) {
   const [name, state, value, ahead, cv, age] = row.cells;
   const isLight = sensor.role === "irradiance";
   const button = name.firstChild;
@@ -93,9 +93,8 @@ function fill(row, sensor, line, horizon) {
   state.firstChild.className = `badge ${{ ok: "good", late: "warn" }[sensor.state] ?? "bad"}`;
   setText(value.firstChild, fixed(sensor.value, isLight || sensor.role === "power" ? 0 : 1));
   setText(value.lastChild, UNITS[sensor.role] ?? "");
-  const ramp = rampOf(sensor);
-  const arrow = ramp?.horizon <= horizon && ramp.change * sensor.change > 0 ? (ramp.change < 0 ? "▼ " : "▲ ") : "";
-  setText(ahead, sensor.change == null ? NONE : arrow + signed(sensor.change));
+  const warning = sensor.ramp?.sign * sensor.change > 0 ? `${arrow(sensor.ramp)} ` : "";
+  setText(ahead, sensor.change == null ? NONE : warning + signed(sensor.change));
   setText(cv, fixed(sensor.cv, 3));
   setText(age, duration(sensor.age_s));
 }

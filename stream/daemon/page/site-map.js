@@ -1,6 +1,6 @@
 // The sensors from above, coloured by irradiance, with the clouds' motion.
 
-import { isFresh, rampOf } from "./ramps.js";
+import { isFresh } from "./ramps.js";
 import { byId, fixed, roundStep, setText, shape } from "./text.js";
 
 // Stops of cividis, which reads the same to those who do not see red or green.
@@ -35,7 +35,7 @@ export class SiteMap {
       const mark = this.marks[index];
       const line = picked.indexOf(sensor.sensor);
       const fresh = isFresh(sensor);
-      mark.setAttribute("d", outline(rampOf(sensor), this.radius));
+      mark.setAttribute("d", outline(sensor.ramp, this.radius));
       mark.setAttribute("fill", fresh ? colour(sensor.value / top) : "none");
       mark.setAttribute("class", fresh ? "mark" : "mark off");
       const [cx, cy] = this.places[index];
@@ -136,7 +136,7 @@ function rose(motion, x, y) {
 
 function outline(ramp, radius) {
   if (!ramp) return `M${-radius} 0a${radius} ${radius} 0 1 0 ${2 * radius} 0a${radius} ${radius} 0 1 0 ${-2 * radius} 0`;
-  const tip = -1.4 * radius * Math.sign(ramp.change);
+  const tip = -1.4 * radius * ramp.sign;
   return `M0 ${tip}L${1.3 * radius} ${-0.65 * tip}H${-1.3 * radius}Z`;
 }
 

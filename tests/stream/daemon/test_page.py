@@ -69,7 +69,8 @@ def test_the_page_shows_a_simulated_sky_and_its_motion(visit, tmp_path):
         expect(page.locator("#clock")).to_have_text("2024-06-20 12:00:10 (UTC+01:00)")
         expect(figure(page, "irradiance")).to_have_text(f"{values[:, -1].mean():.0f}W/m²")
         expect(figure(page, "motion")).to_have_text(re.compile(r"(9|10)\.\dm/s from W"))
-        expect(page.locator("#irradiance .forecast")).to_have_count(1)
+        expect(page.locator("#irradiance .forecast")).to_have_count(2)
+        expect(page.locator("#irradiance .likely")).to_have_count(2)
         expect(figure(page, "ramp")).not_to_have_text("–")  # noqa: RUF001
 
         drawn = points(page, "#irradiance .series.network")

@@ -1,12 +1,9 @@
 import json
 
-import numpy as np
 import polars as pl
 import pytest
 
 from heliostream.stream import Site
-from heliostream.stream.engine.forecast import Forecaster
-from heliostream.stream.engine.pairs import positions_m
 from heliostream.stream.simulate import Simulation
 from support.daemon import batch, inside
 from support.sinks import eventually
@@ -56,18 +53,12 @@ def test_a_stuck_a_dark_and_an_impossible_sensor_and_awkward_names_are_shown_as_
         assert list(by_name(client.latest("sensor=dark&sensor=none"))) == ["dark"]
 
 
-def test_the_latest_values_carry_the_motion_and_the_engines_forecast_under_it(tmp_path):
+def test_the_latest_values_carry_the_motion(tmp_path):
     sky = Simulation(sensors=9, speed_ms=10, from_deg=270, cloud_cover=0.5, spread_m=600)
     edges = NOON * 10**6, (NOON + 1230) * 10**6
     with inside(tmp_path, sky.site) as client:
         client.put(*sky.table(*edges).to_batches())
         latest = eventually(lambda: (now := client.latest())["motion"] and now)
-    motion, sensors = latest["motion"], by_name(latest)
+    motion = latest["motion"]
     assert motion["speed_ms"] == pytest.approx(10, rel=0.15)
     assert motion["from_deg"] == pytest.approx(270, abs=15)
-    forecaster = Forecaster(positions_m(sky.pyranometers, sky.site))
-    forecaster.steer(motion["speed_ms"], motion["from_deg"])
-    expected = forecaster.predict(sky.values(*edges)[:9])
-    assert np.isfinite(expected).sum() > 5
-    found = np.array([sensors[name]["forecast"] for name in sky.pyranometers], float)
-    np.testing.assert_array_equal(found, expected)

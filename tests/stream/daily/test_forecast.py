@@ -1,90 +1,85 @@
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import polars as pl
 import pytest
 
-from heliostream.stream.daily.forecast import forecast_table
-from heliostream.stream.engine.forecast import HORIZONS_S, Forecaster
-from heliostream.stream.engine.pairs import positions_m
-from heliostream.stream.simulate import Simulation
+from heliostream.stream.daily.forecast import forecast_tables, pooled_scores
 from heliostream.stream.site.site import Site
-from support.days import day_from, melpitz_day, oahu_day
-from support.skies import with_motion
-
-START = datetime(2024, 3, 20, 10, tzinfo=UTC)
+from support.days import arc, day_from, melpitz_day, oahu_day
+from support.skies import fronts, frozen_field, square_grid
 
 
-def simulated_day(minutes=30, site=None, **options):
-    simulation = Simulation(**{"cloud_cover": 0.45, "timezone": "UTC", **options})
-    values = simulation.values(START, START + timedelta(minutes=minutes))
-    columns = dict(zip(simulation.names, values, strict=True))
-    return with_motion(
-        day_from(columns, site=simulation.site.under(site or Site()), start_s=36_000)
+def scores(day, sensors=""):
+    return pooled_scores(
+        forecast_tables(day)["forecast"].filter(pl.col("sensor").str.contains(sensors))
     )
 
 
-def pooled_skill(table, horizon_s):
-    rows = table.filter(horizon_s=horizon_s)
-    ours, theirs = (
-        (rows[name] ** 2 * rows["count"]).sum() for name in ("rmse", "rmse_persistence")
+def day_of(values, xy_m=(), **keys):
+    names = [f"s{row:03}" for row in range(len(values))]
+    places = [{"latitude": north / 111_195, "longitude": east / 111_195} for east, north in xy_m]
+    site = Site(sensors=dict(zip(names, places, strict=False))).under(Site(**keys))
+    return day_from(dict(zip(names, values, strict=True)), site=site, start_s=36_000)
+
+
+def test_positions_help_and_the_forecast_learns_without_them_or_with_some():
+    xy_m = square_grid(4, 150)
+    values = frozen_field(xy_m, 10, 250)
+    placed, some, unplaced = (
+        scores(day_of(values, xy_m[:count]))["skill"][1] for count in (16, 12, 0)
     )
-    return 1 - np.sqrt(ours / theirs)
+    assert placed > unplaced + 0.02 and min(some, unplaced) > 0.2
 
 
-def test_the_scores_are_those_of_the_live_forecaster_run_second_by_second():
-    day = simulated_day(sensors=8, spread_m=500, missing=0.02)
-    rows = slice(1, 9)  # between air_temperature and pv_power
-    first = day.columns.start + 36_000
-    values = day.grid.values[rows, first : first + 1860]
-    motions = {row["time"]: row for row in day.rows["motion"].iter_rows(named=True)}
-    forecaster = Forecaster(positions_m(day.grid.names[rows], day.site))
-    forecasts = np.empty((8, 3, 1800))
-    for now in range(1800):
-        if motion := motions.get(START + timedelta(seconds=now)):
-            forecaster.steer(motion["speed_ms"], motion["from_deg"])
-        forecasts[:, :, now] = forecaster.predict(values[:, : now + 1])
-
-    table = forecast_table(day)
-    assert len(table) == 24 and table["count"].sum() > 5000 and table["count"].min() == 0
-    for row in table.iter_rows(named=True):
-        sensor = day.grid.names[rows].index(row["sensor"])
-        later = values[sensor, row["horizon_s"] :][:1800]
-        ours = forecasts[sensor, HORIZONS_S.index(row["horizon_s"])] - later
-        theirs = values[sensor, :1800] - later
-        made = np.isfinite(ours)
-        assert row["count"] == made.sum()
-        assert row["share"] == pytest.approx(made.sum() / np.isfinite(theirs).sum())
-        expected = [None] * 3
-        if made.any():
-            errors = [np.sqrt(np.mean(miss[made] ** 2)) for miss in (ours, theirs)]
-            expected = pytest.approx([*errors, 1 - errors[0] / errors[1]])
-        assert [row["rmse"], row["rmse_persistence"], row["skill"]] == expected
-
-
-def test_the_skill_comes_from_the_wind_and_goes_when_that_is_reversed():
-    day = simulated_day(minutes=90)
-    backwards = day.rows["motion"].with_columns((pl.col("from_deg") + 180) % 360)
-    assert pooled_skill(forecast_table(day), 30) > 0.25
-    assert pooled_skill(forecast_table(replace(day, rows={"motion": backwards})), 30) < 0.05
+def test_a_network_of_several_regions_is_forecast_from_a_few_inputs():
+    xy_m = square_grid(17, 40)
+    found = scores(day_of(fronts(xy_m, 10, 250), xy_m))
+    assert found["count"][1] == 289 * 1770 and found["skill"][1] > 0.3
 
 
 def test_a_tilted_sensor_is_not_forecast_from_horizontal_ones():
-    counts = [
-        forecast_table(simulated_day(site=site)).filter(sensor="ghi_01")["count"].sum()
-        for site in (None, Site(sensors={"ghi_01": {"plane": "tilted"}}))
-    ]
-    assert counts[0] > 0 and counts[1] == 0
+    values = fronts(np.array([[0, 0], [300, 0]]), 10, 270, seconds=3600)
+    alike, tilted = (
+        scores(day_of(values, sensors={"s001": {"plane": plane}}), "s001")["skill"][1]
+        for plane in ("horizontal", "tilted")
+    )
+    assert alike > tilted + 0.15
 
 
-def test_a_clear_day_has_null_scores_and_a_day_without_motion_has_no_table():
-    day = simulated_day(cloud_cover=0)
-    table = forecast_table(day)
-    assert table["share"].max() == 0 and table["skill"].null_count() == len(table) == 51
-    assert forecast_table(replace(day, rows={})) is None
+@pytest.mark.parametrize("plane", ["horizontal", "unknown"])
+def test_random_walks_are_forecast_about_as_by_persistence(plane):
+    values = 900 + np.random.default_rng(0).normal(size=(20, 14_400)).cumsum(axis=1)
+    found = scores(day_of(values, sensors={"*": {"plane": plane}}))
+    assert found["skill"].min() > -0.02 and found["coverage"].is_between(0.87, 0.93).all()
 
 
-@pytest.mark.parametrize("real_day", [oahu_day, melpitz_day])
-def test_real_days_not_used_in_tuning_beat_persistence_by_a_quarter_at_30_s(shared, real_day):
-    assert pooled_skill(forecast_table(with_motion(real_day(shared))), 30) > 0.25
+def test_a_clear_day_gives_no_warning_and_a_stuck_or_dark_sensor_no_skill():
+    assert scores(day_from({"ghi": arc(hours=10)}))["false_warnings"].sum() == 0
+    table = forecast_tables(day_of([np.full(900, 500.0), np.zeros(900)]))["forecast"]
+    assert table["count"].to_list() == [890, 870, 840, 0, 0, 0]
+    assert table["rmse"].to_list() == [0, 0, 0, None, None, None]
+    assert table["skill"].null_count() == 6
+
+
+def test_rows_of_the_first_release_pool_with_their_share():
+    rows = {"horizon_s": 10, "count": [1, 3], "share": [0.2, 0.4], "rmse": [4.0, 0.0]}
+    pooled = pooled_scores(pl.DataFrame(rows | {"rmse_persistence": 8.0})).row(0, named=True)
+    assert (pooled["skill"], pooled["share"]) == pytest.approx((0.75, 0.3))
+    assert pooled["coverage"] is None
+
+
+# The least skills are those of the blend, or of release 0.1, in docs/forecast.md.
+@pytest.mark.parametrize(
+    ("real_day", "least"),
+    [(oahu_day, [29, 37, 37]), (melpitz_day, [18, 26, 3])],
+)
+def test_real_days_reach_the_baselines_and_the_band_holds_90_percent(shared, real_day, least):
+    found = scores(real_day(shared))
+    assert ((100 * found["skill"]).round() >= pl.Series(least)).all()
+    assert found["coverage"].is_between(0.87, 0.93).all()
+
+
+def test_one_real_sensor_with_no_position_loses_nothing_to_persistence(shared):
+    day = oahu_day(shared, located=False)
+    assert scores(replace(day, grid=day.grid.only([0])))["skill"].min() > 0

@@ -1,0 +1,47 @@
+"""Sums over a bounded span of blocks. Each depends on the blocks' numbers, not on when it began."""
+
+import numpy as np
+
+
+class RecentSum:
+    """The sum of what the last `span` blocks added."""
+
+    def __init__(self, span: int) -> None:
+        self._span = span
+        self._added: list[tuple[int, np.ndarray]] = []
+
+    def add(self, block: int, amount: np.ndarray) -> None:
+        """Add a block's amount. Blocks come in order."""
+        self._added = [*self._added, (block, amount)][-self._span :]
+
+    def before(self, block: int) -> np.ndarray | None:
+        """The sum that a block starts with, or None."""
+        amounts = [amount for added, amount in self._added if added >= block - self._span]
+        return sum(amounts[1:], amounts[0]) if amounts else None
+
+
+class EpochSum:
+    """A fading sum over this epoch of `span` blocks and the last, in the room of two amounts."""
+
+    def __init__(self, span: int, half_life: float) -> None:
+        self._span, self._half_life = span, half_life
+        self._sums: dict[int, np.ndarray] = {}
+
+    def add(self, block: int, amount: np.ndarray) -> None:
+        """Add a block's amount. Blocks come in order."""
+        epoch, place = divmod(block, self._span)
+        weighted = amount.astype(np.float32, order="C")
+        weighted *= 2 ** (place / self._half_life)
+        if epoch in self._sums:
+            self._sums[epoch] += weighted
+        else:
+            self._sums = {key: self._sums[key] for key in self._sums.keys() & {epoch - 1}}
+            self._sums[epoch] = weighted
+
+    def before(self, block: int) -> np.ndarray | None:
+        """The sum that a block starts with, up to a factor, or None."""
+        epoch = (block - 1) // self._span
+        present, past = self._sums.get(epoch), self._sums.get(epoch - 1)
+        if present is None or past is None:
+            return past if present is None else present
+        return present + past * 2 ** (-self._span / self._half_life)
