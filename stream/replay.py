@@ -15,6 +15,8 @@ from .errors import InputError
 from .site.site import Site
 from .sources.inputs import Input, open_inputs
 from .store.intake import EXPIRED, Intake
+from .store.rebuilding import source_manifests
+from .store.store import Store
 from .store.writer import StoreWriter
 from .tabular.samples import ReadStats
 
@@ -43,7 +45,8 @@ def replay(
     out : path
         The store. It is made if it does not exist.
     site : Site or path, optional
-        Replaces the store's settings. By default they stay.
+        Replaces the store's settings. By default they stay, and a new store that is made from
+        another's samples takes that one's.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then compute the days.
     progress : callable, optional
@@ -66,13 +69,18 @@ def replay(
     if site is not None and not isinstance(site, Site):
         site = Site.load(site)
     report = progress or (lambda stage, share: None)
-    stats = ReadStats()
+    stats, sources = ReadStats(), source_manifests(paths)
+    if site is None and len(sources) == 1 and not Store.exists(out):
+        site = sources[0].site
     with ExitStack() as stack:
         runner = stack.enter_context(closing(Cluster(scheduler))) if scheduler else on_threads
         store = stack.enter_context(StoreWriter(out, site))
         opened = open_inputs([Path(path) for path in paths], reading_site(store, site), stats)
         with ThreadPoolExecutor(min(cores(), 4)) as pool, closing(Intake(store, pool)) as intake:
+            intake.zone = intake.zone or (sources[0].zone if sources else None)
             _read(opened, intake, report)
+            for source in sources:
+                intake.described.update(source.site.found)
             days = intake.days
             if not days:
                 raise InputError(_why_empty(opened, stats, intake))

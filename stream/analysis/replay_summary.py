@@ -13,8 +13,11 @@ from ..checks.peers import read_profiles, site_now
 from ..checks.record import stored_record
 from ..engine.pairs import ALL_PAIRS_UP_TO, pyranometers
 from ..formatting import listed
+from ..site.history import matches
+from ..site.site import Site
 from ..site.zones import day_bounds, to_datetime
 from ..sources.doubts import check_light
+from ..store.dated_site import site_on
 from ..store.reading import read_parts
 from ..store.store import Store
 from ..tabular.ordering import Change
@@ -125,7 +128,7 @@ def summarise(
         measures.add(store, day)
     names = sorted(measures.names)
     first, last = store.parts("samples", days[0])[0], store.parts("samples", days[-1])[-1]
-    sensors = map(store.site.sensor, names)
+    sensors = map(site_on(store, days[-1]).sensor, names)
     kinds = Counter(
         f"{sensor.plane} irradiance" if sensor.role == "irradiance" else str(sensor.role)
         for sensor in sensors
@@ -209,15 +212,15 @@ class _Measures:
             self._cv += np.bincount(bins, minlength=len(self._cv))
             network = rows("network", "time", "sensors", "cv", "cv_independent", "plane")
             if network is not None:
-                self._add_smoothing(store, variation, network)
+                self._add_smoothing(site_on(store, day), variation, network)
         if (motion := rows("motion", "speed_ms", "from_deg")) is not None:
             speed_ms, from_deg = motion.drop_nulls().to_numpy().T
             tenths = np.minimum(np.rint(10 * speed_ms), 1000).astype(int)
             self._speeds += np.bincount(tenths, minlength=len(self._speeds))
             self._heading += np.exp(1j * np.radians(from_deg)).sum()
 
-    def _add_smoothing(self, store: Store, variation: pl.DataFrame, network: pl.DataFrame) -> None:
-        planes = {name: store.site.sensor(name).plane for name in variation["sensor"].unique()}
+    def _add_smoothing(self, site: Site, variation: pl.DataFrame, network: pl.DataFrame) -> None:
+        planes = {name: site.sensor(name).plane for name in variation["sensor"].unique()}
         plane = pl.col("sensor").replace_strict(planes).alias("plane")
         single = variation.group_by("time", plane).agg(single=pl.sum("std") / pl.sum("mean"))
         windows = network.filter(pl.col("sensors") > 1).join(single, on=["time", "plane"])
@@ -242,7 +245,7 @@ def _quantile_bin(counts: np.ndarray, share: float) -> int:
 
 
 def _warnings(store: Store, names: list[str], measures: _Measures) -> list[str]:
-    site = store.site
+    site = site_on(store)
     light = [names[row] for row in pyranometers(names, site)]
     unplaced = [name for name in light if not site.sensor(name).position]
     warnings = []
@@ -266,7 +269,27 @@ def _warnings(store: Store, names: list[str], measures: _Measures) -> list[str]:
     paired = {name for pair in site.analysis.pairs or () for name in pair}
     if unknown := sorted(paired - set(store.names)):
         warnings.append(f"analysis.pairs names {listed(unknown)}, which the store does not have")
+    if idle := _idle_entries(site, store.names):
+        warnings.append(f"changes or events name {listed(idle)}, which the store does not have")
     return warnings
+
+
+def _idle_entries(site: Site, names: Sequence[str]) -> list[str]:
+    """The names and patterns in changes and events that concern none of the sensors."""
+    used = (
+        {(change.start, change.note) for name in names for _, change in site.changes(name)}
+        if site.change_times_us
+        else ()
+    )
+    idle = {
+        key
+        for key, section in site.sensors.items()
+        if any((change.start, change.note) not in used for change in section.changes or ())
+    }
+    for key in {key for event in site.events for key in event.sensors or ()}:
+        if not any(matches(name, key) for name in names):
+            idle.add(key)
+    return sorted(idle)
 
 
 def _counts(counts: dict[str, int]) -> str:

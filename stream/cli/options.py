@@ -2,7 +2,7 @@
 
 import datetime
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -51,17 +51,24 @@ class SiteFlags(NamedTuple):
     timezone: Timezone = None
     hold_s: HoldS = None
 
-    def load(self, store: Path | None = None) -> "Site":
-        """The site file, or else the site saved in ``store``. The other flags override it."""
+    def load(self, store: Path | None = None, inputs: Sequence[Path] = ()) -> "Site":
+        """The site file, or else the site saved in ``store``. The other flags override it.
+
+        A new store that is made from another's samples, in ``inputs``, takes that one's site.
+        """
         from ..site.site import Site
 
         file, positions, timezone, hold_s = self
         given = Site.load(file, positions=positions, timezone=timezone, hold_s=hold_s)
         if file or not store:
             return given
+        from ..store.rebuilding import source_manifests
         from ..store.store import Store
 
-        return Store(store).site.under(given) if Store.exists(store) else given
+        if Store.exists(store):
+            return Store(store).site.under(given)
+        sources = source_manifests(inputs)
+        return sources[0].site.under(given) if len(sources) == 1 else given
 
 
 NO_FLAGS = SiteFlags()

@@ -20,7 +20,7 @@ def replay(
 ) -> None:
     """Add logs to a store, and compute the tables of the days that they cover."""
     tune_for_batch_job()
-    site = site_flags.load(out)
+    site = site_flags.load(out, inputs)
     from ..replay import replay as run
 
     with progress_bar() as progress:

@@ -125,22 +125,19 @@ def _sensors_of(store: Store, day: date, grid: Grid, stamped: set[str]) -> set[s
     start_us, end_us = day_bounds(day, store.zone)
     first, stop = plan.slot(start_us) - grid.origin, plan.slot(end_us) - grid.origin
     brief = plan.period_s <= _SLOWEST_TO_CLOSE_S
-    last_us = max((part.end_us for part in store.parts("samples", day)), default=end_us)
-    closing = brief and last_us - start_us <= plan.period_us // 4
+    rows, column = grid.impossible.T
+    refused = set(np.unique(rows[(column >= first) & (column < stop)]).tolist())
     own = set(stamped)
-    for row, (name, values) in enumerate(zip(grid.names, grid.values, strict=True)):
-        sensor = site.at(start_us).sensor(name)
-        if closing and np.isfinite(values[:first]).any():
-            own.discard(name)
+    for row, name in enumerate(grid.names):
+        there, sensor = np.isfinite(grid.values[row]), site.at(start_us).sensor(name)
+        inside = there[first + brief + plan.hold : stop]
         if sensor.stamps == "end" or sensor.clock_offset_s:
-            refused = grid.impossible[grid.impossible[:, 0] == row, 1]
-            if np.isfinite(values[first + plan.hold + closing : stop - brief]).any():
+            if inside[: len(inside) - brief].any():
                 own.add(name)
-            elif not (
-                np.isfinite(values[first:stop]).any()
-                or ((refused >= first) & (refused < stop)).any()
-            ):
+            elif not (there[first:stop].any() or row in refused):
                 own.discard(name)
+        if brief and there[first] and there[:first].any() and not (inside.any() or row in refused):
+            own.discard(name)
     return own
 
 

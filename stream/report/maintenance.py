@@ -89,16 +89,7 @@ def marked(section: Section, scope: Scope, entries: Sequence[LogEntry]) -> Secti
     # A day's bar or point is centred on its date's midnight, and stands for its noon.
     shapes = marks(entries, span_us, lambda time_us: _clock(scope, time_us, hours=-12))
     blocks = [
-        replace(
-            block,
-            plot_layout={
-                **block.plot_layout,
-                "shapes": [*block.plot_layout.get("shapes", ()), *shapes],
-            },
-        )
-        if isinstance(block, Chart) and block.plot_layout.get("xaxis", {}).get("type") == "date"
-        else block
-        for block in section.blocks
+        _with(block, shapes) if isinstance(block, Chart) else block for block in section.blocks
     ]
     return replace(section, blocks=blocks)
 
@@ -133,6 +124,17 @@ def marks(
             shape["label"] = text | place
         shapes.append(shape)
     return shapes
+
+
+def _with(chart: Chart, shapes: list[Spec]) -> Chart:
+    layout = chart.plot_layout
+    if layout.get("xaxis", {}).get("type") != "date":
+        return chart
+    if any(
+        trace.get("type") == "heatmap" for trace in chart.traces
+    ):  # text cannot be read on its colours
+        shapes = [{**shape, "label": {}} for shape in shapes]
+    return replace(chart, plot_layout={**layout, "shapes": [*layout.get("shapes", ()), *shapes]})
 
 
 def _until(scope: Scope, entry: LogEntry) -> str:

@@ -90,6 +90,11 @@ def _bridged(store: Store, means: pl.DataFrame, names: list[str]) -> pl.DataFram
     return joined.with_columns(pl.col("mean") * pl.col("factor").fill_nan(1).fill_null(1))
 
 
+def _was_turned(store: Store, name: str) -> bool:
+    states = (store.site, *(store.site.at(time_us) for time_us, _ in store.site.changes(name)))
+    return len({state.sensor(name).orientation for state in states}) > 1
+
+
 def _members(store: Store, column: str) -> list[str]:
     names, site = store.names, store.site
     if column in names:
@@ -97,7 +102,9 @@ def _members(store: Store, column: str) -> list[str]:
     if len(alike := [name for name in names if name.lower() == column.lower()]) == 1:
         return alike
     if column.lower() in ("irradiance", "ghi") and (light := groups(names, site)):
-        return [names[row] for row in light[0]]
+        first = [names[row] for row in light[0]]
+        # One that was turned has seen two kinds of light, and serves only if there is no other.
+        return [name for name in first if not _was_turned(store, name)] or first
     if column.lower() == "power" and (rows := site_power(names, site)):
         return [names[row] for row in rows]
     for role in (column.lower(), *["module_temperature"] * (column.lower() == "temperature")):

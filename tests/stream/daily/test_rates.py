@@ -91,6 +91,13 @@ def test_stamps_that_end_their_intervals_give_the_days_of_those_that_start_them(
     assert all(first.equals(second) for first, second in zip(*tables, strict=True))
 
 
+def test_a_sensor_that_closes_at_midnight_has_no_day_after_it(tmp_path):
+    hours = np.arange(0, 2 * DAY + 1, 3600)
+    found = run(tmp_path, logged("a", hours[:25]), logged("b", hours), latitude=0, longitude=0)
+    assert read(found.store, "days")["sensor"].to_list() == ["a", "b", "b"]
+    assert (found.days, found.daylight_coverage, found.added) == (2, 1, 25 + 49)
+
+
 @pytest.mark.parametrize(
     ("name", "days", "wh_m2"),
     [("rate-change", 6, 6875), ("minute-59", 3, 6850), ("closing-midnight", 2, None)],

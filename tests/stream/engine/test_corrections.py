@@ -13,6 +13,7 @@ from heliostream.stream.compute.refresh import refresh_days, refresh_history, re
 from heliostream.stream.daemon.view import LiveView
 from heliostream.stream.store.writer import StoreWriter
 from heliostream.stream.tables import STEP_TABLES, TABLES
+from support.daemon import assert_equals_replay, batch, inside
 from support.stores import NOON, SHORT, assert_same_tables, cloudy, long, samples_of, saved
 
 DERIVED = [table for table in TABLES if table != "samples"]
@@ -129,3 +130,19 @@ def test_the_live_view_shows_a_sensor_as_it_now_is(tmp_path):
     assert seen.site.sensor("a").plane == "tilted"
     assert seen.sensors["value"].tolist() == [2 * rows["a"][-1], rows["b"][-1], rows["c"][-1]]
     assert (seen.sensors["time_us"] // 10**6 - NOON).tolist() == [6, 9, 9]
+
+
+def test_a_daemon_with_changes_across_midnight_ends_with_the_tables_of_a_replay(tmp_path):
+    rows, midnight = cloudy(600, NOON + 42_900), 43_200
+    changed = site(
+        [{"from": at(midnight + 100), "to": at(midnight + 160), "exclude": True}],
+        "end",
+        a=[{"from": at(midnight - 200), "clock_offset_s": 40, "gain": 1.1}],
+        b=[{"from": at(midnight + 20), "latitude": 45.0004, "longitude": 8}],
+    )
+    with inside(tmp_path / "live", changed) as client:
+        for piece in rows.iter_slices(50):
+            client.put(batch(piece))
+        shown = {sensor["sensor"]: sensor for sensor in client.latest()["sensors"]}
+    assert shown["b"]["latitude"] == 45.0004
+    assert_equals_replay(tmp_path / "live", rows, site=changed)

@@ -43,6 +43,10 @@ def replayed(tmp_path_factory):
     return replay(saved(ROWS, folder / "log.parquet"), folder / "store", SITE)
 
 
+def test_an_entry_that_concerns_no_sensor_is_warned_of(replayed):
+    assert "changes or events name typo, z*, which the store does not have" in replayed.warnings
+
+
 def test_pairs_are_summarised_over_the_days_since_they_moved(replayed):
     assert smoothing(replayed.store).days == (date(2024, 6, 4),)
     assert len(smoothing(replayed.store, end=date(2024, 6, 3)).days) == 2
