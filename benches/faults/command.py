@@ -42,11 +42,13 @@ def findings(
         print(to_json(rows))
         return
     header = ("case", "data", "trials", "named, %", "median days", "false", "sound sensor-years")
+    decimals = {"trials": 0, "named_pct": 0, "median_delay_days": 0, "false_findings": 0}
+    decimals["sound_sensor_years"] = 1
     lines = [
-        [row["case"], row["data"], *map(number, list(row.values())[2:], (0, 0, 0, 0, 1))]
+        [row["case"], row["data"], *(number(row[key], places) for key, places in decimals.items())]
         for row in rows
     ]
-    print(text_table(header, lines))
+    print(text_table(header, lines, 2))
 
 
 def _row(case: str, data: str, faulty: bool, outcomes: list) -> dict[str, Any]:
@@ -59,4 +61,5 @@ def _row(case: str, data: str, faulty: bool, outcomes: list) -> dict[str, Any]:
         "median_delay_days": median(delays) if delays else None,
         "false_findings": sum(len(each.false) for each in outcomes),
         "sound_sensor_years": sum(each.sound_sensor_days for each in outcomes) / 365.25,
+        "false": sorted((found for each in outcomes for found in each.false), key=str),
     }

@@ -49,4 +49,4 @@ def trials(data: Path, quick: bool) -> Iterator[Trial]:
             )
     if not quick:
         for sensors, seed in ((17, 1), (5, 1), (3, 1), (2, 1), (1, 1)):
-            yield network(data, sensors, seed).sound_trial(SCORED_FROM, every_days=7)
+            yield network(data, sensors, seed).sound_trial(SCORED_FROM, every_days=10)

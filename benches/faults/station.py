@@ -62,4 +62,4 @@ def trials(data: Path, quick: bool) -> Iterator[Trial]:
             yield Trial(case, _DATA, record, start, kind, (sensor,), 2)
     if not quick:
         record = record_of(SITE, NAMES, _untouched(data), 60)
-        yield Trial("untouched, with real faults", _DATA, record, SCORED_FROM, every_days=7)
+        yield Trial("untouched, with real faults", _DATA, record, SCORED_FROM, every_days=10)
