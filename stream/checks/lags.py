@@ -30,25 +30,28 @@ _SEARCH_BLOCK_S = 8
 
 
 def summarize(prepared: PreparedDay) -> Summaries:
-    """`lag_residuals` of `measure`, for each orientation that has a network."""
+    """`lag_residuals` and `lag_partner_m` of `measure`, for each orientation's network."""
     if prepared.period_s > _SLOWEST_S or not prepared.day.site.has_positions:
         return {}
     xy_m = positions_m(prepared.names, prepared.day.site)
     residuals = np.full((len(xy_m), KEPT_WINDOWS, 3), np.nan)
+    partner_m = np.full((len(xy_m), 2), np.nan)
     for group in prepared.groups:
         rows = group[np.isfinite(xy_m[group, 0]) & prepared.count[group].any(axis=1)]
         if len(rows) >= FEWEST_SENSORS:
             signals = [prepared.values[row] for row in rows]
-            residuals[rows] = measure(signals, xy_m[rows], prepared.period_s)
+            residuals[rows], partner_m[rows] = measure(signals, xy_m[rows], prepared.period_s)
     if np.isnan(residuals).all():
         return {}
-    return {"lag_residuals": residuals.reshape(len(xy_m), -1)}
+    return {"lag_residuals": residuals.reshape(len(xy_m), -1), "lag_partner_m": partner_m}
 
 
-def measure(signals: list[np.ndarray], xy_m: np.ndarray, period_s: int) -> np.ndarray:
-    """Each sensor's residuals in its clearest windows.
+def measure(
+    signals: list[np.ndarray], xy_m: np.ndarray, period_s: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each sensor's residuals in its clearest windows, and the way to its sole partner, if any.
 
-    The result is (sensors, `KEPT_WINDOWS`, 3): the residual in seconds, and the slowness east and
+    The first is (sensors, `KEPT_WINDOWS`, 3): the residual in seconds, and the slowness east and
     north in seconds per metre. A sensor's partners are its nearest neighbours. If it does not fit
     them, they become the sensors that it resembles most at any lag, wherever those are.
     """
@@ -57,7 +60,7 @@ def measure(signals: list[np.ndarray], xy_m: np.ndarray, period_s: int) -> np.nd
     kept = np.full((len(signals), KEPT_WINDOWS, 3), np.nan)
     windows = _CloudWindows.of_broken_cloud(signals, period_s)
     if len(windows.starts) < FEWEST_WINDOWS:
-        return kept
+        return kept, np.full_like(xy_m, np.nan)
     rows = np.arange(len(signals))
     near = KDTree(xy_m).query(xy_m, k=min(_PARTNERS + 1, len(rows)))[1]
     # Sensors at one place come in any order, so a sensor need not be its own first neighbour.
@@ -65,6 +68,7 @@ def measure(signals: list[np.ndarray], xy_m: np.ndarray, period_s: int) -> np.nd
     partners = np.take_along_axis(near, order[:, :-1], axis=1)
     lag_s, peak = windows.lags(rows, partners, 0)
     fit = NetworkFit(xy_m, partners, lag_s, peak, period_s)
+    sole = fit.sole_partner
     if len(suspects := fit.suspects()):
         for row, (alike, late) in zip(suspects, _alike(windows, suspects, partners), strict=True):
             other_lag_s, other_peak = windows.lags(rows[row : row + 1], alike[None], late)[:, 0]
@@ -79,7 +83,7 @@ def measure(signals: list[np.ndarray], xy_m: np.ndarray, period_s: int) -> np.nd
     kept[:, : best.shape[1], 0] = np.take_along_axis(fit.residual_s, best, axis=1)
     kept[:, : best.shape[1], 1:] = np.take_along_axis(fit.slowness, best[..., None], axis=1)
     kept[np.isnan(kept[..., 0])] = np.nan
-    return kept
+    return kept, np.where(sole[:, None] < 0, np.nan, xy_m[sole] - xy_m)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ FEWEST_WINDOWS = 6
 _LEAST_PEAK = 0.5
 _LEAST_AGREEING = 0.7  # of the pairs' weight; two layers of cloud give less
 _MOST_SUSPECTS = 8
+_MOST_SHARE = 0.8
 
 
 class NetworkFit:
@@ -37,15 +38,19 @@ class NetworkFit:
         self._least_s = max(1.0, period_s / 2)
         weight = (peak >= _LEAST_PEAK) * peak**4 / (1.05 - np.minimum(peak, 1) ** 2)
         self.trusted = np.ones(len(xy_m), bool) if trusted is None else trusted.copy()
-        for _ in range(6):
+        for turn in range(6):
             usable = weight * self.trusted[partners][..., None]
             self.slowness = self._slowness(usable * self.trusted[:, None, None])
             self._find_residuals(usable)
+            main = np.take_along_axis(partners, self._main[:, None], axis=1)[:, 0]
+            if not turn:
+                alone = (self._main_share > _MOST_SHARE) & (main[main] == np.arange(len(main)))
+                self.sole_partner = np.where(alone & alone[main], main, -1)
+                """For two sensors that are timed by little but each other, the other; else -1."""
             self._misfit = self._misfits()
             # One that fits now was only beside a faulty one.
             self.trusted |= (self._misfit < 0.7) & (np.abs(self._others_s) < self._least_s)
             # Where a sensor's main partner is further off the other way, that one is to blame.
-            main = np.take_along_axis(partners, self._main[:, None], axis=1)[:, 0]
             blames = (self._misfit > 1) & self.trusted & self.trusted[main]
             blames &= -self._others_s[main] * np.sign(self._others_s) > np.abs(self._others_s)
             rank = self._misfit * self.trusted * ~blames
@@ -123,6 +128,7 @@ class NetworkFit:
         middle_s = np.take_along_axis(miss_s, np.take_along_axis(order, middle, axis=1), axis=1)
         weight = weight / (1 + (miss_s - middle_s) ** 2 / (variance / 4)) ** 2
         self.support, self._main = weight.sum(axis=1), weight.sum(axis=2).argmax(axis=1)
+        self._main_share = weight.sum(axis=2).max(axis=1) / (self.support.sum(axis=1) + 1e-300)
         others = (weight > 0) & (np.arange(weight.shape[1]) != self._main[:, None])[..., None]
         self._others_s = median(np.where(others, miss_s, np.nan).reshape(len(weight), -1))
         total = np.where(self.support > 0, self.support, np.nan)

@@ -94,6 +94,7 @@ class _Network:
     """Sensors of one orientation. Each has its own days that can be judged, the newest first."""
 
     def __init__(self, record: Record, group: np.ndarray, windows: np.ndarray) -> None:
+        self._record, self._group = record, group
         self._site, self._period_s = record.site.at(), record.period_s
         self._names = [record.names[row] for row in group]
         self._xy_m = positions_m(self._names, self._site)
@@ -165,6 +166,15 @@ class _Network:
     def _since(self, row: int, days: int) -> date:
         return self._dates[row, days - 1].item()
 
+    def _doubt(self, row: int, offset_s: float) -> str:
+        """A small offset of one of two sensors that time each other may be the other's."""
+        ways_m = self._record.summary("lag_partner_m", LOOK_BACK_DAYS)[self._group[row]]
+        way_m = ways_m[self._record.dates(LOOK_BACK_DAYS) == self._dates[row, 0]][0]
+        if abs(offset_s) > 20 * self._period_s or not np.isfinite(way_m).any():
+            return ""
+        other = self._names[np.nanargmin(np.hypot(*(self._xy_m - self._xy_m[row] - way_m).T))]
+        return f" Only {other} was in line with it and the wind, so the fault may be {other}'s."
+
     def _late(self, row: int, days: int, fits: _Fits) -> Finding:
         name, since, offset_s = self._names[row], self._since(row, days), float(fits.offset_s[0])
         offset_s = round(offset_s, 1 if abs(offset_s) < 10 else None)
@@ -182,8 +192,9 @@ class _Network:
                 "the wind has varied too little to tell."
             )
             advice += " and its position"
+        message += self._doubt(row, offset_s)
         if 0 < offset_s < 10:
-            advice += ". A slower type of pyranometer than its neighbours also lags so"
+            advice += ". A slower type of pyranometer would lag in the same way"
         advice += ". To correct the stored stamps, add to the site file:\n"
         advice += clock_lines(self._site, name, since, offset_s)
         evidence = self._evidence(row, days, fits.moved_m[0], offset_s)

@@ -1,13 +1,12 @@
 """The section on cloud motion: the map, the motion over a day, and pairs' correlation over lag."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from ...kernels import cross_correlation
 from ...kernels.summaries import quantiles
+from ..analysis.cloud_regimes import Regime, cloud_regimes, stored_regimes
 from ..engine.pairs import choose_pairs, positions_m
 from ..formatting import duration
 from ..store.dated_site import site_on
@@ -24,21 +23,7 @@ _MOST_CURVES = 1500
 _MOST_LAG_CELLS = 400_000
 _MOST_STEPS = 1500
 _MOST_WINDOWS = 200
-_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _POSITIONS = "the positions of three or more pyranometers that are not in a line (--positions)."
-
-
-@dataclass(frozen=True)
-class _Motion:
-    """A day's median motion, and the share of its windows that showed one."""
-
-    speed_ms: float
-    from_deg: float
-    share: float
-
-    def text(self) -> str:
-        point = _POINTS[round(self.from_deg / 45) % 8]
-        return f"{self.speed_ms:.1f} m/s from the {point} ({self.from_deg:.0f}°)"
 
 
 class CloudCharts:
@@ -48,8 +33,9 @@ class CloudCharts:
         self._scope = scope
         self._xy_m = positions_m(scope.sensors, site_on(scope.store))
         self._pairs = self._chosen_pairs()
-        self._motions: dict[int, _Motion] = {}
-        self._reasons: dict[int, str] = {}
+        self._moving = False
+        self._typical: dict[int, Regime] = {}
+        self._remarks: dict[int, str] = {}
         self._variants: dict[str, list[Variant]] = {"speed": [], "direction": [], "lag": []}
         self._opening_pair = 0
 
@@ -73,12 +59,17 @@ class CloudCharts:
         rows, when = closeup.rows("motion"), {"day": number}
         known = rows.drop_nulls("speed_ms")
         if len(known):
-            self._motions[number] = _median_motion(known, len(rows))
+            self._moving, clouds = True, cloud_regimes(rows, self._scope.store.zone)
+            if clouds.typical:
+                self._typical[number] = clouds.typical
+            share = f"{len(known) / len(rows):.0%} of the day's windows"
+            self._remarks[number] = f"A motion showed in {share}: {clouds.text()}."
         else:
-            self._reasons[number] = min(rows["status"].mode(), default="too little light")
+            reason = min(rows["status"].mode(), default="too little light")
+            self._remarks[number] = f"No cloud motion on this day: {reason}."
         for name, column in (("speed", "speed_ms"), ("direction", "from_deg")):
             trace = closeup.series(closeup.on_steps(known, column), _MOST_STEPS, stepped=True)
-            plot_layout, note = closeup.plot_layout, "" if len(known) else self._remark(number)
+            plot_layout, note = closeup.plot_layout, "" if len(known) else self._remarks[number]
             if name == "speed" and len(known):
                 speeds = known[column].to_numpy()
                 top = 1.6 * np.quantile(speeds, 0.9)
@@ -118,7 +109,7 @@ class CloudCharts:
             }
             lag_s = (peak - plan.max_lag) * plan.period_s
             note = self._lag_note(pair, lag_s, middle[peak], middle[plan.max_lag])
-            if (motion := self._motions.get(number)) and np.isfinite(self._distance_m(pair)):
+            if (motion := self._typical.get(number)) and np.isfinite(self._distance_m(pair)):
                 heading = np.radians(motion.from_deg + 180)
                 apart_m = self._xy_m[pair[1]] - self._xy_m[pair[0]]
                 expected_s = apart_m @ [np.sin(heading), np.cos(heading)] / motion.speed_ms
@@ -139,11 +130,6 @@ class CloudCharts:
             f"and {r0:z.2f} with no lag."
         )
 
-    def _remark(self, number: int) -> str:
-        if motion := self._motions.get(number):
-            return f"Clouds at {motion.text()}, seen in {motion.share:.0%} of the day's windows."
-        return f"No cloud motion on this day: {self._reasons[number]}."
-
     def section(self) -> Section:
         """The section, once every day is added."""
         scope = self._scope
@@ -152,13 +138,13 @@ class CloudCharts:
         placed = int(np.isfinite(self._xy_m[:, 0]).sum())
         if placed and scope.shown:
             days = range(len(scope.shown))
-            headings = {number: motion.from_deg for number, motion in self._motions.items()}
-            remarks = [self._remark(number) if placed > 2 else "" for number in days]
+            headings = {number: motion.from_deg for number, motion in self._typical.items()}
+            remarks = [self._remarks[number] if placed > 2 else "" for number in days]
             blocks.append(site_map_chart(scope, headings, remarks, self._pairs))
         if self._variants["lag"]:
             menus.append(Choice("pair", "Pair", self._pair_names(), self._opening_pair))
             blocks.append(self._lag_chart())
-        if self._motions:
+        if self._moving:
             blocks += self._motion_charts()
         if blocks:
             blocks.insert(0, Choices(menus))
@@ -167,10 +153,10 @@ class CloudCharts:
             blocks.append(Needs("Correlation over lag", need))
         if placed < 3:
             blocks.append(Needs("Cloud motion", f"needs {_POSITIONS}"))
-        elif not self._motions:
+        elif not self._moving:
             need = "needs passing clouds, and samples a few seconds apart. These days showed none."
             blocks.append(Needs("Cloud motion", need))
-        warning, skill = warning_blocks(scope.store) if self._motions else ([], [])
+        warning, skill = warning_blocks(scope.store) if self._moving else ([], [])
         findings, tiles = self._headline(skill)
         return Section(
             "clouds",
@@ -181,14 +167,16 @@ class CloudCharts:
         )
 
     def _headline(self, skill: list[str]) -> tuple[list[str], list[Tile]]:
-        scope = self._scope
-        if not self._motions:
+        if not self._moving:
             return [], []
-        number = max(self._motions, key=lambda at: (scope.shown[at] == scope.day, at))
-        motion, day = self._motions[number], scope.shown[number]
-        note = f"from {motion.from_deg:.0f}°, on {day}"
-        tile = Tile("Cloud motion", f"{motion.speed_ms:.1f}", "m/s", note)
-        return [" ".join([f"On {day} the clouds crossed at {motion.text()}.", *skill])], [tile]
+        days = self._scope.store.days("motion")
+        clouds = stored_regimes(self._scope.store, days)
+        span = f"on {days[0]}" if len(days) == 1 else f"over {len(days):,} days"
+        tile = Tile("Cloud motion", "varied", "", f"no typical one {span}")
+        if typical := clouds.typical:
+            note = f"from {typical.from_deg:.0f}°, {span}"
+            tile = Tile("Cloud motion", f"{typical.speed_ms:.1f}", "m/s", note)
+        return [" ".join([f"Clouds {span}: {clouds.text()}.", *skill])], [tile]
 
     def _pair_names(self) -> list[str]:
         return [
@@ -246,12 +234,3 @@ class CloudCharts:
             )
             for name, (title, yaxis, hover) in kinds.items()
         ]
-
-
-def _median_motion(known: pl.DataFrame, windows: int) -> _Motion:
-    """Directions are measured from their mean, so that 359 and 1 degrees lie side by side."""
-    turns = np.exp(1j * np.radians(known["from_deg"].to_numpy()))
-    mean = np.angle(turns.sum())
-    from_deg = np.degrees(mean + np.median(np.angle(turns * np.exp(-1j * mean)))) % 360
-    speed_ms = np.median(known["speed_ms"].to_numpy())
-    return _Motion(float(speed_ms), float(from_deg), len(known) / windows)
