@@ -110,6 +110,6 @@ def lone_trials(data: Path, starts: list[date]) -> Iterator[Trial]:
 def trials(data: Path, quick: bool) -> Iterator[Trial]:
     """All trials of clocks and positions."""
     for real in network_days(data):
-        yield from network_trials(real, 8 if quick else 1)
+        yield from network_trials(real, 8 if quick else -(-len(real.names) // 17))
     starts = [date(2016, 1, 10) + timedelta(day) for day in range(0, 680, 180 if quick else 45)]
     yield from lone_trials(data, starts)

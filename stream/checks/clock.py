@@ -13,7 +13,7 @@ from . import lags, sun_times, timing
 from .finding import Evidence, Finding, Trace
 from .record import WINDOW_DAYS, Record, Summaries
 from .remedies import clock_lines
-from .sun_times import DAWN, DEGREE, DUSK, NOON
+from .sun_times import CLEAR_DAY_ERROR_S, DAWN, DEGREE, DUSK, NOON, NOON_ERROR
 
 _RECENT_DAYS = 30
 _LEAST_OFFSET_S = 420
@@ -74,10 +74,10 @@ def _against_the_sun(record: Record) -> Iterator[Finding]:
 
 def _daily_offsets(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each day's offset and its error. The more that cloud shortened the day, the less it says."""
-    dawn, dusk, degree, noon = np.moveaxis(times.astype(np.float64), -1, 0)
+    dawn, dusk, degree, noon, noon_error_s = np.moveaxis(times.astype(np.float64), -1, 0)
     error_s = 0.25 * degree + 0.25 * np.abs(dawn - dusk)
     seen = np.isfinite(error_s)
-    return np.where(seen, (dawn + dusk) / 2, noon), np.where(seen, error_s, 120.0)
+    return np.where(seen, (dawn + dusk) / 2, noon), np.where(seen, error_s, noon_error_s)
 
 
 def _offset(record: Record, row: int, times: np.ndarray, sensors: int) -> _Offset | None:
@@ -115,8 +115,8 @@ def _offset(record: Record, row: int, times: np.ndarray, sensors: int) -> _Offse
         # Light came, or stayed, while the sun was lower than any sky allows.
         if (beyond > 0.6).sum() < max(2, count / 20) and not (beyond > 3).all():
             return None
-    elif sensors < 3:
-        least_s += 1200  # without twilight, a sensor that leans a few degrees east looks early too
+    elif sensors < 3 or not (times[:, NOON_ERROR] == CLEAR_DAY_ERROR_S).any():
+        least_s += 1200  # without twilight, clouds or a tilt of a few degrees can shift noon so far
     return _Offset(row, offset_s, int(days[count - 1]) + 1) if abs(offset_s) > least_s else None
 
 

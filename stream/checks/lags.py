@@ -16,7 +16,7 @@ from .network_fit import FEWEST_WINDOWS, NetworkFit
 from .record import Summaries
 
 KEPT_WINDOWS = 40
-FEWEST_SENSORS = 5
+FEWEST_SENSORS = 6
 
 _SLOWEST_S = 60
 _WINDOW_S = 300
@@ -185,5 +185,9 @@ def _alike(
         alike = np.argsort(-peak, kind="stable")[: partners.shape[1]]
         best = lag[alike[:3]]
         late = int(np.median(best[np.abs(best - best[0]) < windows.reach]))
-        found.append((alike, late if abs(late) > windows.reach // 3 else 0))
+        # Its best partners may share one wrong clock, so the whole network has a vote.
+        lag = np.delete(lag, suspects)
+        off, on = (np.abs(lag - each) for each in (late, 0))
+        votes = np.sign(on - off)[np.minimum(on, off) < windows.reach].sum()
+        found.append((alike, late if abs(late) > windows.reach // 3 and votes > 0 else 0))
     return found

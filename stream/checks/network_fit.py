@@ -7,7 +7,7 @@ from ...kernels.summaries import median
 FEWEST_WINDOWS = 6
 
 _LEAST_PEAK = 0.5
-_LEAST_AGREEING = 0.7  # of the pairs' weight; two layers of cloud give less
+_LEAST_AGREEING = 0.75  # of the weight that agrees in a good window; two layers give less
 _MOST_SUSPECTS = 8
 _MOST_SHARE = 0.8
 
@@ -107,7 +107,10 @@ class NetworkFit:
             now = start / (miss_s + self._least_s) if turn < 6 else weight / variance / (1 + misses)
         agreeing = weight * (misses < 4)
         sound = (agreeing > 0).sum(axis=0) >= 8
-        sound &= agreeing.sum(axis=0) > _LEAST_AGREEING * weight.sum(axis=0)
+        share = agreeing.sum(axis=0) / (weight.sum(axis=0) + 1e-300)
+        # Until they are set aside, faulty sensors lower the share of every window.
+        usual = np.quantile(share[sound], 0.75) if sound.any() else 1.0
+        sound &= share > max(_LEAST_AGREEING * usual, 0.3)
         sums = np.concatenate([terms[..., None] * now, apart_m[..., None] * (now * lag_s)])
         own = np.array([self._pairs_of @ each for each in sums])
         slowness = _solved(*(sums.sum(axis=1, keepdims=True) - own))

@@ -13,7 +13,8 @@ from ..site.sensor import Sensor
 from ..site.solar import solar_time
 from .record import Summaries
 
-DAWN, DUSK, DEGREE, NOON = range(4)
+DAWN, DUSK, DEGREE, NOON, NOON_ERROR = range(5)
+CLEAR_DAY_ERROR_S = 120.0
 
 _DAY_S = 86_400
 _SLOWEST_S = 3600
@@ -24,16 +25,16 @@ _SLOWEST_FOR_NOON_S = 300
 
 
 def summarize(prepared: PreparedDay) -> Summaries:
-    """`sun_times`, in seconds: how late `DAWN` and `DUSK` are against a clear sky's, and how long
-    the sun then takes to climb a `DEGREE`.
+    """`sun_times`, in seconds from the start of a slot, which is what a logger stamps.
 
-    Where the nights are not recorded, `NOON` is how late the clear-sky curve of the horizontal
-    sensors' median is. All count from the start of a slot, which is what a logger stamps.
+    `DAWN` and `DUSK` are how late they are against a clear sky's, and `DEGREE` is how long the sun
+    then takes to climb one. Where the nights are not recorded, `NOON` is how late the horizontal
+    sensors' clear-sky curve is, with its `NOON_ERROR`.
     """
     location = prepared.day.site.location
     if location is None or prepared.period_s > _SLOWEST_S or not prepared.groups:
         return {}
-    times = np.full((len(prepared.names), 4), np.nan)
+    times = np.full((len(prepared.names), 5), np.nan)
     edges = prepared.edges
     time_s = (prepared.first_slot + (edges[:-1] + edges[1:] - 1) / 2) * prepared.period_s
     solar, sine, _ = solar_time(*location, time_s)
@@ -56,7 +57,7 @@ def summarize(prepared: PreparedDay) -> Summaries:
     flat = prepared.sensors[level[0]].plane == "horizontal"
     unseen = np.isnan(times[level, DAWN] + times[level, DUSK]).all()
     if flat and unseen and prepared.period_s <= _SLOWEST_FOR_NOON_S:
-        times[level, NOON] = _noon_late_s(prepared)
+        times[level, NOON:] = _noon(prepared, level)
     return {"sun_times": times}
 
 
@@ -83,8 +84,8 @@ def _twilights(light: np.ndarray, step_s: int) -> np.ndarray:
     return found
 
 
-def _noon_late_s(prepared: PreparedDay) -> float:
-    """The shift at which most smooth minutes follow the clear sky, if both flanks have some."""
+def _noon(prepared: PreparedDay, rows: np.ndarray) -> tuple[float, float]:
+    """How late the clear-sky curve is, and its error, from smooth minutes or sunny spells."""
     assert prepared.sky is not None
     clear = prepared.sky.reference(Sensor(plane="horizontal"))
     assert clear is not None
@@ -92,26 +93,48 @@ def _noon_late_s(prepared: PreparedDay) -> float:
     clear = np.log(clear[prepared.day.columns][(edges[:-1] + edges[1:]) // 2])
     light = np.log(np.where(prepared.level > 100, prepared.level, np.nan))
     bend = np.abs(np.diff(light, 2, prepend=np.nan, append=np.nan))
-    smooth = np.flatnonzero(np.convolve(bend, np.ones(5) / 5, "same") < 0.004)
-    if len(smooth) * step_s < 3600 or np.isnan(clear).all():
-        return np.nan
-    shifts = np.arange(0, len(clear), max(240 // step_s, 1))
-    index = light[smooth] - clear[(smooth - shifts[:, None]) % len(clear)]
+    smooth = np.where(np.convolve(bend, np.ones(5) / 5, "same") < 0.004, light, np.nan)
+    late_s, flank_s = _curve_fit(smooth, clear, step_s, 0.02)
+    error_s = CLEAR_DAY_ERROR_S
+    if flank_s < 3600:
+        # Between broken clouds the sun still shines, if a little brighter than on a clear day.
+        tops = median(np.ascontiguousarray(prepared.max[rows].T))
+        reach = 300 // step_s
+        near = np.lib.stride_tricks.sliding_window_view(np.pad(tops, reach), 2 * reach + 1)
+        sunny = np.log(np.where(tops > 100, near.max(axis=1), np.nan))
+        rough_s, rough_flank_s = _curve_fit(sunny, clear, step_s, 0.06)
+        if rough_flank_s > 5400:
+            late_s, error_s = rough_s, 190.0
+        else:
+            late_s, error_s = late_s if flank_s > 900 else np.nan, 300.0
+    return late_s - prepared.period_s / 2, error_s
+
+
+def _curve_fit(
+    light: np.ndarray, clear: np.ndarray, step_s: int, scatter: float
+) -> tuple[float, float]:
+    """The shift that fits the logs of light and clear sky, and how long both flanks then agree."""
+    steps = np.flatnonzero(light == light)
+    if len(steps) * step_s < 3600 or np.isnan(clear).all():
+        return np.nan, 0.0
+    shifts = np.arange(0, len(clear), max(300 // step_s, 1))
+    index = light[steps] - clear[(steps - shifts[:, None]) % len(clear)]
     typical = median(index)[:, None]
-    close = np.nan_to_num(1 / (1 + ((index - typical) / 0.02) ** 2)) * (np.abs(typical) < 0.3)
+    close = np.nan_to_num(1 / (1 + ((index - typical) / scatter) ** 2)) * (np.abs(typical) < 0.35)
     best = close.sum(axis=1).argmax()
-    at, known = (smooth - shifts[best]) % len(clear), index[best] == index[best]
-    slope = np.nan_to_num(np.gradient(clear)[at]) * 3600 / step_s
+    known = index[best] == index[best]
+    at, index = (steps[known] - shifts[best]) % len(clear), index[best, known]
+    slope, weight = np.nan_to_num(np.gradient(clear)[at]) * 3600 / step_s, close[best, known]
+    if not weight.any():
+        return np.nan, 0.0
     # Haze other than the climate's changes the curve alike on both flanks, as the last term does.
-    terms = np.column_stack([np.ones(len(at)), -slope, np.exp(np.nanmax(clear) - clear[at])])[known]
-    index, weight, slope = index[best, known], close[best, known], slope[known]
-    if min(weight[slope > 0.1].sum(), weight[slope < -0.1].sum()) * step_s < 600:
-        return np.nan
+    terms = np.column_stack([np.ones(len(at)), -slope, np.exp(np.nanmax(clear) - clear[at])])
     fit = np.zeros(3)
     for _ in range(5):
         fit = np.linalg.lstsq(terms * weight[:, None], index * weight)[0]
-        weight = 1 / (1 + ((index - terms @ fit) / 0.02) ** 2)
-    if min(weight[slope > 0.1].sum(), weight[slope < -0.1].sum()) * step_s < 900:
-        return np.nan
-    late_s = shifts[best] * step_s + 3600 * fit[1] - prepared.period_s / 2
-    return float((late_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2)
+        weight = 1 / (1 + ((index - terms @ fit) / scatter) ** 2)
+    flank_s = min(weight[slope > 0.1].sum(), weight[slope < -0.1].sum()) * step_s
+    if abs(fit[1]) > 0.25:  # so far from its start, the fit has followed the clouds
+        return np.nan, 0.0
+    late_s = shifts[best] * step_s + 3600 * fit[1]
+    return float((late_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2), float(flank_s)

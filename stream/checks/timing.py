@@ -20,6 +20,7 @@ LOOK_BACK_DAYS = 30
 _POOLED_DAYS = 4
 _LEAST_OFFSET_S = 1.4
 _LEAST_MOVE_M = 20.0
+_SURVEY_M = 8.0  # under slow clouds, so small an error of position outweighs a clock's
 # Gains in log likelihood: to name a clock, to name a position, and to rule out the other.
 _CLOCK_GAIN, _POSITION_GAIN, _MARGIN = 7.0, 12.0, 5.0
 _COMPASS = (
@@ -68,9 +69,11 @@ class _Fits:
         offset_s, shift_s = np.abs(self.offset_s), self.residuals.shift_s(self.moved_m)
         clock = (self.clock_gain > _CLOCK_GAIN) & (offset_s > max(_LEAST_OFFSET_S, period_s / 2))
         clock &= self.lead >= -1
+        slowness = np.linalg.norm(self.residuals.slowness, axis=2) + 0 * self.residuals.lag_s
+        clock &= offset_s > _SURVEY_M * median(slowness)
         # A remote sensor is often matched with other clouds, whose lags scatter widely.
         scatter_s = self.residuals.scatter_s(self.offset_s[:, None])
-        clock &= scatter_s < 2 * period_s + offset_s / 2
+        clock &= scatter_s < np.minimum(2 * period_s + offset_s / 2, offset_s)
         typical_s = median(np.abs(shift_s + 0 * self.residuals.lag_s))
         position = (self.position_gain > _POSITION_GAIN) & (typical_s > period_s / 2)
         position &= np.hypot(*self.moved_m.T) > _LEAST_MOVE_M
