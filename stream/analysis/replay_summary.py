@@ -22,6 +22,7 @@ from ..store.reading import read_parts
 from ..store.store import Store
 from ..tabular.ordering import Change
 from ..tabular.samples import ReadStats, RoleDoubt
+from .cloud_regimes import stored_regimes
 
 _CV_BINS = np.geomspace(1e-5, 1e2, 20_001)  # each under 0.1% wide
 
@@ -34,6 +35,8 @@ class Summary:
     `daylight_coverage` that of the days' whole daylight. `cv_median` and `cv_p95` are of single
     sensors' windows in daylight. `cv_single`, `cv_network` and `cv_independent` are means over the
     network's windows, defined as `cv_single`, `cv_sum` and `cv_independent` of `Smoothing`.
+    `cloud_speed_ms` and `cloud_from_deg` are given only if most windows agree on them; `clouds`
+    describes the motion in words either way.
     `doubts` are the `warnings` about a sensor's role or plane, with the settings that decide them.
     """
 
@@ -63,6 +66,7 @@ class Summary:
     cloud_from_deg: float | None
     warnings: tuple[str, ...]
     doubts: tuple[RoleDoubt, ...] = ()
+    clouds: str | None = None
 
     def summary(self) -> str:
         """A few lines for a person to read."""
@@ -85,8 +89,7 @@ class Summary:
             f"{self.daylight_coverage or 0:.1%} of daylight",
             "Variability": self._variability(),
             "Smoothing": self._smoothing(),
-            "Clouds": self.cloud_speed_ms
-            and f"typically {self.cloud_speed_ms:.1f} m/s, from {self.cloud_from_deg:.0f} degrees",
+            "Clouds": self.clouds,
             "Set aside": _counts(
                 {"missing values": self.missing, "impossible slots": self.impossible}
                 | {f"({reason})": count for reason, count in self.set_aside.items()}
@@ -136,7 +139,7 @@ def summarise(
     single, network, independent = (
         (measures.smoothing / measures.windows).tolist() if measures.windows else [None] * 3
     )
-    speed_ms, from_deg = measures.clouds()
+    clouds = stored_regimes(store, days)
     record = stored_record(store, days[-1])
     check_light(record.names, read_profiles(record), site_now(record)).tell(stats)
     return Summary(
@@ -164,8 +167,9 @@ def summarise(
         cv_single=single,
         cv_network=network,
         cv_independent=independent,
-        cloud_speed_ms=speed_ms,
-        cloud_from_deg=from_deg,
+        clouds=clouds.text() if clouds.windows else None,
+        cloud_speed_ms=clouds.typical.speed_ms if clouds.typical else None,
+        cloud_from_deg=clouds.typical.from_deg if clouds.typical else None,
         warnings=(*stats.warnings, *_warnings(store, names, measures)),
         doubts=tuple(stats.doubts),
     )
@@ -183,8 +187,6 @@ class _Measures:
         self.filled, self.slots = 0, 0
         self.smoothing = np.zeros(3)
         self._cv = np.zeros(len(_CV_BINS) + 1, np.int64)
-        self._speeds = np.zeros(1001, np.int64)  # in steps of 0.1 m/s
-        self._heading = 0j
 
     def add(self, store: Store, day: date) -> None:
         start_us, end_us = day_bounds(day, store.zone)
@@ -213,11 +215,6 @@ class _Measures:
             network = rows("network", "time", "sensors", "cv", "cv_independent", "plane")
             if network is not None:
                 self._add_smoothing(site_on(store, day), variation, network)
-        if (motion := rows("motion", "speed_ms", "from_deg")) is not None:
-            speed_ms, from_deg = motion.drop_nulls().to_numpy().T
-            tenths = np.minimum(np.rint(10 * speed_ms), 1000).astype(int)
-            self._speeds += np.bincount(tenths, minlength=len(self._speeds))
-            self._heading += np.exp(1j * np.radians(from_deg)).sum()
 
     def _add_smoothing(self, site: Site, variation: pl.DataFrame, network: pl.DataFrame) -> None:
         planes = {name: site.sensor(name).plane for name in variation["sensor"].unique()}
@@ -233,11 +230,6 @@ class _Measures:
             return None
         index = _quantile_bin(self._cv, share)
         return float(_CV_BINS[index - 1]) if index else 0.0
-
-    def clouds(self) -> tuple[float | None, float | None]:
-        if not self._speeds.any():
-            return None, None
-        return _quantile_bin(self._speeds, 0.5) / 10, float(np.angle(self._heading, deg=True) % 360)
 
 
 def _quantile_bin(counts: np.ndarray, share: float) -> int:
