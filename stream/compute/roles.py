@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from datetime import date
 
-from ..engine.pairs import pyranometers
 from ..site.sensor import Sensor
 from ..site.site import Site
-from ..site.zones import day_bounds
+from ..site.zones import SECOND_US, day_bounds
 from ..store.writer import StoreWriter
-from ..tabular.daily_course import LIGHT, doubts_of, guessed_light, hourly_means, verdicts
+from ..tabular.daily_course import (
+    DAYS_TRIED,
+    FEWEST_HOURS,
+    FirstDays,
+    descriptions,
+    doubts_of,
+    guessed_light,
+)
 from ..tabular.samples import RoleDoubt
-
-_DAYS_TRIED = 3
-_SHORTEST_US = 14 * 3600 * 10**6  # less shows no night
 
 
 def reading_site(store: StoreWriter, site: Site | None) -> Site:
@@ -32,28 +35,16 @@ def check_roles(
     sensors that joined later, the first of `days`. Days after `until` are not over yet.
     """
     found: dict[str, str] = {}
-    for day in sorted({*store.days("samples")[:_DAYS_TRIED], *days[:_DAYS_TRIED]}):
-        site = store.site
-        if day > until or not guessed_light(store.names, site):
+    for day in sorted({*store.days("samples")[:DAYS_TRIED], *days[:DAYS_TRIED]}):
+        if day > until or not guessed_light(store.names, store.site):
             break
-        parts = store.parts("samples", day)
-        if (
-            not parts
-            or max(p.end_us for p in parts) - min(p.start_us for p in parts) < _SHORTEST_US
-        ):
-            continue
-        names = [store.names[row] for row in pyranometers(store.names, site)]
-        start_us, end_us = day_bounds(day, store.zone)
-        judged = verdicts(
-            names, hourly_means(store.samples(start_us, end_us), names, start_us), site
-        )
-        described = {
-            name: site.found.get(name, Sensor()).under(
-                Sensor(role="irradiance" if verdict == LIGHT else "other", role_basis="values")
-            )
-            for name, verdict in judged.items()
-        }
-        if described:
-            store.register(None, (), described)
+        edges = [us for part in store.parts("samples", day) for us in (part.start_us, part.end_us)]
+        if not edges or max(edges) - min(edges) < (FEWEST_HOURS - 2) * 3600 * SECOND_US:
+            continue  # not worth reading
+        evidence, bounds = FirstDays(store.site, store.manifest.zone), day_bounds(day, store.zone)
+        for samples in store.samples(*bounds):
+            evidence.add(samples.between(*bounds))
+        if judged := evidence.verdicts():
+            store.register(None, (), descriptions(judged, store.site))
         found |= judged
     return doubts_of(found)

@@ -1,7 +1,7 @@
 """The `inspect` command: a report of how inputs are read, and their samples as CSV."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -13,8 +13,9 @@ from ..site.site import Site
 from ..site.units import STORED_UNITS
 from ..site.zones import SECOND_US, parse_zone, to_datetime
 from ..tabular.channels import Channel
+from ..tabular.daily_course import FirstDays, descriptions, doubts_of
 from ..tabular.samples import ReadStats, RejectedRow, RoleDoubt, Samples
-from .doubts import check_light
+from .doubts import LightCheck, check_light
 from .files.input import Input
 from .gathering import ProfileGatherer
 
@@ -97,9 +98,15 @@ class Inspection:
 
 def inspect_inputs(inputs: Sequence[Input], site: Site, stats: ReadStats) -> Inspection:
     """Read inputs that were opened with `stats` to their ends, storing nothing."""
-    gatherer = ProfileGatherer(site)
-    reports = [_report(item, site, stats, gatherer) for item in inputs]
-    check_light(gatherer.names, gatherer.profiles(), gatherer.site).tell(stats)
+    gatherer, first_days = ProfileGatherer(site), FirstDays(site)
+    reports = [_report(item, site, stats, gatherer, first_days) for item in inputs]
+    refuted = first_days.refuted()
+    reports = [
+        replace(each, columns=[_judged(c, refuted) for c in each.columns]) for each in reports
+    ]
+    judged = gatherer.site.having_found(descriptions(refuted, gatherer.site))
+    LightCheck(doubts_of(refuted), frozenset()).tell(stats)
+    check_light(gatherer.names, gatherer.profiles(), judged).tell(stats)
     return Inspection(reports, dict(stats.aside), stats.kept[:100], stats.warnings, stats.doubts)
 
 
@@ -134,7 +141,9 @@ def as_csv(batches: Iterable[Samples]) -> Iterator[bytes]:
     yield header
 
 
-def _report(item: Input, site: Site, stats: ReadStats, gatherer: ProfileGatherer) -> InputReport:
+def _report(
+    item: Input, site: Site, stats: ReadStats, gatherer: ProfileGatherer, first_days: FirstDays
+) -> InputReport:
     missing_before, zone, step_s = stats.missing, None, None
     spans: list[int] = []
     seen: dict[str, tuple[int, float, float]] = {}
@@ -144,6 +153,7 @@ def _report(item: Input, site: Site, stats: ReadStats, gatherer: ProfileGatherer
         spans += [int(samples.time_us.min()), int(samples.time_us.max())]
         samples.update_ranges(seen)
         gatherer.add(samples)
+        first_days.add(samples)
         channels |= item.channels
     channels |= item.channels
     assert item.decoder is not None
@@ -192,6 +202,11 @@ def _column(channel: Channel, seen: tuple[int, float, float] | None) -> ColumnRe
         minimum=low,
         maximum=high,
     )
+
+
+def _judged(report: ColumnReport, refuted: dict[str, str]) -> ColumnReport:
+    why = refuted.get(report.sensor or "")
+    return replace(report, role="other", plane=None, why=why) if why else report
 
 
 def _column_cells(report: ColumnReport) -> tuple[str, str, str, str, str, str, str]:

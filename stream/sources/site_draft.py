@@ -9,6 +9,7 @@ from typing import Any
 from ..formatting import wrapped
 from ..site.site import Analysis, Site
 from ..tabular.channels import Channel
+from ..tabular.daily_course import FirstDays, descriptions, doubts_of
 from ..tabular.samples import ReadStats, RoleDoubt, some_names
 from .doubts import LightCheck, check_light
 from .file_names import logger_name
@@ -48,15 +49,22 @@ def draft_site(paths: Iterable[str | PathLike[str]], site: Site, stats: ReadStat
     inputs = open_inputs(paths, reading, found)
     channels: dict[str, Channel] = {}
     zone, gatherer, read = None, ProfileGatherer(reading), 0
+    first_days = FirstDays(reading)
     for item in inputs:
         for number, samples in enumerate(item.batches(), 1):
             zone, read = zone or samples.zone, read + len(samples)
             gatherer.add(samples)
+            first_days.add(samples)
             if read > _MOST_SAMPLES and number >= _BATCHES_READ:
                 break
         channels |= {name: one for name, one in item.channels.items() if name not in channels}
     needs_zone = not site.timezone and any(item.state.had_naive for item in inputs)
-    seen = check_light(gatherer.names, gatherer.profiles(), gatherer.site, located=not needs_zone)
+    refuted = first_days.refuted()
+    for name in refuted.keys() & channels.keys():
+        channels[name] = channels[name].revised("its values", role="other", role_basis="values")
+    LightCheck(doubts_of(refuted), frozenset()).tell(found)
+    judged = gatherer.site.having_found(descriptions(refuted, gatherer.site))
+    seen = check_light(gatherer.names, gatherer.profiles(), judged, located=not needs_zone)
     seen.tell(found)
     doubts = defaultdict(list)
     for doubt in found.doubts:

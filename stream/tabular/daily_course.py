@@ -4,15 +4,20 @@ The evidence is each sensor's hourly means, so it is the same however the sample
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
+from ..site.sensor import Sensor
 from ..site.site import Site
+from ..site.zones import day_bounds, day_of, parse_zone
 from .company import sensor_like, series_of
 from .samples import RoleDoubt, Samples
 
 LIGHT = "light"
+DAYS_TRIED = 3
+FEWEST_HOURS = 14  # fewer show no night
 _HOUR_US = 3600 * 10**6
 _LARGEST_LOGGER = 32  # more bare names than a logger has channels are a network
 _DULLEST, _BRIGHTEST = 100.0, 1600.0  # W/m2, a day's greatest hourly mean
@@ -26,23 +31,66 @@ def guessed_light(names: Sequence[str], site: Site) -> list[str]:
     return [name for name in guessed if name not in network or len(network) <= _LARGEST_LOGGER]
 
 
-def hourly_means(batches: Iterable[Samples], names: Sequence[str], start_us: int) -> np.ndarray:
-    """(sensors, 24) means over the hours from `start_us`; NaN for an hour without samples."""
-    size = 24 * len(names)
-    total, count = np.zeros(size), np.zeros(size)
-    for batch in batches:
-        row, hour = batch.rows_in(names)[batch.sensor], (batch.time_us - start_us) // _HOUR_US
-        wanted = (row >= 0) & (hour >= 0) & (hour < 24)
-        cell = (24 * row + hour)[wanted]
-        total += np.bincount(cell, batch.value[wanted].clip(-1e12, 1e12), size)
-        count += np.bincount(cell, minlength=size)
-    return np.where(count > 0, total / np.maximum(count, 1), np.nan).reshape(-1, 24)
+class FirstDays:
+    """The hourly sums of the pyranometers on the first three days of some samples, in any order."""
+
+    def __init__(self, site: Site, zone: str | None = None) -> None:
+        self._site, self._zone = site, zone or site.timezone
+        self._days: dict[date, dict[str, np.ndarray]] = {}  # a sensor's totals and counts
+
+    def add(self, samples: Samples) -> None:
+        """Take in a batch."""
+        self._site = site = self._site.having_found(samples.described)
+        self._zone = self._zone or samples.zone or "UTC"
+        zone, size = parse_zone(self._zone), 24 * len(samples.names)
+        light = [site.sensor(name).role == "irradiance" for name in samples.names]
+        while len(samples):
+            day = day_of(samples.time_us.min(), zone)
+            if sum(earlier < day for earlier in self._days) >= DAYS_TRIED:
+                break
+            start_us, end_us = day_bounds(day, zone)
+            own, samples = samples.between(start_us, end_us), samples.between(end_us, 2**62)
+            cell = 24 * own.sensor + np.minimum((own.time_us - start_us) // _HOUR_US, 23)
+            sums = [np.bincount(cell, each, size) for each in (own.value.clip(-1e12, 1e12), None)]
+            held = self._days.setdefault(day, {})
+            for row in np.flatnonzero(light):
+                new = np.stack([each[24 * row : 24 * row + 24] for each in sums])
+                held[own.names[row]] = held.get(own.names[row], 0) + new
+        for day in sorted(self._days)[DAYS_TRIED:]:
+            del self._days[day]
+
+    def verdicts(self) -> dict[str, str]:
+        """As the function `verdicts`, with each sensor's from the first day that gives one."""
+        found: dict[str, str] = {}
+        for _, held in sorted(self._days.items()):
+            site = self._site.having_found(descriptions(found, self._site))
+            names = [name for name in sorted(held) if site.sensor(name).role == "irradiance"]
+            total, count = (
+                np.array([held[name] for name in names]).reshape(-1, 2, 24).swapaxes(0, 1)
+            )
+            if count.any(axis=0).sum() >= FEWEST_HOURS:
+                found |= verdicts(names, total / np.where(count > 0, count, np.nan), site)
+        return found
+
+    def refuted(self) -> dict[str, str]:
+        """The `verdicts` against a guess."""
+        return {name: why for name, why in self.verdicts().items() if why != LIGHT}
+
+
+def descriptions(found: dict[str, str], site: Site) -> dict[str, Sensor]:
+    """What the input said of some sensors, with their verdicts added."""
+    return {
+        name: site.found.get(name, Sensor()).under(
+            Sensor(role="irradiance" if verdict == LIGHT else "other", role_basis="values")
+        )
+        for name, verdict in found.items()
+    }
 
 
 def verdicts(names: Sequence[str], means: np.ndarray, site: Site) -> dict[str, str]:
     """For each guessed pyranometer of which the day can tell, `LIGHT` or the reason against it.
 
-    `names` are all the pyranometers, and `means` their `hourly_means`. Each is held against the
+    `names` are all the pyranometers, and `means` their 24 hourly means. Each is held against the
     known ones or, without any, against those that look like light by themselves.
     """
     course = dict(zip(names, means, strict=True))

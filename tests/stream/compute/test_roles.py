@@ -5,7 +5,10 @@ import polars as pl
 import pytest
 
 from heliostream.stream import Site, read, replay
+from heliostream.stream.sources.inputs import open_inputs
+from heliostream.stream.sources.inspection import inspect_inputs
 from heliostream.stream.tabular.daily_course import LIGHT, verdicts
+from heliostream.stream.tabular.samples import ReadStats
 
 HOURS = np.arange(24) + 0.5
 SUN = np.maximum(0, 900 * np.cos((HOURS - 12.1) * np.pi / 12))
@@ -61,5 +64,10 @@ def test_the_role_is_the_same_however_the_input_is_cut_and_the_site_file_decides
     expected = ["irradiance", "other", "other", "other"]
     assert roles("whole.csv", "a") == roles("cut", "b") == (expected, 3)
     assert roles("whole.csv", "a") == (expected, 0)
+    site, stats = Site(), ReadStats()
+    [report] = inspect_inputs(
+        open_inputs([tmp_path / "whole.csv"], site, stats), site, stats
+    ).inputs
+    assert [role for _, role in sorted((c.sensor, c.role) for c in report.columns)] == expected
     declared = Site(sensors={"P1": {"role": "power"}})
     assert roles("whole.csv", "a", declared)[0] == ["irradiance", "other", "power", "other"]
