@@ -11,9 +11,12 @@ from ..checks.levels import from_network_ratio
 from ..checks.record import WINDOW_DAYS, Record, stored_record
 from ..checks.registry import judge
 from ..daily.series import DailySeries, read_daily_series
+from ..engine.moves import moves
 from ..engine.pairs import groups
 from ..models import table as model_table
 from ..models.registry import applicable_models
+from ..site.zones import day_of
+from ..store.dated_site import site_on
 from ..store.store import Store
 
 _LONGEST_SILENCE_DAYS = 30
@@ -24,13 +27,28 @@ def history_tables(store: Store) -> dict[str, pl.DataFrame]:
     series = read_daily_series(store, WINDOW_DAYS)
     findings, health = judge(_record(store, series))
     models = [model_table.model_row(job, store) for job in applicable_models(store)]
-    for group in groups(series.names, store.site):
-        models += model_table.peer_rows([series.names[row] for row in group], series.level[group])
+    level = _since_moved(store, series)
+    for group in groups(series.names, site_on(store)):
+        models += model_table.peer_rows([series.names[row] for row in group], level[group])
     return {
         "findings": findings_table(findings),
         "health": health,
         "models": pl.DataFrame(models, model_table.SCHEMA, orient="row"),
     }
+
+
+def _since_moved(store: Store, series: DailySeries) -> np.ndarray:
+    """The daily levels, without the days before each sensor was last moved or turned."""
+    level = series.level.copy()
+    for row, name in enumerate(series.names) if store.site.change_times_us else ():
+        for time_us in moves(store.site, name):
+            if (
+                0
+                < (stop := (day_of(time_us - 1, store.zone) - series.first).days + 1)
+                <= level.shape[1]
+            ):
+                level[row, :stop] = np.nan
+    return level
 
 
 def _record(store: Store, series: DailySeries) -> Record:
