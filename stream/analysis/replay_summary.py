@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from ..store.dated_site import site_on
 from ..store.reading import read_parts
 from ..store.store import Store
 from ..tabular.ordering import Change
-from ..tabular.samples import ReadStats, RoleDoubt
+from ..tabular.samples import ReadStats, RoleDoubt, some_names
 from .cloud_regimes import stored_regimes
 
 _CV_BINS = np.geomspace(1e-5, 1e2, 20_001)  # each under 0.1% wide
@@ -38,6 +38,7 @@ class Summary:
     `cloud_speed_ms` and `cloud_from_deg` are given only if most windows agree on them; `clouds`
     describes the motion in words either way.
     `doubts` are the `warnings` about a sensor's role or plane, with the settings that decide them.
+    `ignored` counts by name the values of the columns and series that are not stored.
     """
 
     store: Path
@@ -66,6 +67,7 @@ class Summary:
     cloud_from_deg: float | None
     warnings: tuple[str, ...]
     doubts: tuple[RoleDoubt, ...] = ()
+    ignored: dict[str, int] = field(default_factory=dict)
     clouds: str | None = None
 
     def summary(self) -> str:
@@ -95,6 +97,8 @@ class Summary:
                 | {f"({reason})": count for reason, count in self.set_aside.items()}
             )
             + (f"; see {self.set_aside_in}" if self.set_aside_in else ""),
+            "Ignored": self.ignored
+            and f"{sum(self.ignored.values()):,} values of {some_names([*self.ignored], 12)}",
         }
         return "\n".join(f"{label:<12} {text}" for label, text in lines.items() if text)
 
@@ -172,6 +176,7 @@ def summarise(
         cloud_from_deg=clouds.typical.from_deg if clouds.typical else None,
         warnings=(*stats.warnings, *_warnings(store, names, measures)),
         doubts=tuple(stats.doubts),
+        ignored=dict(stats.ignored),
     )
 
 

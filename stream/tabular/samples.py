@@ -164,7 +164,7 @@ class ReadStats:
         self.ignored, self.doubts = Counter(), []
 
 
-def some_names(names: Sequence[str]) -> str:
-    """The first four names, quoted, and how many more there are: for a message."""
-    more = f" and {len(names) - 4:,} more" if len(names) > 4 else ""
-    return ", ".join(map(repr, names[:4])) + more
+def some_names(names: Sequence[str], most: int = 4) -> str:
+    """The first few names, quoted, and how many more there are: for a message."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

@@ -2,8 +2,9 @@
 
 import pytest
 
+from heliostream.stream import replay
 from heliostream.stream.errors import InputError
-from support.reading import meanings, read_text
+from support.reading import meanings, read_text, write
 
 
 def read_header(tmp_path, header, units="", **site):
@@ -73,3 +74,10 @@ def test_a_column_of_remarks_spoils_no_row_and_is_counted(tmp_path):
     reading = read_text(tmp_path, f"time,record,ghi,irradiance_origin\n{rows}")
     assert (reading.values("ghi"), reading.aside, reading.stats.missing) == ([5] * 3, [], 0)
     assert reading.stats.ignored == {"record": 3, "irradiance_origin": 3}
+
+
+def test_the_summary_names_and_counts_what_is_ignored(tmp_path):
+    log = write(tmp_path, "time,ghi,BattV,status\n1710410400,5,12,0\n1710410401,5,12,0\n")
+    summary = replay(log, tmp_path / "store")
+    assert summary.ignored == {"BattV": 2, "status": 2}
+    assert "4 values of 'BattV', 'status'" in summary.summary()
