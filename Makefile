@@ -24,7 +24,8 @@ test-lowest: $(LOWEST)/.installed
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pyright --pythonpath $(BIN)/python
+	$(BIN)/pyright --pythonpath $(BIN)/python benches
+	$(BIN)/pyright --pythonpath $(BIN)/python --pythonplatform Windows kernels stream
 
 bench: $(VENV)/.test
 	$(BIN)/heliostream-bench

@@ -21,8 +21,8 @@ _local = threading.local()
 
 def cores() -> int:
     """How many cores this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
+    if affinity := getattr(os, "sched_getaffinity", None):
+        return len(affinity(0))
     return os.cpu_count() or 1
 
 

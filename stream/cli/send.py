@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import threading
 from pathlib import Path
 from typing import Annotated
 
@@ -32,8 +33,14 @@ def send(
         Path | None, option("PEM", "The CA certificate to trust for grpc+tls.")
     ] = None,
     retry_s: Annotated[
-        float, option("N", "Give up after N seconds of failures.")
+        float, option("N", "Give up after N seconds of failures. --follow never does.")
     ] = defaults.RETRY_S,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Keep sending what the files gain, until stopped.")
+    ] = False,
+    state: Annotated[
+        Path | None, option("DIR", "With --follow: where to keep how far the files were sent.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Send logs to a running daemon."""
@@ -46,8 +53,10 @@ def send(
     if site_flags.hold_s:
         logging.warning("values are held by the daemon: give --hold-s to `heliostream serve`")
     # Python's signal handlers cannot run while Flight blocks, so let a signal end the process.
+    # With --follow, Flight is in another thread.
+    stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_DFL)
+        signal.signal(number, (lambda *_: stop.set()) if follow else signal.SIG_DFL)
     with progress_bar() as progress:
         token = read_token(token_file)
         result = run(
@@ -60,6 +69,9 @@ def send(
             tls_ca=tls_ca,
             retry_s=retry_s,
             progress=progress,
+            follow=follow,
+            state=state,
+            stop=stop,
         )
     print_warnings(result.warnings)
     print_result(result, as_json)

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..store import replaced
-from ..store.disk import sync_folder
 from ..store.writer import StoreWriter
+from ..system import sync_folder, sync_path
 from ..tabular.batches import to_batch
 from ..tabular.ordering import Change
 from ..tabular.samples import Samples, joined
@@ -145,7 +145,7 @@ class FlushWorker:
         path = folder / f"{time.time_ns()}_{secrets.token_hex(4)}.parquet"
         staged = self._store.work / f"{path.stem}.staged"
         pq.write_table(pa.Table.from_batches([to_batch(samples)]), staged)
-        sync_folder(staged)  # which syncs a file as well
+        sync_path(staged)
         staged.rename(path)
         sync_folder(folder)
         self._monitor.count(errors=1, unstored=len(samples))

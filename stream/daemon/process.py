@@ -3,22 +3,21 @@
 import gc
 import logging
 import os
-import resource
 import signal
 import sys
 import threading
 import time
-from contextlib import suppress
 from typing import NoReturn
 
 from ..errors import InputError
 from ..sources.inputs import open_inputs
+from ..system import allow_open_files
 from ..tabular.samples import ReadStats, joined
 from .service import Daemon
 
 _STOP_S = 8.5  # of the ten seconds that are promised
 _POLL_S = 0.1
-_OPEN_FILES = 16_384
+_OPEN_FILES = 16_384  # the usual 1,024 is less than a large network's streams or daily files
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +29,7 @@ def run(daemon: Daemon, *, stdin: bool = False) -> NoReturn:
         signal.signal(number, lambda *_: signals.append(time.monotonic()))
     # An acknowledgement passes through three threads, and each may wait this long for its turn.
     sys.setswitchinterval(0.001)
-    _allow_open_files()
+    allow_open_files(_OPEN_FILES)
     daemon.start(wait=False)
     outcome: list[int] = []
     if stdin:
@@ -58,15 +57,6 @@ def run(daemon: Daemon, *, stdin: bool = False) -> NoReturn:
     sys.stderr.flush()
     # An idle Flight stream or a long computation would keep an ordinary exit waiting.
     os._exit(status)
-
-
-def _allow_open_files() -> None:
-    """The usual soft limit, 1,024, is less than a large network's streams or daily files."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
-    if soft != resource.RLIM_INFINITY and soft < wanted:
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _read_stdin(daemon: Daemon) -> int:

@@ -1,13 +1,13 @@
 """Rows and messages that could not be used, kept in bounded space."""
 
 import json
-import os
 import threading
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
+from ..system import rename, sync_file
 from ..tabular.samples import RejectedRow
 
 FILE_BYTES = 16 * 2**20
@@ -31,8 +31,8 @@ class RejectLog:
         with self._lock:
             self._path.parent.mkdir(exist_ok=True)
             if self._path.exists() and self._path.stat().st_size + len(text) > FILE_BYTES:
-                self._path.replace(self._path.with_suffix(".1.jsonl"))
+                rename(self._path, self._path.with_suffix(".1.jsonl"))
             with self._path.open("ab") as file:
                 file.write(text)
                 file.flush()
-                os.fsync(file.fileno())
+                sync_file(file.fileno())

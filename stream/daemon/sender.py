@@ -1,75 +1,28 @@
-"""Sending batches to a daemon until each is acknowledged."""
+"""`send`: finished or growing logs, into a daemon."""
 
-import json
+import hashlib
 import logging
 import math
-import re
-import time
-from collections import Counter, deque
+import os
+import threading
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
-
-import pyarrow as pa
-from pyarrow import flight as _flight
 
 from ..errors import InputError
-from ..site.sensor import Sensor
 from ..site.site import Site
 from ..sources.inputs import open_inputs
-from ..tabular.batches import to_batch
+from ..sources.live.supervisor import Supervisor
+from ..system import state_folder
 from ..tabular.samples import ReadStats, Samples
-from .access import Address, is_loopback
 from .defaults import RETRY_S
+from .flight_sender import FlightSender, SendError, Sent
 from .playback import play
 
-flight: Any = _flight  # it has no type stubs
 Location = str | PathLike[str]
 
-_IN_FLIGHT = 8
-_LONGEST_PAUSE_S = 2.0
-_TRAILER = re.compile(r"\. (Detail: |gRPC client debug context|Client context: ).*", re.DOTALL)
-# Plain words for gRPC's own. They change only what is shown: retrying depends on the error's type.
-_CAUSES = {
-    "Connection refused": "no daemon listens there",
-    "certificate verify failed": "its certificate is not trusted; name the authority with --tls-ca",
-    "Hostname Verification": "its certificate is for another host name",
-    "wrong version number": "it does not speak TLS; begin the address with grpc://",
-    "Socket closed": "it closed the connection, as one that wants grpc+tls:// also does",
-}
-
 _log = logging.getLogger(__name__)
-
-
-class SendError(OSError):
-    """Not everything was stored."""
-
-
-@dataclass
-class Sent:
-    """Samples acknowledged, those that the daemon `refused`, and what reading left out."""
-
-    samples: int = 0
-    batches: int = 0
-    reconnections: int = 0
-    refused: Counter[str] = field(default_factory=Counter)
-    missing: int = 0
-    unreadable: Counter[str] = field(default_factory=Counter)
-    warnings: list[str] = field(default_factory=list)
-
-    def summary(self) -> str:
-        """The counts in words."""
-        lines = [f"{self.samples:,} samples acknowledged, in {self.batches:,} batches."]
-        if self.reconnections:
-            lines.append(f"Reconnections: {self.reconnections:,}.")
-        if self.missing:
-            lines.append(f"Missing values: {self.missing:,}.")
-        for lead, counts in (("Not read", self.unreadable), ("Not stored", self.refused)):
-            lines += [f"{lead}: {count:,} ({reason})." for reason, count in counts.items()]
-        return "\n".join(lines)
 
 
 def send(
@@ -83,6 +36,9 @@ def send(
     tls_ca: Location | None = None,
     retry_s: float = RETRY_S,
     progress: Callable[[str, float], None] | None = None,
+    follow: bool = False,
+    state: Location | None = None,
+    stop: threading.Event | None = None,
 ) -> Sent:
     """Send logs to a daemon, until every batch is acknowledged.
 
@@ -104,6 +60,14 @@ def send(
         Seconds to keep reconnecting. After that, or a refusal, an `OSError` says how much was sent.
     progress : callable, optional
         Without `speed`, called with "sending" and the share done, from 0 to 1.
+    follow : bool
+        Keep sending the lines that text files gain, until `stop` is set, and wait for a daemon that
+        is away for however long. `inputs` may then be patterns.
+    state : path, optional
+        With `follow`, the folder that keeps how far the files have been sent. By default one for
+        each `to`, in the user's own folder for such state.
+    stop : threading.Event, optional
+        Ends `follow`.
 
     Returns
     -------
@@ -121,8 +85,16 @@ def send(
     if speed is not None and not (math.isfinite(speed) and speed > 0):
         raise InputError("the speed must be above 0; leave it out to send flat out")
     site = site if isinstance(site, Site) else Site.load(site)
+    retry_s = math.inf if follow else retry_s
     link, stats = FlightSender(to, token, Path(tls_ca) if tls_ca else None, retry_s), ReadStats()
-    opened = open_inputs([inputs] if isinstance(inputs, str | PathLike) else inputs, site, stats)
+    inputs = [inputs] if isinstance(inputs, str | PathLike) else list(inputs)
+    link.stopping = stop or link.stopping
+    if follow:
+        if speed is not None or now or "-" in map(str, inputs):
+            raise InputError("--follow sends files as they grow: leave out --speed, --now and -")
+        folder = state or state_folder() / hashlib.sha256(to.encode()).hexdigest()[:16]
+        return _follow(link, [os.path.abspath(path) for path in inputs], site, Path(folder))
+    opened = open_inputs(inputs, site, stats)
     sizes = [max(source.size_bytes, 1) for source in opened]
     try:
         for samples in play(opened, site, speed, now=now):
@@ -140,111 +112,34 @@ def send(
     )
 
 
-class FlightSender:
-    """A ``do_put`` stream. If it breaks it is opened anew, with all that is unacknowledged."""
+def _follow(link: FlightSender, paths: list[str], site: Site, state: Path) -> Sent:
+    """Follow files as a daemon's own source does, until the link is told to stop or is refused."""
+    stats, failures = ReadStats(), []
 
-    def __init__(self, to: str, token: str | None, tls_ca: Path | None, retry_s: float) -> None:
-        scheme, _, place = to.rstrip("/").rpartition("://")
-        if scheme not in ("", "grpc", "grpc+tcp", "grpc+tls"):
-            raise InputError(f"{to!r} is neither grpc://HOST:PORT nor grpc+tls://HOST:PORT")
-        if tls_ca and scheme != "grpc+tls":
-            raise InputError("--tls-ca needs an address that starts with grpc+tls://")
-        address = Address.parse(place)
-        self.sent = Sent()
-        self._url, self._retry_s = f"{scheme or 'grpc'}://{address}", retry_s
-        self._settings = {
-            "tls_root_certs": tls_ca.read_bytes() if tls_ca else None,
-            "generic_options": [
-                ("grpc.keepalive_time_ms", 360_000),
-                ("grpc.use_local_subchannel_pool", 1),  # no waiting out an old link's back-off
-                ("grpc.enable_http_proxy", int(not is_loopback(address.host))),
-            ],
-        }
-        headers = [(b"authorization", f"Bearer {token}".encode())] if token else []
-        self._options = flight.FlightCallOptions(headers=headers)
-        self._described: dict[str, Sensor] = {}
-        self._owed: deque[pa.RecordBatch] = deque()
-        self._written = 0
-        self._failing_since: float | None = None
-        self._client: Any = None
-        self._writer: Any = None
-        self._answers: Any = None
-        self._schema: Any = None
-
-    def put(self, samples: Samples, *, wait: bool = False) -> None:
-        """Send a batch; with `wait`, until it is acknowledged."""
-        # A stream has one schema, which holds the descriptions: let those only grow.
-        self._described.update(samples.described)
-        batch = to_batch(replace(samples, described=self._described))
-        if self._writer and not batch.schema.equals(self._schema, check_metadata=True):
-            self.finish()
-        self._schema = batch.schema
-        self._owed.append(batch)
-        self._settle(0 if wait else _IN_FLIGHT)
-
-    def finish(self) -> None:
-        """Wait until all is acknowledged, and end the stream."""
-        self._settle(0)
-        self.close()
-
-    def close(self) -> Exception | None:
-        """End the stream, and return the error that the daemon ended it with, if any."""
-        client, writer = self._client, self._writer
-        self._client, self._writer, self._written = None, None, 0
+    def submit(samples: Samples, found: ReadStats) -> None:
         try:
-            if writer:
-                writer.close()
-        except (pa.ArrowException, OSError) as error:
-            return error
-        finally:
-            if client:
-                with suppress(pa.ArrowException, OSError):
-                    client.close()
-        return None
+            if len(samples):
+                link.put(samples, wait=True)
+        except (InputError, SendError) as error:
+            if not link.stopping.is_set():
+                failures.append(error)
+                link.stopping.set()
+            # Unlike an InputError, this leaves the samples unread for the next run.
+            raise OSError("they are left for the next run") from None
+        for warning in set(found.warnings).difference(stats.warnings):
+            _log.warning("%s", warning)
+        found.move_to(stats)
 
-    def _settle(self, leave: int) -> None:
-        while True:
-            try:
-                return self._exchange(leave)
-            except (pa.ArrowException, OSError) as error:
-                self._pause_after(self.close() or error)
-
-    def _exchange(self, leave: int) -> None:
-        if self._owed and not self._writer:
-            self._client = flight.connect(self._url, **self._settings)
-            descriptor = flight.FlightDescriptor.for_path("samples")
-            self._writer, self._answers = self._client.do_put(
-                descriptor, self._schema, self._options
-            )
-        while self._written < len(self._owed):
-            self._writer.write_batch(self._owed[self._written])
-            self._written += 1
-        while len(self._owed) > leave:
-            if (message := self._answers.read()) is None:
-                raise ConnectionError("the stream ended")
-            answer = json.loads(message.to_pybytes())
-            self._owed.popleft()
-            self._written -= 1
-            self.sent.samples += answer["samples"]
-            self.sent.batches += 1
-            self.sent.refused.update(answer["set_aside"])
-            if answer["missing"]:
-                self.sent.refused["a missing-value code at the daemon's site"] += answer["missing"]
-            self.sent.reconnections += self._failing_since is not None
-            self._failing_since = None
-
-    def _pause_after(self, error: Exception) -> None:
-        cause = _TRAILER.sub("", str(error)).rpartition("with message: ")[2]
-        cause = next((plain for sign, plain in _CAUSES.items() if sign in cause), cause)
-        so_far = f"{self.sent.samples:,} samples were acknowledged, and the rest was not"
-        if isinstance(error, flight.FlightUnauthenticatedError):
-            raise InputError(f"{self._url}: {cause}; give its token with --token-file")
-        if isinstance(error, flight.FlightServerError | pa.ArrowNotImplementedError):
-            raise SendError(f"{self._url} refused a batch: {cause}. {so_far}")
-        if self._failing_since is None:
-            self._failing_since = time.monotonic()
-            _log.warning("%s: %s; trying again for %g s", self._url, cause, self._retry_s)
-        waited_s = time.monotonic() - self._failing_since
-        if not waited_s < self._retry_s:
-            raise SendError(f"gave up on {self._url} after {self._retry_s:g} s: {cause}. {so_far}")
-        time.sleep(min(0.1 + waited_s / 4, _LONGEST_PAUSE_S))
+    keys = site.keys_set() | {"sources": [{"type": "files", "paths": paths}]}
+    sources = Supervisor(Site(**keys), state, submit)
+    sources.start()
+    try:
+        while not link.stopping.wait(0.2):  # in steps, so that Ctrl-C is seen on Windows too
+            pass
+    finally:
+        link.stopping.set()
+        sources.stop()
+    if failures:
+        raise failures[0]
+    link.close()
+    return replace(link.sent, missing=stats.missing, unreadable=stats.aside)

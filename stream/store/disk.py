@@ -1,6 +1,5 @@
 """Atomic, durable changes to files and partitions."""
 
-import ctypes
 import errno
 import json
 import os
@@ -11,20 +10,10 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from ..system import exchange, patiently, rename, sync_file, sync_folder, sync_path
 from .parts import Part
 
-_AT_FDCWD = -100
-_RENAME_EXCHANGE = 2
 _PARKED = "parked."
-
-
-def sync_folder(folder: Path) -> None:
-    """Make a folder's entries durable."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def write_file(path: Path, content: bytes, work: Path, *, sync: bool = True) -> None:
@@ -35,8 +24,8 @@ def write_file(path: Path, content: bytes, work: Path, *, sync: bool = True) -> 
             file.write(content)
             if sync:
                 file.flush()
-                os.fsync(file.fileno())
-        staged.replace(path)
+                sync_file(file.fileno())
+        rename(staged, path)
     finally:
         staged.unlink(missing_ok=True)
     if sync:
@@ -60,7 +49,7 @@ def write_json(
 
 def read_json(path: Path) -> dict[str, Any]:
     """An object. Raises `ValueError` if the file is none, or has a checksum that does not match."""
-    return checked_content(json.loads(path.read_bytes()))
+    return checked_content(json.loads(patiently(path.read_bytes)))
 
 
 def checked_content(content: Any) -> dict[str, Any]:
@@ -87,7 +76,7 @@ def change_partition(
         return
     if len(add) == 1 and not drop and partition.is_dir():
         for part in add:
-            part.staged_path(work).rename(partition / part.name)
+            rename(part.staged_path(work), partition / part.name)
         sync_folder(partition)
         return
     spare = work / secrets.token_hex(8)
@@ -98,9 +87,10 @@ def change_partition(
             if name not in dropped:
                 _link(partition / name, spare / name)
         for part in add:
-            part.staged_path(work).rename(spare / part.name)
+            rename(part.staged_path(work), spare / part.name)
         if not os.listdir(spare):
-            partition.rename(spare)
+            spare.rmdir()
+            rename(partition, spare)
         elif partition.is_dir():
             sync_folder(spare)
             _exchange(spare, partition, work)
@@ -109,7 +99,7 @@ def change_partition(
             if not partition.parent.is_dir():
                 partition.parent.mkdir(exist_ok=True)
                 sync_folder(partition.parent.parent)
-            spare.rename(partition)
+            rename(spare, partition)
         sync_folder(partition.parent)
     finally:
         shutil.rmtree(spare, ignore_errors=True)
@@ -120,7 +110,7 @@ def recover(store: Path, work: Path) -> None:
     for parked in work.glob(f"{_PARKED}*"):
         _, table, name = parked.name.split(".")
         if not (store / table / name).exists():
-            parked.rename(store / table / name)
+            rename(parked, store / table / name)
             sync_folder(store / table)
     shutil.rmtree(work, ignore_errors=True)
     work.mkdir(exist_ok=True)
@@ -130,29 +120,28 @@ def _link(source: Path, target: Path) -> None:
     try:
         os.link(source, target)
     except OSError as error:
-        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.EMLINK, errno.ENOSYS):
+        if error.errno not in (
+            errno.EPERM,
+            errno.ENOTSUP,
+            errno.EMLINK,
+            errno.EINVAL,
+            errno.ENOSYS,
+        ):
             raise
         shutil.copy2(source, target)
-        with target.open("rb") as file:
-            os.fsync(file.fileno())
+        sync_path(target)
 
 
 def _exchange(spare: Path, partition: Path, work: Path) -> None:
-    if _exchange_at_once(spare, partition):
+    if exchange(spare, partition):
         return
     # Without that call, as on NFS, the partition is absent between two renames.
     parked = work / f"{_PARKED}{partition.parent.name}.{partition.name}"
-    partition.rename(parked)
+    rename(partition, parked)
     try:
-        spare.rename(partition)
+        rename(spare, partition)
     except BaseException:
         if not partition.exists():
-            parked.rename(partition)
+            rename(parked, partition)
         raise
-    parked.rename(spare)
-
-
-def _exchange_at_once(first: Path, second: Path) -> bool:
-    rename = getattr(ctypes.CDLL(None), "renameat2", None)
-    paths = (_AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second))
-    return rename is not None and rename(*paths, _RENAME_EXCHANGE) == 0
+    rename(parked, spare)

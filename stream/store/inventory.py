@@ -8,7 +8,8 @@ from collections.abc import Collection
 from datetime import date
 from pathlib import Path
 
-from .disk import read_json, sync_folder, write_json
+from ..system import delete, sync_folder
+from .disk import read_json, write_json
 from .parts import Part
 
 FOLDER = ".inventory"
@@ -39,5 +40,5 @@ class Inventory:
             content = {"parts": sorted(part.name for part in parts)}
             write_json(path, content, self._work, indent=None, checked=True, sync=sync)
         elif path.exists():
-            path.unlink()
+            delete(path)
             sync_folder(path.parent)

@@ -22,9 +22,9 @@ from pathlib import Path
 import numpy as np
 
 from ..site.sensor import Sensor
+from ..system import create_binary, delete, patiently, sync_file, sync_folder, write_at
 from ..tabular.ordering import arrays
 from ..tabular.samples import Samples
-from .disk import sync_folder
 
 FOLDER = ".journal"
 
@@ -33,7 +33,6 @@ _FRAME = struct.Struct("<8sQI")  # mark, length and checksum of the body
 _SIZES = struct.Struct("<QQ")  # bytes of the head, samples
 _KINDS = ("<i4", "<i8", "<f8")
 _TRIAL_BYTES = 2**21
-_sync_data = getattr(os, "fdatasync", os.fsync)
 
 _log = logging.getLogger(__name__)
 
@@ -101,7 +100,7 @@ class Journal:
                 written = 0
                 while written < len(record):
                     rest = memoryview(record)[written:]
-                    written += os.pwrite(segment.descriptor, rest, segment.size + written)
+                    written += write_at(segment.descriptor, rest, segment.size + written)
             except OSError:
                 with suppress(OSError):
                     os.ftruncate(segment.descriptor, segment.size)
@@ -121,7 +120,7 @@ class Journal:
             position = self._position
         try:
             for segment, _ in dirty:
-                _sync_data(segment.descriptor)
+                sync_file(segment.descriptor)
             if any(not segment.synced for segment, _ in dirty):
                 sync_folder(self._folder)
             self.synced_position = position
@@ -138,7 +137,7 @@ class Journal:
             with tempfile.TemporaryFile(dir=self._folder) as file:
                 file.write(os.urandom(_TRIAL_BYTES))  # zeros would take no room if compressed
                 file.flush()
-                _sync_data(file.fileno())
+                sync_file(file.fileno())
         except OSError:
             return False
         return True
@@ -155,13 +154,14 @@ class Journal:
                 oldest = self._segments[0] if self._segments else None
                 if oldest is None or oldest is self._current or oldest.last > position:
                     return
-            oldest.path.unlink(missing_ok=True)
+                if oldest.descriptor >= 0:
+                    os.close(oldest.descriptor)
+                    oldest.descriptor, oldest.synced = -1, oldest.size
+            delete(oldest.path)
             # An older value must never outlive a newer one, or recovery would bring it back.
             sync_folder(self._folder)
             with self._lock:
                 self._segments.popleft()
-            if oldest.descriptor >= 0:
-                os.close(oldest.descriptor)
 
     def close(self) -> None:
         """Let go of the files, and remove the folder if nothing is left in it."""
@@ -176,7 +176,7 @@ class Journal:
     def _begin(self) -> _Segment:
         self._number = max(self._number, self._position) + 1
         path = self._folder / f"{self._number:012}.log"
-        self._current = _Segment(path, os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644))
+        self._current = _Segment(path, create_binary(path))
         self._segments.append(self._current)
         self._position = self._number - 1
         return self._current
@@ -220,7 +220,7 @@ def read_journal(store: Path) -> list[SegmentContent]:
     found: list[SegmentContent] = []
     for path in _segments(store):
         try:
-            data = path.read_bytes()
+            data = patiently(path.read_bytes)
         except FileNotFoundError:
             found.clear()  # it was trimmed, and so were those before it
             continue

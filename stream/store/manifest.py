@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..site.history import NEVER_US
 from ..site.sensor import Sensor
 from ..site.site import Site
+from ..system import patiently
 from . import inventory
 from .disk import checked_content
 
@@ -93,7 +94,7 @@ class Manifest:
 def load(store: Path, *, spare: bool = False) -> Manifest:
     """The manifest of an existing store, from its file or from that file's `spare` copy."""
     try:
-        content = json.loads((store / (SPARE if spare else FILE)).read_bytes())
+        content = json.loads(patiently((store / (SPARE if spare else FILE)).read_bytes))
         if content["format"] > FORMAT:
             raise InputError(
                 f"{store} has store format {content['format']} and this heliostream knows "

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import xxhash
 
+from .. import system
 from ..errors import InputError
 from ..tabular.arrow import instants, labels, numbers, values_of
 from ..tabular.ordering import run_starts
@@ -128,10 +129,10 @@ def _write(
             ) as writer:
                 writer.write_table(rows, row_group_size=PART_ROWS)
                 writer.add_key_value_metadata(footer)
-            os.fsync(handle.fileno())
+            system.sync_file(handle.fileno())
         with closing(OpenPart(path, part)) as written:
             checked = part.with_checksum(written.checksum())
-        path.rename(checked.staged_path(folder))
+        system.rename(path, checked.staged_path(folder))
     except BaseException:
         part.staged_path(folder).unlink(missing_ok=True)
         raise
@@ -146,7 +147,12 @@ class OpenPart:
 
     def __init__(self, path: Path, part: Part) -> None:
         self.path, self.part = path, part
-        self._file = pa.OSFile(os.fsencode(path))
+        # Where an open file would hold a writer up, its bytes are taken at once.
+        self._file = (
+            pa.OSFile(os.fsencode(path))
+            if system.POSIX
+            else pa.BufferReader(system.patiently(path.read_bytes))
+        )
         self._checked = not part.checksum
 
     def close(self) -> None:
@@ -173,7 +179,7 @@ class OpenPart:
         with self.part.staged_path(folder).open("wb") as copy:
             copy.writelines(self._blocks())
             copy.flush()
-            os.fsync(copy.fileno())
+            system.sync_file(copy.fileno())
         return self.part
 
     def rows(self, columns: list[str] | None = None, *, coded: bool = False) -> pa.Table:

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from ..site.zones import day_bounds
+from ..system import rename
 from ..tables import DAY_TABLES, STEP_TABLES
 from ..tabular.samples import joined
 from .flushed import SOURCES, Flushed, Ingestion
@@ -40,7 +41,7 @@ def mend_partition(store: StoreWriter, found: PartitionCheck, *, write_off: bool
             for part in set(bad).intersection(present).difference(drop):
                 (store.path / DAMAGED).mkdir(parents=True, exist_ok=True)
                 kept = store.path / DAMAGED / f"{table}_{day}_{part.name}.damaged"
-                (store.partition(table, day) / part.name).replace(kept)
+                rename(store.partition(table, day) / part.name, kept)
             store.change(table, day, [], drop)
             if found.overlapping:
                 _merge_overlapping(store, day, found.sound)

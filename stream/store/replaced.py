@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..site.zones import to_datetime
+from ..system import sync_folder
 from ..tabular.batches import to_batch
 from ..tabular.ordering import Change, ordered
 from ..tabular.samples import Samples
-from .disk import sync_folder
 from .parts import Part, write_rows
 
 FOLDER = Path("aside", "replaced")

@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from ..engine.plan import merge_ranges
+from ..system import delete
 from .disk import read_json, write_json
 
 FILE = "stale.json"
@@ -125,7 +126,7 @@ class StaleTracker:
             if any(content.values()):
                 write_json(self._path, content, self._work, indent=None, checked=True)
             else:
-                self._path.unlink(missing_ok=True)
+                delete(self._path)
             self._saved, self.damaged = content, False
 
     def _content(self) -> dict:

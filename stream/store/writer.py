@@ -1,11 +1,10 @@
 """Writing to a store: its lock, its manifest, and atomic changes to its tables."""
 
-import fcntl
 import hashlib
 import os
 import secrets
 import threading
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import asdict, replace
@@ -23,12 +22,13 @@ from ..errors import InputError
 from ..site.sensor import Sensor
 from ..site.site import Site
 from ..site.zones import day_bounds, days_between, parse_zone
+from ..system import POSIX, sync_folder, try_lock
 from ..tables import DAY_TABLES, STEP_TABLES, TABLES
 from ..tabular.arrow import numbers, values_of
 from ..tabular.ordering import Change, cadence, ordered
 from ..tabular.samples import MAX_SENSORS, RejectedRow, Samples, joined
 from . import manifest
-from .disk import change_partition, recover, sync_folder, write_file, write_json
+from .disk import change_partition, recover, write_file, write_json
 from .intake import Intake
 from .manifest import Manifest
 from .merging import Merged, Run, merge
@@ -53,7 +53,8 @@ class StoreWriter(Store):
     ) -> None:
         self.path = Path(path)
         self._made = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
-        self._descriptor = self._take_lock(restored is not None)
+        self._closed = False
+        self._unlock = self._take_lock(restored is not None)
         try:
             self.is_new = not Store.exists(self.path)
             self.manifest = restored or (
@@ -70,7 +71,7 @@ class StoreWriter(Store):
             if self.stale.damaged:
                 self.stale.mark(self.everything() + Work(history=True))
         except BaseException:
-            os.close(self._descriptor)
+            self._unlock()
             raise
 
     def __enter__(self) -> Self:
@@ -81,18 +82,22 @@ class StoreWriter(Store):
 
     def close(self) -> None:
         """Release the lock. A new store to which nothing was written is removed."""
-        if self._descriptor < 0:
+        if self._closed:
             return
         with suppress(OSError):
             recover(self.path, self.work)
             self.work.rmdir()
+        self._closed = True
+        # Where it can be, the lock's file is deleted while it is held, so that no other is lost.
+        if not POSIX:
+            self._unlock()
         if self._saved is None:
             with suppress(OSError):
                 (self.path / _LOCK).unlink()
                 for folder in self._made:
                     folder.rmdir()
-        os.close(self._descriptor)
-        self._descriptor = -1
+        if POSIX:
+            self._unlock()
 
     def adopt_site(self) -> None:
         """Record the site given at opening. The rows that it changes become stale."""
@@ -323,7 +328,7 @@ class StoreWriter(Store):
                     f"change that, replay {self.path / 'samples'} into a new store with that zone"
                 )
 
-    def _take_lock(self, restoring: bool) -> int:
+    def _take_lock(self, restoring: bool) -> Callable[[], None]:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file; a store is a folder")
         self.path.mkdir(parents=True, exist_ok=True)
@@ -335,16 +340,12 @@ class StoreWriter(Store):
                 f"{self.path} is not a store (it has no {manifest.FILE}) and yet holds "
                 f"{taken[0]!r}: choose another folder"
             )
-        descriptor = os.open(self.path / _LOCK, os.O_RDWR | os.O_CREAT, 0o644)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
+        if not (unlock := try_lock(self.path / _LOCK)):
             raise InputError(
                 f"{self.path} is locked: another writer is using it, and a store admits one at a "
                 "time. Stop that one, or give a running daemon the data with `heliostream send`"
-            ) from None
-        return descriptor
+            )
+        return unlock
 
 
 def _selected(rows: pa.Table, selection: Selection) -> np.ndarray:

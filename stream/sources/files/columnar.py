@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from ...errors import InputError
 from ...site.settings import ReadingSettings
+from ...system import release_pages
 from ...tabular.arrow import is_text, labels
 from ...tabular.batches import BatchReader
 from ...tabular.headings import Conventions, NoTableError
@@ -143,8 +144,8 @@ class ArrowInput(ColumnarInput):
 
         for batch in _resized(batches(), head_only):
             yield batch
-            if mapped is not None and hasattr(mmap, "MADV_DONTNEED"):
-                mapped.madvise(mmap.MADV_DONTNEED)
+            if mapped is not None:
+                release_pages(mapped)
 
     def _from_stream(self, stream: Stream, stats: ReadStats) -> Iterator[pa.RecordBatch]:
         reader, count = pa.ipc.open_stream(stream), 0

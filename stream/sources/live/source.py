@@ -2,7 +2,6 @@
 
 import importlib.util
 import logging
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from typing import Literal, Protocol
 
 from ...errors import InputError
 from ...site.zones import to_datetime
+from ...system import rename, sync_file
 from ...tabular.samples import ReadStats, RejectedRow, Samples, joined
 
 Submit = Callable[[Samples, ReadStats], object]
@@ -155,5 +155,5 @@ def save_state(path: Path, text: str) -> None:
     with draft.open("w", encoding="utf-8") as file:
         file.write(text)
         file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+        sync_file(file.fileno())
+    rename(draft, path)

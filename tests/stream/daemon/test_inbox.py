@@ -39,7 +39,7 @@ def test_no_receipt_comes_before_the_sync_and_waiting_batches_share_one(
     inbox, monitor, monkeypatch
 ):
     syncing, may_sync = threading.Event(), threading.Event()
-    monkeypatch.setattr(journal, "_sync_data", lambda _: syncing.set() or may_sync.wait())
+    monkeypatch.setattr(journal, "sync_file", lambda _: syncing.set() or may_sync.wait())
     receipts = [inbox.offer(seconds(0), ReadStats())]
     syncing.wait()
     receipts += [inbox.offer(seconds(second), ReadStats()) for second in range(1, 20)]
@@ -58,7 +58,7 @@ def test_after_a_failed_sync_the_batch_is_written_anew_before_its_receipt(
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(journal, "_sync_data", lose_it)
+        patch.setattr(journal, "sync_file", lose_it)
         receipt = inbox.offer(seconds(0), ReadStats())
         eventually(lambda: monitor.counts["errors"] >= 2)
         with pytest.raises(UnavailableError, match="No space left"):

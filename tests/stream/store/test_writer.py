@@ -79,7 +79,7 @@ def test_a_second_writer_is_refused_until_the_first_closes(tmp_path):
 @pytest.mark.parametrize("exchange", [True, False])
 def test_a_reader_sees_each_row_once_while_files_are_merged(tmp_path, monkeypatch, exchange):
     if not exchange:
-        monkeypatch.setattr(disk, "_exchange_at_once", lambda *_: False)
+        monkeypatch.setattr(disk, "exchange", lambda *_: False)
     frame, seen, done = cloudy(200, missing=0), [], threading.Event()
 
     def watch():
