@@ -1,4 +1,6 @@
 from .analysis.forecasts import forecasts as forecasts
+from .analysis.plant.result import Plant as Plant
+from .analysis.plant.study import plant as plant
 from .analysis.replay_summary import Summary as Summary
 from .analysis.smoothing import Smoothing as Smoothing
 from .analysis.smoothing import smoothing as smoothing
@@ -22,6 +24,7 @@ from .models.weather.model import WeatherModel as WeatherModel
 from .models.weather.result import WeatherRegression as WeatherRegression
 from .replay import replay as replay
 from .report.models.sections import write_model_page as write_model_page
+from .report.plant import write_plant_page as write_plant_page
 from .report.writing import write_report as write_report
 from .site.site import Site as Site
 from .store.backup import Backup as Backup

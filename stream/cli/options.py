@@ -89,6 +89,12 @@ def with_site_flags(command: Callable[..., None]) -> Callable[..., None]:
     return expanded
 
 
+def sensor_names(given: Sequence[str] | None, known: Sequence[str]) -> list[str]:
+    """Names from arguments that may each list several between commas."""
+    lists = ([each] if each in known else each.split(",") for each in given or ())
+    return [name for names in lists for name in names if name]
+
+
 def parse_date(text: str | None, flag: str) -> datetime.date | None:
     try:
         return None if text is None else datetime.date.fromisoformat(text)

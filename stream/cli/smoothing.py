@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .options import Json, StoreDir, option, parse_date
+from .options import Json, StoreDir, option, parse_date, sensor_names
 from .output import print_result
 
 
@@ -26,10 +26,5 @@ def smoothing(
     from ..store.store import Store
 
     opened = Store(store)
-    names = [
-        name
-        for given in sensors or ()
-        for name in ([given] if given in opened.names else filter(None, given.split(",")))
-    ]
-    result = measure(opened, names, start=first, end=stop)
+    result = measure(opened, sensor_names(sensors, opened.names), start=first, end=stop)
     print_result(result, as_json)

@@ -18,6 +18,7 @@ from .findings import findings_sections
 from .maintenance import log_entries, maintenance_sections, marked
 from .page import destination, write_page
 from .period import sunlight_section
+from .plant import plant_sections
 from .scope import Scope, counted, sampled_days, scope_of, span_text
 from .sensors import sensors_section
 from .smoothing import smoothing_section
@@ -77,6 +78,7 @@ def write_report(
         clouds.section(),
         correlation_section(summary),
         smoothing_section(scope, summary),
+        *plant_sections(store),
         marked(sensors_section(scope), scope, log),
         *maintenance_sections(scope, log),
         *verdict_sections(store),

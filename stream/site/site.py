@@ -16,6 +16,7 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator, model
 from ..errors import InputError
 from ..tables import TABLES
 from .history import NEVER_US, SensorChange, SiteEvent, instant_us
+from .plant import PlantSettings, with_points_read
 from .positions import centre, read_positions
 from .sensor import Sensor, Stamps, proposed
 from .settings import ReadingSettings, Settings, explain
@@ -73,6 +74,8 @@ class Site(Settings):
         The maintenance log, with the keys in ``docs/site.md``.
     analysis, sensors, reading, retention_days : dict, optional
         The site file's sections of these names, with the keys in ``docs/site.md``.
+    plant : dict, optional
+        A planned plant, with the keys in ``docs/plant.md``.
     sources : list of dict, optional
         The daemon's live sources, with the keys in ``docs/sources.md``.
 
@@ -95,6 +98,7 @@ class Site(Settings):
     reading: ReadingSettings = Field(default_factory=lambda: ReadingSettings.model_validate({}))
     retention_days: dict[str, Annotated[int, Field(ge=1)]] = Field(default_factory=dict)
     sources: tuple[SourceSettings, ...] = ()
+    plant: PlantSettings | None = None
 
     _found: dict[str, Sensor] = PrivateAttr(default_factory=dict)
     _zone: str | None = PrivateAttr(default=None)  # of the stamps, where `timezone` is not set
@@ -342,6 +346,8 @@ def _read(path: Path) -> Site:
         keys = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
         if "sources" in keys:
             keys["sources"] = anchored(keys["sources"], path.parent)
+        if "plant" in keys:
+            keys["plant"] = with_points_read(keys["plant"], path.parent)
         return Site(**keys)
     except OSError as error:
         raise InputError(f"{path}: cannot read the site file: {error.strerror}") from None

@@ -83,12 +83,17 @@ def export(
     rest = read_in_order(source, table, start=start, end=end, sensors=sensors)
     first = next(rest, None)
     frames = chain([read(source, table, start=0, end=0) if first is None else first], rest)
+    return Exported(table, write_frames(frames, path, format), path, format)
+
+
+def write_frames(frames: Iterable[pl.DataFrame], path: Path | None, format: str) -> int:
+    """Write to a file that appears only when it is complete, or to standard output; count rows."""
     write = _write_csv if format == "csv" else _write_parquet
     if path is None:
-        return Exported(table, write(frames, sys.stdout.buffer), None, format)
+        return write(frames, sys.stdout.buffer)
     if path.exists() and not path.is_file():  # a pipe, say
         with path.open("wb") as file:
-            return Exported(table, write(frames, file), path, format)
+            return write(frames, file)
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     unfinished = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
@@ -98,7 +103,7 @@ def export(
         unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)
-    return Exported(table, rows, path, format)
+    return rows
 
 
 def _alike(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
