@@ -42,11 +42,8 @@ def _since_moved(store: Store, series: DailySeries) -> np.ndarray:
     level = series.level.copy()
     for row, name in enumerate(series.names) if store.site.change_times_us else ():
         for time_us in moves(store.site, name):
-            if (
-                0
-                < (stop := (day_of(time_us - 1, store.zone) - series.first).days + 1)
-                <= level.shape[1]
-            ):
+            stop = (day_of(time_us - 1, store.zone) - series.first).days + 1
+            if 0 < stop <= level.shape[1]:
                 level[row, :stop] = np.nan
     return level
 
