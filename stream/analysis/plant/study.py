@@ -87,11 +87,12 @@ def plant(
     >>> from heliostream.stream import replay
     >>> from heliostream.stream.simulate import Simulation
     >>> import datetime, pyarrow.parquet
-    >>> sky = Simulation(sensors=1, period_s=30, cloud_cover=0.5)
+    >>> sky = Simulation(sensors=3, period_s=30, cloud_cover=0.5)
     >>> pyarrow.parquet.write_table(sky.day(datetime.date(2024, 6, 1)), "log.parquet")
     >>> store = replay("log.parquet", "store", sky.site).store
-    >>> small, large = (plant(store, area_m2=area, cloud_speed_ms=10) for area in (1e4, 1e7))
-    >>> large.method, large.battery_power_pct < small.battery_power_pct
+    >>> found = plant(store, area_m2=1e6, sensors=["ghi_01"], cloud_speed_ms=10)
+    >>> ramp = found.ramps.filter(interval_s=60, percentile=99)
+    >>> found.method, ramp["plant_wm2"].item() < ramp["sensor_wm2"].item()
     ('wavelet', True)
     """
     store = store if isinstance(store, Store) else Store(store)
