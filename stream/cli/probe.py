@@ -8,13 +8,16 @@ import typer
 from ..errors import InputError
 from .options import Json, SiteFile, option
 
+_PRESETS = "kipp-zonen, hukseflux, hukseflux-pv, eko or eko-ms60s"
+
 
 def probe(
+    context: typer.Context,
     target: Annotated[
         str | None,
         typer.Argument(metavar="[TARGET]", help="HOST[:PORT], or a serial port: /dev/ttyUSB0."),
     ] = None,
-    preset: Annotated[str | None, option("NAME", "kipp-zonen, hukseflux or eko.")] = None,
+    preset: Annotated[str | None, option("NAME", f"{_PRESETS}.")] = None,
     device_id: Annotated[int, option("N", "The device's address on the bus.", "--id")] = 1,
     register: Annotated[
         list[str] | None,
@@ -42,7 +45,7 @@ def probe(
         site = Site.load(site_file)
     else:
         if not preset and not register:
-            raise InputError("give --preset kipp-zonen, hukseflux or eko, or --register N")
+            raise InputError(f"give --preset {_PRESETS}, or --register N")
         device = {"id": device_id, "function": function}
         device |= {"preset": preset, "sensor": "irradiance"} if preset else {}
         keys = {
@@ -55,6 +58,8 @@ def probe(
             "timeout_s": timeout_s,
             "devices": [{**device, "registers": [*map(_register, dict.fromkeys(register or ()))]}],
         }
+        if getattr(context.get_parameter_source("parity"), "name", "") == "DEFAULT":
+            del keys["parity"]  # the preset may have its own
         try:
             site = Site(sources=[keys])
         except InputError as error:

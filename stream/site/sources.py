@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from .settings import Settings
 
-Preset = Literal["kipp-zonen", "hukseflux", "eko"]
+Preset = Literal["kipp-zonen", "hukseflux", "hukseflux-pv", "eko", "eko-ms60s"]
 NumberType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
 Parity = Literal["even", "odd", "none"]
 
@@ -62,6 +62,7 @@ class MqttSettings(_Source):
     cert_file: _Text | None = None
     key_file: _Text | None = None
     sensor_names: Literal["topic", "field"] = "topic"
+    ignore_tags: tuple[_Text, ...] = ()
     stamp_on_arrival: bool = False
 
     @model_validator(mode="before")
@@ -93,6 +94,11 @@ class MqttSettings(_Source):
         return self
 
     @property
+    def broker(self) -> tuple[str, int]:
+        """The host, and the port as set or else the usual one."""
+        return self.host, self.port or (8883 if self.encrypted else 1883)
+
+    @property
     def encrypted(self) -> bool:
         """Whether to use TLS: as set, else where a certificate or port 8883 suggests it."""
         suggested = bool(self.ca_file or self.cert_file) or self.port == 8883
@@ -100,23 +106,32 @@ class MqttSettings(_Source):
 
 
 class Register(Settings):
-    """One number in a device's registers. The sample is ``scale * number``."""
+    """One number in a device's registers. The sample is ``scale * number``.
+
+    `missing` are the numbers that stand for no value, in place of the usual one of its `type`.
+    """
 
     sensor: _Name
     address: int = Field(ge=0, le=65_535)
     type: NumberType = "int16"
     low_word_first: bool = False
     scale: float = 1.0
+    missing: tuple[float, ...] | None = None
 
 
 class Device(Settings):
-    """A Modbus device: a `preset` that gives `sensor`, a map of `registers`, or both."""
+    """A Modbus device: a `preset` that gives `sensor`, a map of `registers`, or both.
+
+    `ignore_flags` masks the bits of a preset's status register that do not spoil a reading.
+    """
 
     id: int = Field(1, ge=0, le=255)
     preset: Preset | None = None
     sensor: _Name | None = None
     function: Literal[3, 4] = 4
     registers: tuple[Register, ...] = ()
+    max_registers: int | None = Field(None, ge=4, le=125)
+    ignore_flags: int = Field(0, ge=0, le=0xFFFF)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -159,6 +174,12 @@ class ModbusSettings(_Source):
         if self.is_rtu and not all(1 <= device.id <= 247 for device in self.devices):
             raise ValueError("devices: on an RTU bus an id is from 1 to 247")
         return self
+
+    @property
+    def line_parity(self) -> Parity:
+        """The parity as set, else the one with which its devices leave the factory."""
+        only_ms60s = all(device.preset == "eko-ms60s" for device in self.devices)
+        return "none" if only_ms60s and "parity" not in self.model_fields_set else self.parity
 
     @property
     def is_rtu(self) -> bool:

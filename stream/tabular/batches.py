@@ -108,9 +108,12 @@ def screen(
     *,
     source: str = "",
     described: Mapping[str, Sensor] | None = None,
+    file_codes: bool = True,
 ) -> Samples:
     """Validate readings that are given as a name, a UTC stamp and a value each."""
-    reader = BatchReader(site, source, Conventions(described=described or {}))
+    reader = BatchReader(
+        site, source, Conventions(described=described or {}, file_codes=file_codes)
+    )
     return replace(reader.read(long_batch(names, time_us, values), stats), zone=None)
 
 

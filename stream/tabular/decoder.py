@@ -148,7 +148,8 @@ class Decoder:
             sensor = mapping.sensor[channel]
         time_us = time_us if width == 1 else np.broadcast_to(time_us, values.shape).flatten()
         value = values.ravel()
-        dropped = screening.missing(value, self._codes)
+        coded = self.layout.conventions.file_codes
+        dropped = screening.missing(value, self._codes) if coded else ~np.isfinite(value)
         if mapping.converts:
             # Rounding takes off what the conversion adds in the last bits: 0.8951 kW is 895.1 W.
             scale, shift = mapping.scale[channel], mapping.shift[channel]

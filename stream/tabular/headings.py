@@ -36,7 +36,8 @@ class Conventions:
 
     `prefix` is put before each sensor's name. With `strict`, a column is irradiance only if its
     name or unit says so. With `stored`, values are already in the stored units. `every_number`
-    keeps all numeric columns and their missing values, for fitting a model.
+    keeps all numeric columns and their missing values, for fitting a model. Without `file_codes`,
+    a number such as -999 is a reading like any other.
     """
 
     prefix: str = ""
@@ -48,3 +49,4 @@ class Conventions:
     strict: bool = False
     stored: bool = False
     every_number: bool = False
+    file_codes: bool = True

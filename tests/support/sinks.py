@@ -1,5 +1,7 @@
 """Running live sources into a list, and waiting for what they do."""
 
+import os
+import resource
 import socket
 import threading
 import time
@@ -27,6 +29,20 @@ def eventually(condition, patience_s=60):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+@contextmanager
+def high_descriptors():
+    """What is opened meanwhile gets a descriptor that select() cannot take."""
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 2048), limits[1]))
+    held = [os.open(os.devnull, os.O_RDONLY) for _ in range(1100)]
+    try:
+        yield
+    finally:
+        for descriptor in held:
+            os.close(descriptor)
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
 def rows_of(samples):

@@ -2,15 +2,15 @@
 
 import errno
 import logging
+import math
 import os
-import select
 import socket
 import time
 from typing import Any, NamedTuple
 
 from ...site.sources import Device, ModbusSettings
-from .registers import DeviceError, Point, Words, requests_for
-from .source import require
+from .registers import DeviceError, FlaggedError, Point, Words, function_of, requests_for
+from .source import is_ready, require
 
 _CONNECT_S = 2.0
 _REFUSALS = {
@@ -25,11 +25,15 @@ _REFUSALS = {
 
 
 class Reading(NamedTuple):
-    """A value, or NaN, stamped halfway between its own request and the reply."""
+    """A value, or NaN, stamped halfway between its own request and the reply.
+
+    `flagged` is what the device says against it.
+    """
 
     sensor: str
     time_us: int
     value: float
+    flagged: str | None = None
 
 
 class Bus:
@@ -52,20 +56,18 @@ class Bus:
             framer = FramerType.RTU if settings.rtu_over_tcp else FramerType.SOCKET
             host = str(settings.host)
             self._client = ModbusTcpClient(host, port=settings.port, framer=framer, **waiting)
+            self._client.recv = self._receive
 
     def read(self, device: Device, points: list[Point]) -> list[Reading]:
         """Read a device once, or raise `DeviceError`."""
         words: dict[int, int] = {}
         stamps: dict[int, int] = {}
-        for request in requests_for(points):
+        for request in requests_for(device, points):
             self._prepare()
             asked_ns = time.time_ns()
             words |= self._ask(device, request)
             stamps |= dict.fromkeys(request, (asked_ns + time.time_ns()) // 2000)
-        return [
-            Reading(point.sensor, stamps[point.spans[0].start], point.decode(words))
-            for point in points
-        ]
+        return [_reading(point, stamps[point.spans[0].start], words) for point in points]
 
     def close(self) -> None:
         """Close the port or the connection."""
@@ -77,7 +79,7 @@ class Bus:
         if settings.serial and client.socket:
             # The silence of 3.5 characters by which devices know a frame's start.
             time.sleep(max(38.5 / settings.baud, 0.00175))
-        elif client.socket and select.select([client.socket], [], [], 0)[0]:
+        elif client.socket and is_ready(client.socket, 0):
             self.close()  # bytes that nobody asked for, or the server's goodbye
         if client.socket:
             return
@@ -91,27 +93,34 @@ class Bus:
         except Exception as error:  # pyserial lets termios.error and ValueError through
             raise OSError(f"cannot open {self.name}: {_cause(error)}") from None
 
+    def _receive(self, size: int | None) -> bytes:
+        """In place of pymodbus's own, whose select() fails on a descriptor above 1,023."""
+        if not is_ready(self._client.socket, self._settings.timeout_s):
+            return b""
+        if not (data := self._client.socket.recv(size or 4096)):
+            raise ConnectionResetError
+        return data
+
     def _serial_port(self) -> Any:
         import serial
 
         settings = self._settings
-        return serial.Serial(
+        # This class, and a write that does not wait, keep pyserial too from calling select().
+        return getattr(serial, "PosixPollSerial", serial.Serial)(
             settings.serial,
             settings.baud,
-            parity=settings.parity[0].upper(),
+            parity=settings.line_parity[0].upper(),
             stopbits=settings.stop_bits,
             timeout=settings.timeout_s,
-            write_timeout=settings.timeout_s,
+            write_timeout=0,
             exclusive=True,
         )
 
     def _ask(self, device: Device, request: range) -> Words:
         from pymodbus.exceptions import ConnectionException, ModbusException
 
-        client = self._client
-        read = (
-            client.read_holding_registers if device.function == 3 else client.read_input_registers
-        )
+        client, function = self._client, function_of(device)
+        read = client.read_holding_registers if function == 3 else client.read_input_registers
         try:
             reply = read(request.start, count=len(request), device_id=device.id)
         except (ConnectionException, OSError):
@@ -128,9 +137,16 @@ class Bus:
             code = reply.exception_code
             meaning = _REFUSALS.get(code, "refuses")
             raise DeviceError(f"it {meaning} (exception {code} at register {request.start})")
-        if reply.function_code != device.function or len(reply.registers) != len(request):
+        if reply.function_code != function or len(reply.registers) != len(request):
             raise DeviceError("its answer does not fit the request")
         return dict(zip(request, reply.registers, strict=True))
+
+
+def _reading(point: Point, time_us: int, words: Words) -> Reading:
+    try:
+        return Reading(point.sensor, time_us, point.decode(words))
+    except FlaggedError as error:
+        return Reading(point.sensor, time_us, math.nan, str(error))
 
 
 def _cause(error: Exception) -> str:

@@ -10,12 +10,14 @@ from ...site.roles import infer
 from ...site.sensor import Sensor
 from ...site.site import Site
 from ...site.sources import Device, ModbusSettings
+from ...site.zones import to_datetime
 from ...tabular.batches import screen
-from ...tabular.samples import ReadStats, RejectedRow
+from ...tabular.samples import ReadStats, RejectedRow, joined
 from .bus import Bus, Reading
 from .registers import DeviceError, Point, points_of
 from .source import SourceContext
 
+FLAGGED = "flagged by the device's status register"
 OVERFLOW = "read while the store took nothing"
 _MOST_ROUNDS_HELD = 3600
 _REST_ROUNDS = 2
@@ -84,10 +86,15 @@ class ModbusSource:
         if lost := self._lost:
             self._lost -= lost
             stats.set_aside(RejectedRow(self.name, None, OVERFLOW, f"{lost} readings were dropped"))
-        names, time_us, values = zip(*readings, strict=True)
-        samples = screen(
-            names, time_us, values, self._site, stats, source=self.name, described=self._described
-        )
+        for sensor, time_us, _, flagged in readings:
+            if flagged:
+                text = f"{to_datetime(time_us).isoformat()} {sensor}: {flagged}"
+                stats.set_aside(RejectedRow(self.name, None, FLAGGED, text))
+        samples = joined([])
+        if sound := [reading for reading in readings if not reading.flagged]:
+            names, stamps, values, _ = zip(*sound, strict=True)
+            keys = {"source": self.name, "described": self._described, "file_codes": False}
+            samples = screen(names, stamps, values, self._site, stats, **keys)
         context.deliver(samples, stats)
 
     def _poll(self, context: SourceContext, ended: threading.Event) -> None:

@@ -32,7 +32,7 @@ def probe(settings: ModbusSettings) -> list[Probed]:
         for device in settings.devices:
             points = points_of(device)
             try:
-                found = [(one.time_us, one.value, None) for one in bus.read(device, points)]
+                found = [one[1:] for one in bus.read(device, points)]
             except (DeviceError, OSError) as error:
                 found = [(time.time_ns() // 1000, math.nan, str(error))] * len(points)
             for point, (time_us, value, error) in zip(points, found, strict=True):

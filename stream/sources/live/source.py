@@ -2,6 +2,8 @@
 
 import importlib.util
 import logging
+import selectors
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -146,6 +148,14 @@ def require(extra: str, *modules: str) -> None:
             f"the {extra} extra is not installed: in heliostream's folder, "
             f'run pip install ".[{extra}]"'
         )
+
+
+def is_ready(connection: socket.socket, wait_s: float, *, writing: bool = False) -> bool:
+    """Wait until a socket can be read, or with `writing` also until it can be written."""
+    # select() fails on a descriptor above 1,023, except on Windows, which has no poll().
+    with getattr(selectors, "PollSelector", selectors.SelectSelector)() as selector:
+        selector.register(connection, selectors.EVENT_READ | (writing and selectors.EVENT_WRITE))
+        return bool(selector.select(wait_s))
 
 
 def save_state(path: Path, text: str) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pymodbus.framer import FramerRTU
 
-from heliostream.stream.site.sources import Device
+from heliostream.stream.site.sources import Device, ModbusSettings
 from heliostream.stream.sources.live.registers import DeviceError, points_of, requests_for
 from support.modbus_devices import (
     EKO,
@@ -15,7 +15,7 @@ from support.modbus_devices import (
     tcp_devices,
     terminals,
 )
-from support.sinks import Sink, eventually, free_port, supervised
+from support.sinks import Sink, eventually, free_port, high_descriptors, supervised
 
 VENDORS = {1: KIPP_ZONEN, 2: HUKSEFLUX, 3: EKO}
 BODY = {"sensor": "body_temp", "address": 8, "scale": 0.1}
@@ -60,6 +60,8 @@ def test_presets_give_the_manuals_figures_each_with_its_own_stamp(devices, tmp_p
         ("kipp-zonen", [0, 0, 0, 0, 0xFFFF, 120], 1200),
         ("hukseflux", [0, 0, 0xFFFF, 0xFF38, 0, 0, 0, 0, 100], -2),
         ("hukseflux", [0, 0, 0x8000, 0, 0, 0, 0, 0, 100], np.nan),
+        ("kipp-zonen", [0, 0, 1, 0x0008, 0, 997], 997),  # the flag of each power-up
+        ("hukseflux", [0, 0, 0x0001, 0x7C4F, 0, 0, 0, 0, 100], 973.59),  # the manual's example
         ("eko", [0, 0, 0xC000, 0], -2),
     ],
 )
@@ -75,7 +77,13 @@ def test_presets_keep_the_sign_and_follow_the_scale(preset, words, expected):
         ({"type": "uint32", "low_word_first": True, "scale": 0.01}, [0x3D52, 1], 812.34),
         ({"type": "float32"}, struct.unpack(">2H", struct.pack(">f", 812.3)), 812.3),
         ({"type": "float64"}, struct.unpack(">4H", struct.pack(">d", 0.1)), 0.1),
-        ({"scale": 0.1}, [2**16 - 9999], np.nan),
+        ({"scale": 0.01}, [2**16 - 999], -9.99),
+        ({"missing": [-9999]}, [2**16 - 9999], np.nan),
+        ({}, [0x8000], np.nan),
+        ({}, [0xFFFF], -1),
+        ({"type": "uint16", "scale": 0.1}, [0xFFFF], np.nan),
+        ({"type": "uint16", "missing": []}, [0xFFFF], 65_535),
+        ({"type": "uint32"}, [0xFFFF, 0xFFFF], np.nan),
     ],
 )
 def test_a_custom_map_decodes_as_twos_complement_and_ieee_754_say(keys, words, expected):
@@ -88,12 +96,59 @@ def test_another_vendors_registers_are_refused_not_misread():
         decoded(KIPP_ZONEN, preset="hukseflux", sensor="a")
 
 
-def test_scale_and_value_share_a_request_and_hukseflux_gets_short_ones():
-    assert requests_for(points_of(Device(preset="kipp-zonen", sensor="a"))) == [range(4, 6)]
-    assert requests_for(points_of(Device(preset="hukseflux", sensor="a"))) == [
-        range(2, 4),
-        range(8, 9),
+def test_flags_scale_and_value_share_a_request():
+    device = Device(preset="kipp-zonen", sensor="a")
+    assert requests_for(device, points_of(device)) == [range(3, 6)]
+
+
+def test_each_model_is_asked_only_what_its_manual_allows(tmp_path):
+    sink, replies = Sink(), []
+    more = [{"sensor": f"r{n}", "address": 0x1000 + n} for n in (4, 5, 6, 7, 9)]
+    devices = [
+        {"id": 1, "preset": "hukseflux-pv", "sensor": "pv", "registers": more},
+        {"id": 5, "preset": "eko-ms60s", "sensor": "ms60"},
     ]
+    registers = {1: [0] * 0x1000 + HUKSEFLUX + [100], 5: EKO}
+    with (
+        tcp_devices(registers, tamper=lambda reply: replies.append(reply) or reply) as keys,
+        supervised(sink, tmp_path, source(keys, devices)),
+    ):
+        eventually(lambda: sink.values("ms60"))
+    assert set(sink.values("pv")) == {812.34}
+    assert sink.values("ms60")[0] == pytest.approx(12.345, abs=2e-6)
+    # Each reply's device, function and number of registers.
+    assert {(one[6], one[7], one[8] // 2) for one in replies} == {(1, 4, 5), (1, 4, 3), (5, 3, 2)}
+    line = source({"serial": "COM1"}, devices[1:])
+    assert ModbusSettings(**line).line_parity == "none"
+    assert ModbusSettings(**line, parity="even").line_parity == "even"
+
+
+def test_a_flagged_reading_is_set_aside_and_a_files_code_is_a_reading(tmp_path):
+    sink, void = Sink(), [0, 0, 1, 0x0001, 0, 997, 0, 0, 2**16 - 999]
+    power = [{"sensor": "power", "address": 8}]
+    devices = [
+        {"id": 1, "preset": "kipp-zonen", "sensor": "smp", "registers": power},
+        {"id": 2, "preset": "kipp-zonen", "sensor": "trusted", "ignore_flags": 1},
+    ]
+    with (
+        tcp_devices({1: void, 2: void}) as keys,
+        supervised(sink, tmp_path, source(keys, devices)) as supervisor,
+    ):
+        assert "status register" in eventually(lambda: supervisor.status()[0].error)
+    assert {row[::2] for row in sink.rows} == {("power", -999), ("trusted", 997)}
+    assert sink.aside[0].text.endswith("smp: it reads 997 W/m2 with the status flags 0x0001")
+
+
+@pytest.mark.parametrize("devices", [tcp_devices, serial_devices], ids=["tcp", "rtu"])
+def test_polling_works_with_over_1024_open_descriptors(devices, tmp_path):
+    sink = Sink()
+    with (
+        devices(VENDORS) as keys,
+        high_descriptors(),
+        supervised(sink, tmp_path, source(keys)) as supervisor,
+    ):
+        eventually(lambda: len(sink.values("ms80")) >= 2 or supervisor.status()[0].error)
+        assert supervisor.status()[0].error is None
 
 
 @pytest.mark.parametrize("devices", [tcp_devices, serial_devices], ids=["tcp", "rtu"])
