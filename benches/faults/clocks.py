@@ -98,7 +98,9 @@ def lone_trials(data: Path, starts: list[date]) -> Iterator[Trial]:
         }
 
     sound = summaries(dtu.FIRST, len(light.ghi), light.ghi)
-    yield Trial("sound", "DTU's GHI alone", record_of(site, ["ghi"], sound, 60), dtu.FIRST)
+    yield Trial(
+        "sound", "DTU's GHI alone", record_of(site, ["ghi"], sound, 60), dtu.FIRST, every_days=5
+    )
     for number, start in enumerate(starts):
         for minutes in (10, 20, 60):
             held = {day: each for day, each in sound.items() if day < start}
@@ -110,6 +112,6 @@ def lone_trials(data: Path, starts: list[date]) -> Iterator[Trial]:
 def trials(data: Path, quick: bool) -> Iterator[Trial]:
     """All trials of clocks and positions."""
     for real in network_days(data):
-        yield from network_trials(real, 8 if quick else -(-len(real.names) // 17))
-    starts = [date(2016, 1, 10) + timedelta(day) for day in range(0, 680, 180 if quick else 45)]
+        yield from network_trials(real, -(-len(real.names) // (2 if quick else 6)))
+    starts = [date(2016, 1, 10) + timedelta(day) for day in range(0, 680, 360 if quick else 90)]
     yield from lone_trials(data, starts)
