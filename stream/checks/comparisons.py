@@ -13,7 +13,9 @@ from ..planes.profiles import divided, middle
 from ..planes.swing import typical
 
 # A block with this share of the clear sky's light has no beam, and one with all of it the whole.
-_SUNLESS = 0.35
+# The power between the two is from DTU's measurements of 2015.
+_SUNLESS, _POWER = 0.3, 2.2
+_FEW = 8
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,8 @@ class Reference:
 def sunshine_of(index: np.ndarray) -> np.ndarray:
     """The share of the beam, from a clear-sky index in any calibration."""
     known = index[np.isfinite(index)]
-    level = np.clip(np.quantile(known, 0.85), 0.8, 1.1) if len(known) else 1.0
-    return np.clip((index / level - _SUNLESS) / (1 - _SUNLESS), 0, 1.1)
+    level = np.clip(np.quantile(known, 0.85), 0.8, 1.15) if len(known) else 1.0
+    return np.clip((index / level - _SUNLESS) / (1 - _SUNLESS), 0, 1.03) ** _POWER
 
 
 def comparisons(
@@ -88,8 +90,16 @@ def comparisons(
     members = values if summed is None or len(values) > 2 else np.vstack([values, summed[None]])
     blank = Reference("peers", values[0], sky, normal)
     if len(members) > 2:
-        shared = replace(blank, values=network_light(members))
-        yield from (Comparison(name, own, shared) for name, own in zip(names, values, strict=True))
+        levelled = _levelled(members[:: len(members) // 32 + 1])
+        enough = np.isfinite(levelled).sum(axis=0) >= 3
+        shared = replace(blank, values=np.where(enough, middle(levelled), np.nan))
+        for row, name in enumerate(names):
+            reference = shared
+            if 3 < len(members) <= _FEW:
+                # Among few, a sensor would draw the median after it.
+                others = middle(np.delete(levelled, row, axis=0))
+                reference = replace(blank, values=np.where(enough, others, np.nan))
+            yield Comparison(name, values[row], reference)
     elif len(values) == 2:
         pair = [
             Comparison(names[row], values[row], replace(blank, values=values[1 - row]))
@@ -102,10 +112,8 @@ def comparisons(
         yield Comparison(names[0], values[0], blank).alone
 
 
-def network_light(values: np.ndarray) -> np.ndarray:
-    """The median of at least three sensors, each first brought to the others' level on each day."""
-    sample = values[:: len(values) // 32 + 1]
-    first = typical(sample)
-    gains = middle(divided(sample, np.where(first > 50, first, np.nan)), 2)
-    levelled = divided(sample, gains[:, :, None])
-    return np.where(np.isfinite(levelled).sum(axis=0) >= 3, middle(levelled), np.nan)
+def _levelled(values: np.ndarray) -> np.ndarray:
+    """Sensors brought to one level on each day, so that their median does not jump at a gap."""
+    first = typical(values)
+    gains = middle(divided(values, np.where(first > 50, first, np.nan)), 2)
+    return divided(values, gains[:, :, None])

@@ -123,7 +123,7 @@ class _Judging:
             lean = lean if lean and lean.size_deg >= least else None
         if lean is None:
             return None
-        against, doubt = each.reference.words, ""
+        against, doubt, explains = each.reference.words, "", ()
         if each.other:
             opposite = Lean(lean.first, -lean.by_deg, lean.daily_deg)
             lead = DailyLeans(each.alone).support(lean)
@@ -131,7 +131,8 @@ class _Judging:
             if (lead, each.name) < (0, each.other.name):
                 return None
             against = each.other.name
-            doubt = "" if lead > _CLEARLY else f", or {against} leans the other way"
+            if lead < _CLEARLY:
+                doubt, explains = f", or else {against} leans the other way", (against,)
         elif each.reference.source == "sky" and abs(lean.by_deg[0]) > abs(lean.by_deg[1]):
             doubt = ", or its clock is off"
         since = self._date(lean.first if lean.first else self._first_day(each))
@@ -145,15 +146,8 @@ class _Judging:
         dates = np.array([self._date(day) for day in range(len(each.values))], "datetime64[D]")
         trace = Trace(each.name, dates, lean.daily_deg)
         evidence = Evidence("Its lean on days with sun", "Day", "Degrees", (trace,))
-        return Finding(
-            each.name,
-            kind,
-            lean.size_deg,
-            since,
-            f"{each.name} {message}{doubt}.",
-            advice,
-            evidence,
-        )
+        message = f"{each.name} {message}{doubt}."
+        return Finding(each.name, kind, lean.size_deg, since, message, advice, evidence, explains)
 
     def _orientation(self, each: Comparison, plane: SeenPlane) -> Finding:
         found, periods, normal = plane.estimate, plane.periods, each.reference.normal

@@ -53,24 +53,26 @@ def _differences(values: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray,
         return np.zeros(len(values), bool), np.zeros(len(values))
     reference, light, blocks = reference[days], light[days], blocks[days]
     gain, swings, noise = _daily_swings(values[:, days], reference)
-    sizes, errors = [], []
-    for stop in range(len(days), 0, -_STRETCH_DAYS):
-        stretch = np.arange(max(stop - _STRETCH_DAYS, 0), stop)
-        sunny = stretch[np.argsort(-light[stretch], kind="stable")[:_SUNNIEST]]
-        sunny = sunny[light[sunny] > _LEAST_SUN * np.sqrt(blocks[sunny])]
-        if len(sunny) and (len(stretch) >= _SUNNIEST or not sizes):
-            found = [_centre(each[:, sunny], noise[:, sunny]) for each in swings]
-            found.append(_weather_swing(gain[:, stretch], light[stretch]))
-            sizes.append([size for size, _ in found])
-            errors.append([error for _, error in found])
-    if not sizes:
-        return np.zeros(len(values), bool), np.zeros(len(values))
-    size, least = np.abs(sizes), _LEAST_SWINGS[:, None]
-    differs = (size > least + _STANDARD_ERRORS * np.array(errors)).any(axis=1)
-    judged = np.isfinite(size).any(axis=1).sum(axis=0)
+    light = _stretches(light)
+    sunny = np.argsort(-np.nan_to_num(light), axis=1, kind="stable")[:, :_SUNNIEST]
+    bright = light > _LEAST_SUN * np.sqrt(_stretches(blocks))
+    bright[1:] &= np.isfinite(light[1:]).sum(axis=1, keepdims=True) >= _SUNNIEST
+    daily = np.where(bright, _stretches(np.vstack([swings, noise[None]])), np.nan)
+    daily = np.take_along_axis(daily, sunny[None, None], axis=3)
+    by_hour, by_weather = _centre(daily[:2], daily[2]), _weather_swing(_stretches(gain), light)
+    size, error = (np.vstack([a, b[None]]) for a, b in zip(by_hour, by_weather, strict=True))
+    size, least = np.abs(size), _LEAST_SWINGS[:, None, None]
+    differs = (size > least + _STANDARD_ERRORS * error).any(axis=0)
+    judged = np.maximum(np.isfinite(size).any(axis=0).sum(axis=1), 1)
     # A south-facing plane hides near the equinoxes, and one that was just knocked over shows last.
-    apart = differs[0] | (3 * differs.sum(axis=0) >= np.maximum(judged, 1))
-    return apart, np.nansum(size / least, axis=(0, 1)) / np.maximum(judged, 1)
+    apart = differs[:, 0] | (3 * differs.sum(axis=1) >= judged)
+    return apart, np.nansum(size / least, axis=(0, 2)) / judged
+
+
+def _stretches(daily: np.ndarray) -> np.ndarray:
+    """(..., days) as (..., stretches, days), backwards from the last day and padded with NaN."""
+    pad = np.full((*daily.shape[:-1], -daily.shape[-1] % _STRETCH_DAYS), np.nan)
+    return np.concatenate([daily[..., ::-1], pad], -1).reshape(*daily.shape[:-1], -1, _STRETCH_DAYS)
 
 
 def _daily_swings(
@@ -94,18 +96,16 @@ def _daily_swings(
 
 def _weather_swing(gain: np.ndarray, light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How the ratio follows the light from one day to the next, and the error of that."""
-    change = np.diff(light) / light.max()
-    large = np.abs(change) > 0.25
-    slopes = np.diff(np.log(gain), axis=1)[:, large] / change[large]
+    change = np.diff(light) / np.nanmax(light, axis=1, keepdims=True)
+    slopes = np.diff(np.log(gain)) / np.where(np.abs(change) > 0.25, change, np.nan)
     size, error = _centre(slopes, np.zeros(slopes.shape))
-    return np.where(np.isfinite(slopes).sum(axis=1) >= 4, size, np.nan), error
+    return np.where(np.isfinite(slopes).sum(axis=-1) >= 4, size, np.nan), error
 
 
 def _centre(values: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's median and its standard error, from its scatter or else its `noise`."""
-    centre = middle(values, 1)
-    count = np.isfinite(values).sum(axis=1)
+    """The median over the last axis and its standard error, from the scatter or the `noise`."""
+    centre, count = middle(values, -1), np.isfinite(values).sum(axis=-1)
     # The noise is overstated for a plane so different that no parabola describes its swing.
-    noise = np.minimum(middle(noise, 1), np.where(count >= 4, _MOST_NOISE, np.inf))
-    spread = np.fmax(1.4826 * middle(np.abs(values - centre[:, None]), 1), noise)
+    noise = np.minimum(middle(noise, -1), np.where(count >= 4, _MOST_NOISE, np.inf))
+    spread = np.fmax(1.4826 * middle(np.abs(values - centre[..., None]), -1), noise)
     return centre, 1.25 * divided(spread, np.sqrt(count))

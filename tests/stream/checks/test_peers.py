@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from heliostream.stream import Site, read, replay
 from heliostream.stream.checks.peers import peer_groups
 from support.planes import readings, record, simulated_sky
 
@@ -32,3 +33,10 @@ def test_the_site_file_decides_but_tilted_alone_names_no_plane():
     values = readings(sky, [SOUTH, SOUTH, EAST])
     assert parted(sky, values, sensors={"*": {"plane": "horizontal"}}) == [[0, 1, 2]]
     assert parted(sky, values, sensors={"*": {"plane": "tilted"}}) == [[0, 1], [2]]
+
+
+@pytest.mark.parametrize("case", ["tracker", "three-planes"])
+def test_sound_sensors_on_other_planes_raise_no_alarm(shared, tmp_path, case):
+    replay(shared / f"cases/{case}-75-days.csv", tmp_path, Site(timezone="-07:00"))
+    assert read(tmp_path, "findings").is_empty()
+    assert read(tmp_path, "health")["state"][-1] == "no peers"
