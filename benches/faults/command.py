@@ -16,6 +16,7 @@ from ...stream.serialization import to_json
 CASES: tuple[str, ...] = (
     # One module to a line.
     "clocks",
+    "exposure",
     "levels",
     "station",
 )

@@ -9,6 +9,7 @@ import numpy as np
 from ..daily.daylight import spans
 from ..engine.pairs import groups
 from ..planes.clear_sky import UP, ClearSky, across, angles_of, between_deg, turned
+from ..planes.orientation import LEAST_WRONG_DEG
 from ..planes.profiles import Profiles, divided
 from ..planes.survey import MOUNTS, SUNLIT, SeenPlane, survey, taken_normal
 from ..planes.swing import typical
@@ -84,18 +85,22 @@ class _Judging:
         sets = {id(self.seen[row]): self.seen[row] for row in group}
         wrong = {key for key, plane in sets.items() if plane.contradicts(normal)}
         right = [row for row in group if id(self.seen[row]) not in wrong]
-        held = self._compared(right, normal, summed) if right else []
-        for each in held:
-            if finding := self._tilt(each, always=True) or self._shade(each):
-                yield finding
-        for row in (row for row in group if id(self.seen[row]) in wrong):
-            if len(right) > 2:
-                each = Comparison(
-                    self.record.names[row], self.profiles.values[row], held[0].reference
-                )
+        main = max((self.seen[row] for row in right), key=lambda each: len(each.rows), default=None)
+        if len(agreeing := [row for row in right if self.seen[row] is main]) > 2:
+            right = agreeing
+        held = dict(zip(right, self._compared(right, normal, summed) if right else [], strict=True))
+        for row in group.tolist():
+            if row in held:
+                each = held[row]
+            elif len(right) > 2:
+                name, reference = self.record.names[row], held[right[0]].reference
+                each = Comparison(name, self.profiles.values[row], reference)
             else:
                 each = self._compared([row, *right], normal, summed)[0]
-            yield self._tilt(each, always=False) or self._orientation(each, self.seen[row])
+            if id(self.seen[row]) in wrong:
+                yield self._tilt(each, always=False) or self._orientation(each, self.seen[row])
+            elif finding := self._tilt(each, always=True) or self._shade(each):
+                yield finding
 
     def untold(self, group: np.ndarray) -> Iterator[Finding]:
         """The findings of sensors whose angles are not given, on the planes that they show."""
@@ -143,6 +148,9 @@ class _Judging:
         else:
             kind, message = "orientation", f"has always leaned by {leaning}"
             advice = _advice(turned(normal, np.radians(lean.by_deg)))
+            if lean.size_deg > LEAST_WRONG_DEG:  # this fit understates a large lean
+                message = f"has always leaned by at least {leaning}"
+                advice = "If it is meant to face that way, give its angles in the site file."
         dates = np.array([self._date(day) for day in range(len(each.values))], "datetime64[D]")
         trace = Trace(each.name, dates, lean.daily_deg)
         evidence = Evidence("Its lean on days with sun", "Day", "Degrees", (trace,))

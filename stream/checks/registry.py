@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..daily.prepared import PreparedDay
-from . import clock, closure, health, levels, peers
+from . import clock, closure, exposure, health, levels, peers
 from .finding import UNITS, Finding
 from .record import Record, Summaries, summaries_table
 
@@ -31,12 +31,13 @@ CHECKS: tuple[Check, ...] = (
     # One check to a line.
     Check(clock.summarize, clock.judge),
     Check(closure.summarize, closure.judge),
+    Check(peers.summarize, exposure.judge),
 )
 
 
 def summarize(prepared: PreparedDay) -> dict[str, np.ndarray]:
     """All of a day's summaries."""
-    summaries = {**levels.summarize(prepared), **peers.summarize(prepared)}
+    summaries = dict(levels.summarize(prepared))
     for check in CHECKS:
         summaries.update(check.summarize(prepared))
     return summaries

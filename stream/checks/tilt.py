@@ -14,7 +14,7 @@ from .comparisons import Comparison
 
 LEAST_TILT_DEG = 1.1
 _FEWEST_BLOCKS, _FEWEST_DAYS, _LAST_DAYS = 6, 3, 5
-_FEWEST_ALWAYS = 10
+_FEWEST_ALWAYS, _FEWEST_ALONE = 10, 8  # alone, a week of hazy mornings looks like a lean
 _SCORE = 4.0  # standard errors
 # In degrees to the east and to the north: how a sound sensor seems to lean from day to day, and
 # from season to season.
@@ -84,7 +84,10 @@ class DailyLeans:
             gram[1:] += np.einsum("id,jd->dij", steps[1:], steps[1:])
             moment[1:] += np.einsum("id,jd->dij", steps[1:], steps[:1])
         damping = np.eye(2) + gram * np.square(_DAILY_DEG[reference.source])
-        self._weight, self._moment = np.linalg.solve(damping, gram), np.linalg.solve(damping, moment)
+        self._weight, self._moment = (
+            np.linalg.solve(damping, gram),
+            np.linalg.solve(damping, moment),
+        )
         self._sunshine = np.where(use, reference.sunshine, 0).sum(axis=1) / (use.sum(axis=1) + 1)
         self._source = reference.source
         self._seasonal = np.diag(np.square(_SEASONAL_DEG[reference.source]))
@@ -136,7 +139,8 @@ class DailyLeans:
         daily = divided((self._moment[:, :, 0] - self._weight @ before) @ along, weight)
         daily[weight * size**2 < 2] = np.nan
         days = first + np.flatnonzero(np.isfinite(daily[first:]))
-        if len(days) < _FEWEST_DAYS or np.median(daily[days]) < max(0.6 * size, LEAST_TILT_DEG):
+        fewest = _FEWEST_ALONE if self._source == "sky" else _FEWEST_DAYS
+        if len(days) < fewest or np.median(daily[days]) < max(0.6 * size, LEAST_TILT_DEG):
             return None
         if np.median(daily[days[-_LAST_DAYS:]]) < size / 2:
             return None

@@ -87,7 +87,10 @@ def survey(
     def said_level(plane: SeenPlane) -> bool:
         said = (sensors[row] for row in plane.rows)
         named = any(each.plane == "horizontal" and each.plane_basis != "assumed" for each in said)
-        return named and not plane.contradicts(UP)
+        # Several sensors that may well be level are seldom meant to be nearly so.
+        error_deg = plane.estimate.error_deg if plane.estimate else 0.0
+        likely = len(plane.rows) > 1 and plane.tilt_deg < min(1.25 * error_deg, 2 * _LEVEL_DEG)
+        return (named or likely) and not plane.contradicts(UP)
 
     if len(sets) == 1 and profiles.period_s < COARSE_S:
         # The usual site, which is as it is taken to be, needs this one fit.

@@ -13,6 +13,7 @@ from ..site.site import Site
 from ..site.units import STORED_UNITS
 from ..site.zones import SECOND_US, parse_zone, to_datetime
 from ..tabular.channels import Channel
+from ..tabular.csv_text import csv_text
 from ..tabular.daily_course import FirstDays, descriptions, doubts_of
 from ..tabular.samples import ReadStats, RejectedRow, RoleDoubt, Samples
 from .doubts import LightCheck, check_light
@@ -124,21 +125,20 @@ def as_csv(batches: Iterable[Samples]) -> Iterator[bytes]:
 
     A name that a spreadsheet would run as a formula gets an apostrophe before it.
     """
-    header = b"time,sensor,value\n"
+    header = True
     for samples in batches:
         order = np.lexsort((samples.sensor, samples.time_us))
-        names = [f"'{name}" if name[0] in "=+-@\t\r" else name for name in samples.names]
         frame = pl.DataFrame(
             {
                 "time": pl.Series(samples.time_us[order]).cast(pl.Datetime("us")),
-                "sensor": pl.Series(names, dtype=pl.String).gather(samples.sensor[order]),
+                "sensor": pl.Series(samples.names, dtype=pl.String).gather(samples.sensor[order]),
                 "value": samples.value[order],
             }
         )
-        text = frame.write_csv(include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ")
-        yield header + text.encode()
-        header = b""
-    yield header
+        yield csv_text(frame, header=header)
+        header = False
+    if header:
+        yield b"time,sensor,value\n"
 
 
 def _report(

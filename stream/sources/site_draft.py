@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 from ..formatting import wrapped
+from ..planes.survey import is_declared
 from ..site.site import Analysis, Site
 from ..tabular.channels import Channel
 from ..tabular.daily_course import FirstDays, descriptions, doubts_of
@@ -148,7 +149,9 @@ def _sensor(channel: Channel, site: Site, doubts: Sequence[RoleDoubt], seen: Lig
     keys: dict[str, Any] = {"role": channel.role}
     unit = f" in {toml(channel.unit)}" if channel.unit else ""
     notes, open_keys = [f"From {toml(channel.column)}{unit}; {channel.role}: {channel.why}."], {}
-    if channel.role == "irradiance":
+    if channel.level:
+        keys["level"] = channel.level
+    if keys["role"] == "irradiance":
         assumed = site.sensor(name).plane_basis == "assumed" and channel.plane == "horizontal"
         (open_keys if assumed and name not in seen.level else keys)["plane"] = channel.plane
         if name in seen.level:
@@ -157,14 +160,13 @@ def _sensor(channel: Channel, site: Site, doubts: Sequence[RoleDoubt], seen: Lig
         keys["latitude"], keys["longitude"] = channel.described.position
     for doubt in doubts:
         notes.append(f"{doubt.message[0].upper()}{doubt.message[1:]}.")
-        if doubt in seen.doubts and site.sensor(name).plane_basis != "declared":
+        shown = doubt in seen.doubts and "role" not in doubt.settings
+        if shown and not is_declared(site.sensor(name)):
             keys |= doubt.settings
             open_keys.pop("plane", None)
         else:
             notes.append(f"{doubt.advice}, use the commented keys.")
             open_keys |= doubt.settings
-    if keys["role"] != channel.role:
-        keys.pop("plane", None)
     keys |= declared.model_dump(mode="json", exclude_none=True)
     text = sensor_section(name, keys)
     if channel.role == "ignore" and name not in site.sensors:

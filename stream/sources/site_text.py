@@ -13,6 +13,8 @@ _MOST_SECTIONS = 12
 def lines_to_paste(doubt: RoleDoubt) -> list[str]:
     """The sections of the site file that settle a doubt."""
     sections = [sensor_section(name, doubt.settings) for name in doubt.sensors[:_MOST_SECTIONS]]
+    # Only the user knows a calibration, so its line must not work as it stands.
+    sections = [each.replace("\ngain = 1.0", "\ngain = FILL_IN") for each in sections]
     if (more := len(doubt.sensors) - _MOST_SECTIONS) > 0:
         sections.append(f"# and so for {more:,} more, which `heliostream init` writes out")
     return "\n".join(sections).split("\n")

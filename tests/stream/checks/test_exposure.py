@@ -47,7 +47,7 @@ def test_a_sensor_on_a_bracket_that_sags_is_named_though_no_angles_are_given():
     sky = simulated_sky(period_s=900)
     values = changed(sky, readings(sky, [SOUTH] * 3), on_plane(sky, (33, 180)), SOUTH)
     (found,) = findings(sky, values, sensors={"*": {"plane": "tilted"}})
-    assert (found.sensor, found.kind) == ("s01", "tilt") and "downwards" in found.message
+    assert (found.sensor, found.kind) == ("s01", "tilt") and "to the south" in found.message
 
 
 def test_a_step_is_no_tilt_and_a_sensor_that_was_levelled_again_is_sound():

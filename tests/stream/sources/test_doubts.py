@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import polars as pl
 import pytest
 
 from heliostream.stream import Site
@@ -68,8 +69,18 @@ def test_what_does_not_follow_the_sun_is_drafted_as_other(tmp_path):
     path = logged(
         tmp_path / "a.parquet", sky, np.array([light, long_wave, status, kilowatts, watts])
     )
-    site = Site.load(write(tmp_path, draft_site([path], Site(), ReadStats()), "site.toml"))
-    assert [each.role for each in site.sensors.values()] == ["irradiance", *["other"] * 4]
+    draft = draft_site([path], Site(), ReadStats())
+    site = Site.load(write(tmp_path, draft, "site.toml"))
+    assert [name for name, each in site.sensors.items() if each.role == "other"] == [
+        "s02",
+        "s04",
+        "s05",
+    ]
+    assert '# role = "other"' in draft.split("[sensors.s03]")[1].split("[sensors.s04]")[0]
+    path = logged(tmp_path / "b.parquet", sky, np.array([light, long_wave]))
+    pl.read_parquet(path).rename({"s02": "ghi"}).write_parquet(tmp_path / "named.parquet")
+    (doubt,) = doubts(tmp_path / "named.parquet", Site())
+    assert doubt.sensors == ("ghi",) and "does not follow the sun" in doubt.message
 
 
 def test_the_lines_that_replay_prints_settle_its_doubt(tmp_path):
