@@ -13,6 +13,7 @@ from .peers import site_now
 from .record import Record, Summaries
 
 _DAYS = 35
+_OVER_DAYS = 7  # without a failure, after which there may be nothing left to mend
 _BLOCK_S = 1800  # over half an hour, it no longer matters that instruments respond at other speeds
 _FAILING_DAY_MIN, _LASTING_MIN = 120, 360
 # Long and Shi's sign of a tracker that is off the sun: a bright sky, and nearly all of it diffuse.
@@ -110,14 +111,19 @@ def _finding(
         ]
         tested, failed = np.nansum(days[:, : _Column.FAILING_BLOCKS_MIN], axis=0)
         message = (
-            f"{sensor} is the likeliest cause{f', or else {others[0]},' if others else ''} of a "
+            f"{sensor}{f', or else {others[0]},' if others else ''} is the likeliest cause of a "
             f"closure failure: {when}, {ghi} read {abs(size):.1f}% "
             f"{'above' if size > 0 else 'below'} the sum of {dni} and {dhi}. In the last {_DAYS} "
             f"days, {failed:,.0f} of {tested:,.0f} daylight minutes failed QCRad's test."
         )
     if since := int((days[np.flatnonzero(bad)[-1] + 1 :, _Column.TESTED_MIN] > 0).sum()):
         message += f" It has not recurred in the {f'{since} days' if since > 1 else 'day'} since."
-    advice += " Do not rely on the data of those days."
+    doubt = "Do not rely on the data of those days."
+    advice = (
+        f"{doubt} If it returns: {advice[0].lower()}{advice[1:]}"
+        if since > _OVER_DAYS
+        else f"{advice} {doubt}"
+    )
     evidence = _evidence(dates, days, tracker_off)
     # With peers, GHI can still be judged.
     explains = (ghi,) if len(station.horizontal) == 1 else ()

@@ -178,7 +178,7 @@ def _of_one(record: Record, row: int, levels: _Reader) -> LevelVerdict:
         return LevelVerdict(row, "no peers", words, level, weight)
     words = "cannot be judged without another that faces the same way"
     if record.site.sensor(record.names[row]).plane in ("direct", "diffuse"):
-        words += ", except by closure, which needs a location, GHI, DNI and DHI"
+        words += "; with a location, GHI, DNI and DHI, the closure test finds a large error"
     else:
         words += f", or a location, a known plane and {_REFERENCES[-1].fewest_days} clear days"
     nothing = np.full(levels("against_peers").ratios.shape[1], np.nan)
