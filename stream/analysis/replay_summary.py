@@ -83,7 +83,7 @@ class Summary:
                 {
                     "new": self.added,
                     "already stored": self.duplicates,
-                    "with another value than before (the later one is kept)": self.conflicts,
+                    "replacing other values (those are in aside/replaced)": self.conflicts,
                 }
             ),
             "Coverage": self.coverage is not None

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable
 from contextlib import closing
 from datetime import date
 
-from ..checks.record import WINDOW_DAYS
 from ..engine.plan import FOREVER, affected_rows, merge_ranges
 from ..site.zones import day_bounds, days_between
 from ..store.stale import Work
@@ -28,7 +27,7 @@ def refresh(
     store: StoreWriter, *, runner: Runner = on_threads, progress: Progress | None = None
 ) -> list[date]:
     """Compute all that is stale, in whole days, and return those. No sample may come meanwhile."""
-    mark_unsummarized(store)
+    store.migrate()
     _measure_period(store)
     with store.stale.claim(Work.take_all) as work:
         stepped = store.work_for(work.spans_us).days
@@ -130,14 +129,6 @@ def refresh_history(store: StoreWriter) -> bool:
                 store.replace_day(table, staged.day, parts)
         work.history = False
     return True
-
-
-def mark_unsummarized(store: StoreWriter) -> None:
-    """In a store from before the table `summaries`, mark the days that the checks read as stale."""
-    if (days := store.days("days")) and not store.days("summaries"):
-        recent = {day for day in days if (days[-1] - day).days < WINDOW_DAYS}
-        with store.stale.marking(Work(days=recent & set(store.days("samples")))):
-            pass
 
 
 def _measure_period(store: StoreWriter) -> None:

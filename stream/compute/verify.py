@@ -67,6 +67,7 @@ def _repair(path: Path, found: list[Damage]) -> Verification:
         for partition in check_partitions(store):
             mend_partition(store, partition)
             add_checksums(store, partition)
+        store.migrate()
         store.save_manifest()
         blocked = []
         try:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...kernels.threads import one_thread
 from ..analysis.overview import latest
-from ..compute.refresh import mark_unsummarized, refresh_days, refresh_history
+from ..compute.refresh import refresh_days, refresh_history
 from ..compute.roles import check_roles
 from ..site.zones import day_of
 from ..store.compaction import compact, expire
@@ -52,7 +52,6 @@ class DailyWorker:
         self._not_before: dict[date, float] = {}
         self._history_at = 0.0
         self._today: date | None = None
-        mark_unsummarized(store)
 
     @property
     def due(self) -> int:

@@ -99,7 +99,7 @@ def backup(store: str | PathLike[str], destination: str | PathLike[str]) -> Back
             for part in set(copy.parts("samples", day)) - before.get(day, set())
         ]
         left = tracker.pending() + copy.work_for_stamps(new)
-        if tracker.damaged or source.manifest.differs_during(latest):
+        if tracker.damaged or not source.identity or source.manifest.differs_during(latest):
             left += everything
         with copy.stale.claim(Work.take_all) as work:
             copy.stale.mark(left)

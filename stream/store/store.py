@@ -127,12 +127,14 @@ class Store:
 
     def holdings(self, table: str, day: date) -> tuple[list[Part], list[Part]]:
         """The parts of a table's day at one moment, and those that are listed but missing."""
+        suspected: set[Part] = set()
         for _ in self._attempts(table, day):
             listed, parts = self.inventory.parts(table, day), self.parts(table, day)
-            if parts == self.parts(table, day) and not self._parked(table, day):
-                missing = listed.difference(parts)
-                # A writer takes a part off the list before it deletes it.
-                return parts, sorted(missing and missing & self.inventory.parts(table, day))
+            if not self._parked(table, day) and parts == self.parts(table, day):
+                # A writer takes a part off the list before it deletes it, so look twice.
+                if (missing := listed.difference(parts)) <= suspected:
+                    return parts, sorted(missing)
+                suspected = missing
         raise AssertionError("the attempts end in an error")
 
     @contextmanager

@@ -103,11 +103,21 @@ class StoreWriter(Store):
         """Record the site given at opening. The rows that it changes become stale."""
         self.register(self.manifest.zone, (), {})
 
+    def migrate(self) -> None:
+        """Make a store of format 1 one of format 2, and mark every day stale.
+
+        Release 0.1 wrote fewer tables, and other motion errors and forecasts.
+        """
+        if self._saved is not None and not self.identity:
+            self.stale.mark(self.everything() + Work(history=True))
+            self.save_manifest()
+
     def register(
         self, zone: str | None, names: Iterable[str], described: Mapping[str, Sensor]
     ) -> None:
         """Record the zone, unless there is one, and sensors that are about to be stored."""
         with self._updating:
+            self.migrate()
             old = self.manifest
             site = old.site if self._wanted is None else self._wanted.having_found(old.site.found)
             names = tuple(sorted({*old.names, *names}))
@@ -115,8 +125,6 @@ class StoreWriter(Store):
                 replace(old, site=site.having_found(described), zone=old.zone or zone, names=names)
             )
             self._wanted = None
-            if not self.identity:
-                self.save_manifest()  # format 1 becomes 2
 
     def add(self, samples: Samples) -> Change:
         """Store samples durably, each sensor and stamp once, and mark what they make stale."""
