@@ -18,15 +18,23 @@ _PVLIB_SENSORS = 5
 
 def plant(
     stores: Annotated[list[Path], typer.Argument(help="Stores of real networks, at 1 Hz.")],
+    speed: Annotated[bool, typer.Option("--speed", help="Time each store instead.")] = False,
     as_json: Json = False,
 ) -> None:
     """Leave groups of sensors out, and predict the 99th percentile of their mean's ramps."""
     from ..stream.formatting import number, text_table
     from ..stream.serialization import to_json
 
-    rows = [row for store in stores for row in left_out(store)]
+    rows = [row for store in stores for row in (timed if speed else left_out)(store)]
     if as_json:
         print(to_json(rows))
+        return
+    if speed:
+        header = ["store", "sensors", "days", "ours, ms a day", "pvlib, ms a day", "ratio", "MB"]
+        cells = (
+            [name, *map(number, rest, (0, 0, 1, 1, 1, 0))] for name, *rest in map(dict.values, rows)
+        )
+        print(text_table(header, cells))
         return
     header = ["store", "day", "group", "span, m"]
     header += [f"{who} {each} s" for each in _INTERVALS_S for who in ("measured", "ours", "pvlib")]
@@ -91,6 +99,53 @@ def left_out(path: Path) -> Iterator[dict[str, Any]]:
                 "ours": [ramps.filter(interval_s=s)["plant_wm2"].item() for s in _INTERVALS_S],
                 "pvlib": np.mean([_large_ramps(each) for each in smoothed], axis=0),
             }
+
+
+def timed(path: Path) -> Iterator[dict[str, Any]]:
+    """The CPU time of all that `plant` does, reading included, against that of pvlib's model alone.
+
+    pvlib gets one sensor's days one at a time, without their empty ends. The plant has 100 points.
+    The memory is the peak of Python's and numpy's allocations.
+    """
+    import time
+    import tracemalloc
+
+    import numpy as np
+    from pvlib.scaling import wvm
+
+    from ..stream.analysis.plant.study import plant as predict
+    from ..stream.site.positions import moved_by
+    from ..stream.site.zones import day_bounds
+    from ..stream.store.store import Store
+
+    store = Store(path)
+    xy_m = 50.0 * np.array(list(np.ndindex(10, 10)))
+    points = [moved_by(store.site.location or (0, 0), *place) for place in xy_m]
+    speed_ms = 10 if len(store.names) == 1 else None
+    predict(store, points=points, cloud_speed_ms=speed_ms)  # loads the compiled loops
+    tracemalloc.start()
+    result = predict(store, points=points, cloud_speed_ms=speed_ms)
+    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    start = time.process_time()
+    predict(store, points=points, cloud_speed_ms=speed_ms)
+    ours, theirs, days = time.process_time() - start, 0.0, len(result.by_day)
+    for day in result.by_day["date"]:
+        bounds = map(store.plan.slot, day_bounds(day, store.zone))
+        values = store.grid(result.sensors[:1], *bounds).values[0]
+        known = np.flatnonzero(~np.isnan(values))
+        start = time.process_time()
+        wvm(values[known[0] : known[-1] + 1], xy_m, 10, dt=store.plan.period_s)
+        theirs += time.process_time() - start
+    yield {
+        "store": path.name,
+        "sensors": len(result.sensors),
+        "days": days,
+        "ours_ms_a_day": 1000 * ours / days,
+        "pvlib_ms_a_day": 1000 * theirs / days,
+        "ratio": theirs / ours,
+        "peak_mb": peak_mb,
+    }
 
 
 def _groups(xy_m: "np.ndarray") -> dict[str, list[int]]:

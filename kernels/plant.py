@@ -40,6 +40,29 @@ def weighted_means(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return out
 
 
+@compiled(fastmath={"reassoc", "contract"})
+def pair_products(steps: np.ndarray, apart: int) -> np.ndarray:
+    """Sums of products of each pair of rows, as (3, pairs) in the order of `numpy.triu_indices`.
+
+    The second row is taken in the same column, `apart` columns later, and `apart` earlier. A matrix
+    product does this too, but on a busy machine BLAS's threads spin for fifty times as long.
+    """
+    rows = len(steps)
+    out, pair = np.empty((3, rows * (rows - 1) // 2)), 0
+    for one in range(rows):
+        for other in range(one + 1, rows):
+            a, b = steps[one], steps[other]
+            a_later, b_later = a[apart:], b[apart:]
+            same = later = earlier = 0.0
+            for index in range(len(a_later)):
+                same += a[index] * b[index]
+                later += a[index] * b_later[index]
+                earlier += a_later[index] * b[index]
+            out[0, pair], out[1, pair], out[2, pair] = same, later, earlier
+            pair += 1
+    return out
+
+
 @compiled
 def _variogram(table: np.ndarray, along: float, across: float, lag: float, decay: float) -> float:
     """The mean square difference between two places at a lag. Distances are in slots of drift."""

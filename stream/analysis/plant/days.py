@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from .wavelet import wavelet_weights
 MOST_SENSORS = 20
 _SLOWEST_S = 60
 _MARGIN_S = 2100  # over half of the longest wavelet
+_MOST_DAYS_READ, _MOST_SENSOR_DAYS_READ = 16, 80
 _FAR_M = 20_000
 
 
@@ -73,21 +75,10 @@ class PlantModel:
 
     def days(self, dates: Sequence[date]) -> Iterator[PlantDay]:
         """Each day that can be estimated. The others go into `skipped`, with the reason."""
-        store, margin = self.store, -(-_MARGIN_S // self.period_s)
-
-        @lru_cache(3)
-        def load(day: date) -> tuple[int, np.ndarray]:
-            first, stop = map(store.plan.slot_from, day_bounds(day, store.zone))
-            return first, store.grid(self.names, first, stop).values
-
-        measured, nothing = store.measured_days(), np.full((len(self.names), margin), np.nan)
-        for day in dates:
-            before = load(day - ONE_DAY)[1][:, -margin:] if day - ONE_DAY in measured else nothing
-            first, own = load(day)
-            after = load(day + ONE_DAY)[1][:, :margin] if day + ONE_DAY in measured else nothing
-            values = np.concatenate([before, own, after], axis=1)
+        dark_wm2, margin = self.store.plan.min_mean, -(-_MARGIN_S // self.period_s)
+        for day, first, values in self._slots(dates, margin):
             brightest = np.fmax.reduce(values, axis=0)
-            bright = brightest[margin:-margin] > store.plan.min_mean
+            bright = brightest[margin:-margin] > dark_wm2
             if not bright.any():
                 self.skipped[day] = "the sensors have no daylight"
                 continue
@@ -98,11 +89,25 @@ class PlantModel:
             if isinstance(found, str):
                 self.skipped[day] = found
                 continue
-            kept = slice(max(margin - known.start, 0), margin + own.shape[1] - known.start)
+            kept = slice(max(margin - known.start, 0), len(brightest) - margin - known.start)
             # The nearest of the sensors with the fewest gaps stands for "one sensor".
             row = np.isnan(values[:, lit]).sum(axis=1).argmin() if len(values) > 1 else 0
             found = found._replace(light=found.light[kept])
-            yield PlantDay(day, first + max(known.start - margin, 0), found, values[row, kept])
+            yield PlantDay(
+                day, first + max(known.start - margin, 0), found, values[row, kept].copy()
+            )
+
+    def _slots(self, dates: Sequence[date], margin: int) -> Iterator[tuple[date, int, np.ndarray]]:
+        """Each day's first slot, and its values with `margin` slots on either side."""
+        store, plan = self.store, self.store.plan
+        # A margin costs the reading of a whole day, so neighbouring days are read together.
+        together = min(_MOST_DAYS_READ, _MOST_SENSOR_DAYS_READ // len(self.names))
+        for _, days in groupby(dates, lambda day: day.toordinal() // together):
+            bounds = {day: [*map(plan.slot_from, day_bounds(day, store.zone))] for day in days}
+            origin, end = bounds[min(bounds)][0], bounds[max(bounds)][1]
+            values = store.grid(self.names, origin - margin, end + margin).values
+            for day, (first, stop) in bounds.items():
+                yield day, first, values[:, first - origin : stop - origin + 2 * margin]
 
     def _estimate(self, day: date, values: np.ndarray, lit: slice) -> Estimate | str:
         store, speed_ms = self.store, self.settings.cloud_speed_ms

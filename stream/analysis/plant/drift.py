@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ....kernels.plant import TABLE_STEPS, ramp_covariances
+from ....kernels.plant import TABLE_STEPS, pair_products, ramp_covariances
 
 _LONGEST_LAG_S = 4096
 _FITTED_FROM_S, _FITTED_LAGS = 4, 6
@@ -46,7 +46,7 @@ class Drift:
     def of_mean(self, offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The mean square change, over each lag, of the mean light on a footprint."""
         together = ramp_covariances(self.table, offsets, self.lags.astype(float), self.fitted)[0]
-        return np.clip(together @ weights, 1e-5 * self.variances, self.variances)
+        return np.clip((together * weights).sum(axis=1), 1e-5 * self.variances, self.variances)
 
 
 def changes(values: np.ndarray, lag: int) -> np.ndarray:
@@ -70,10 +70,8 @@ def fit_drift(
         squares = np.einsum("ij,ij->i", steps, steps)
         variances.append(squares.mean() / steps.shape[1])
         if lag in lags[used]:
-            norms = np.sqrt(np.outer(squares, squares)) + 1e-30
-            apart = min(lag, 2)
-            same, later = steps @ steps.T / norms, steps[:, :-apart] @ steps[:, apart:].T / norms
-            measured.append([same[one, other], later[one, other], later[other, one]])
+            norms = np.sqrt(squares[one] * squares[other]) + 1e-30
+            measured.append(pair_products(np.ascontiguousarray(steps), min(lag, 2)) / norms)
     if not variances[0] > 0:
         return None
     rising = np.maximum.accumulate(variances)

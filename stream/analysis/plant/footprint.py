@@ -33,7 +33,8 @@ class Footprint:
     def mean_correlation(self, lengths_m: np.ndarray) -> np.ndarray:
         """The mean of ``exp(-distance / length)`` over all pairs of parts, for each length."""
         if self.points is None:
-            return np.exp(-np.hypot(*self.offsets.T) / lengths_m[:, None]) @ self.weights
+            correlations = np.exp(-np.hypot(*self.offsets.T) / lengths_m[:, None])
+            return (correlations * self.weights).sum(axis=1)
         count, distances = len(self.points), pdist(self.points)
         sums = np.array([np.exp(distances / -length).sum() for length in lengths_m])
         return (count + 2 * sums) / count**2
