@@ -22,7 +22,7 @@ from .network import FEWEST_SENSORS, Estimate, from_network
 from .wavelet import wavelet_weights
 
 MOST_SENSORS = 20
-_SLOWEST_S = 60
+_FINE_S, _SLOWEST_S = 10, 60
 _MARGIN_S = 2100  # over half of the longest wavelet
 _MOST_DAYS_READ, _MOST_SENSOR_DAYS_READ = 16, 80
 _FAR_M = 20_000
@@ -122,6 +122,11 @@ class PlantModel:
 
     def _cautions(self, xy_m: np.ndarray, unplaced: list[str]) -> list[str]:
         found = []
+        if self.period_s > _FINE_S:
+            found.append(
+                f"the store has a value every {self.period_s} s, which hides faster ramps: a real "
+                "plant would break the limit more often and need a stronger battery"
+            )
         if self.method == "network":
             if unplaced:
                 found.append(f"left out for want of a position: {listed(unplaced)}")

@@ -69,6 +69,7 @@ def test_one_sensor_equals_pvlibs_wavelet_model_across_midnight(tmp_path, period
     xy_m = east_north_m(POINTS, centre(POINTS))
     expected = wvm(frame["a"].to_numpy(), xy_m, 7, dt=period_s)[0]
     assert result.method == "wavelet"
+    assert any("hides faster ramps" in text for text in result.warnings) == (period_s == 60)
     assert light["time"].equals(frame.drop_nulls()["time"])
     inner = slice(2100 // period_s, -2100 // period_s)
     np.testing.assert_allclose(light["value"][inner], expected[~np.isnan(expected)][inner], 1e-9)
