@@ -36,13 +36,15 @@ def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return out
 
 
-def solve_positive(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """``solve(matrix, right)`` by Cholesky's method. It is NaN unless positive definite."""
-    size = len(matrix)
-    if matrix.shape != (size, size) or len(right) != size:
-        raise ValueError(f"cannot solve for the shapes {matrix.shape} and {right.shape}")
-    system = np.concatenate([matrix, right], axis=1, out=np.empty((size, size + right.shape[1])))
-    _solve(system.ravel(), size, system.shape[1], np.empty(size * PANEL))
+def solve_positive(system: np.ndarray) -> np.ndarray:
+    """Solve by Cholesky's method, in place: `system` is a matrix and then its right-hand sides.
+
+    The result is NaN unless the matrix is positive definite. Only its upper triangle is read.
+    """
+    size, width = system.shape
+    if width < size or system.dtype != np.float64 or not system.flags.c_contiguous:
+        raise ValueError(f"cannot solve {system.dtype} of the shape {system.shape} in place")
+    _solve(system.ravel(), size, width, np.empty(size * PANEL))
     return system[:, size:]
 
 

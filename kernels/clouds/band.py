@@ -1,55 +1,86 @@
-"""Scaling a forecast's band by its recent errors, and reading ramps off the band."""
+"""Scaling a forecast's band by its recent errors.
+
+Forecasts are (sensors, horizons, time): the `change`, and the band's reach `below` and `above` it.
+Calm and restless moments are scaled apart, so that the errors of one do not set the other's band.
+"""
+
+import math
 
 import numpy as np
 
+from ..simd.lanes import inlined_subroutine, loop
+
+_CALM = 0.05  # of the light: the unscaled width of the widest band that counts as calm
 # An error's score is its size over the band's unscaled reach on its side.
 _OCTAVES, _BINS_PER_OCTAVE = 6, 16
-_SCORES = np.exp2(np.arange(-_OCTAVES, _OCTAVES, 1 / _BINS_PER_OCTAVE))
+_BINS = 2 * _OCTAVES * _BINS_PER_OCTAVE
+_SCORES = np.exp2(np.arange(_BINS) / _BINS_PER_OCTAVE - _OCTAVES)
 # Errors come in bursts, so a band that held 90% of the last ones would hold fewer of the next.
 _HELD = 0.908
-_PRIOR_COUNT = 2
+_PRIOR = 2 * (_SCORES >= 1)
 
-_REACH = 0.45  # of the band: how far past the forecast the light goes as often as not
-_SHARPNESS = 3.0
+Parts = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-def score_counts(errors: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """A histogram for each horizon, from (sensors, horizons, time) arrays. NaN is left out."""
-    known = ~np.isnan(errors)
-    scores = np.abs(errors[known]) / np.where(errors > 0, above, below)[known]
-    places = np.ceil((np.log2(scores + 1e-9) + _OCTAVES) * _BINS_PER_OCTAVE)
-    places = np.minimum(np.maximum(places, 0), len(_SCORES) - 1).astype(np.int64)
-    places += len(_SCORES) * np.nonzero(known)[1]
-    return np.bincount(places, minlength=errors.shape[1] * len(_SCORES)).reshape(-1, len(_SCORES))
+def score_counts(now: np.ndarray, made: Parts, changes: np.ndarray, step: int) -> np.ndarray:
+    """Histograms by horizon and calm, of the true `changes` at each `step`-th time, less NaN."""
+    if changes.shape[:2] != made[0].shape[:2] or (changes.shape[2] - 1) * step >= now.shape[1]:
+        raise ValueError("the changes are for other sensors, horizons or times than the forecasts")
+    counts = np.zeros((changes.shape[1], 2, _BINS), np.int32)
+    _count(now, *made, changes, step, counts)
+    return counts
 
 
 def band_scales(counts: np.ndarray) -> np.ndarray:
-    """What multiplies the band at each horizon, from a sum of `score_counts`: 1 without any."""
-    held = np.cumsum(counts, axis=1) + _PRIOR_COUNT * (_SCORES >= 1)
-    return _SCORES[np.argmax(held >= _HELD * held[:, -1:], axis=1)]
+    """What multiplies the band, by horizon and calm, from a sum of `score_counts`."""
+    held = counts.cumsum(axis=2) + _PRIOR
+    return _SCORES[(held >= _HELD * held[:, :, -1:]).argmax(axis=2)]
 
 
-def ramp_reach(change: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """How far the light is as likely as not to fall, and to rise, within each horizon.
-
-    The arguments are (sensors, horizons, time): the forecast change, and the 90% band's reach on
-    each side of it. The result has falls and then rises on a first axis.
-    """
-    reach = np.array([_REACH * below - change, _REACH * above + change])
-    for horizon in range(1, reach.shape[2]):
-        np.maximum(reach[:, :, horizon], reach[:, :, horizon - 1], out=reach[:, :, horizon])
-    return reach
+@inlined_subroutine
+def _is_calm(now: float, below: float, above: float) -> bool:
+    return below + above < _CALM * now
 
 
-def ramp_lead(reach: np.ndarray, horizons: np.ndarray, size: float) -> np.ndarray:
-    """When each row of a (rows, horizons) `ramp_reach` that ends at `size` or more gets there."""
-    reach, times = np.pad(reach, ((0, 0), (1, 0))), np.append(0, horizons)
-    rows, after = np.arange(len(reach)), np.argmax(reach >= size, axis=1)
-    share = (size - reach[rows, after - 1]) / (reach[rows, after] - reach[rows, after - 1])
-    return times[after - 1] + share * (times[after] - times[after - 1])
+@loop
+def scale_band(
+    now: np.ndarray,
+    change: np.ndarray,
+    below: np.ndarray,
+    above: np.ndarray,
+    scales: np.ndarray,
+    floor: float,
+) -> None:
+    """Scale the band in place, and make the change NaN where `now` is not above `floor`."""
+    for row in range(len(change)):
+        for ahead in range(len(scales)):
+            value, restless, calm = now[row], scales[ahead, 0], scales[ahead, 1]
+            middle, under, over = change[row, ahead], below[row, ahead], above[row, ahead]
+            for at in range(len(middle)):
+                scale = calm if _is_calm(value[at], under[at], over[at]) else restless
+                under[at], over[at] = scale * under[at], scale * over[at]
+            for at in range(len(middle)):
+                middle[at] = middle[at] if value[at] > floor else math.nan
 
 
-def ramp_chance(reach: np.ndarray, size: float) -> np.ndarray:
-    """The chance of a ramp of `size`, for a `ramp_reach`: log-logistic, and a half at `size`."""
-    odds = (np.maximum(reach, 0.0) / size) ** _SHARPNESS
-    return odds / (1 + odds)
+@loop
+def _count(
+    now: np.ndarray,
+    change: np.ndarray,
+    below: np.ndarray,
+    above: np.ndarray,
+    changes: np.ndarray,
+    step: int,
+    counts: np.ndarray,
+) -> None:
+    for row in range(len(changes)):
+        for ahead in range(len(counts)):
+            for kept in range(changes.shape[2]):
+                at = row, ahead, kept * step
+                error = changes[row, ahead, kept] - change[at]
+                score = abs(error) / (above[at] if error > 0 else below[at])
+                if score == score:
+                    place = (math.log2(score + 1e-9) + _OCTAVES) * _BINS_PER_OCTAVE + 1
+                    place = 0.0 if place < 0 else place if place < _BINS else _BINS - 1.0
+                    calm = _is_calm(now[row, kept * step], below[at], above[at])
+                    counts[ahead, 1 if calm else 0, int(place)] += 1

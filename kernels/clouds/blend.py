@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..matrices import product
 from ..simd.lanes import inlined_subroutine, loop
 
 # The terms' weights before anything is learned, and how firmly they are held.
 START = np.array([0.4, 0.55, 0.25, 0.0, 0.0, 0.0, 0.0])
 _FIRMNESS = 0.1
 _TERMS = len(START)
+_IDENTITY = np.eye(_TERMS)
 # These four are shares of the light.
 _LARGE = 0.1  # a change
 _RESTLESS, _STEADY = 0.005, 0.002  # a mean step a second: over 10 s, and over a minute
@@ -24,7 +24,7 @@ _ROBUST = 0.3  # an error past which rows count less, as in a fit of absolute er
 class Blended(NamedTuple):
     """`change`, and the band's unscaled reach `below` and `above` it: (sensors, horizons, time).
 
-    `terms` is (horizons, terms and then the light, sensors, columns kept for learning).
+    `terms` is (horizons, sensors, columns kept for learning, terms and then the light).
     """
 
     change: np.ndarray
@@ -50,37 +50,33 @@ def blend(
     10 s and the rest of a minute. If the sensors see the same light `together`, the others' unrest
     widens each one's band. A sensor at or under `floor` gets zeros.
     """
-    (sensors, horizons, length), ahead = ridge.shape, horizons_s[:, None] / 30.0
+    sensors, horizons, length = ridge.shape
     if bins.shape[::2] != (sensors, length) or steps.shape != (sensors, 2, length):
         raise ValueError("the changes, bins and steps differ in their sensors or times")
     if kept.start or kept.stop > length or weights.shape != (horizons, _TERMS):
         raise ValueError("the weights or the kept columns do not fit the changes")
     out = np.empty((3, *ridge.shape))
-    terms = np.empty((horizons, _TERMS + 1, sensors, len(kept)))
+    terms = np.empty((horizons, sensors, len(kept), _TERMS + 1))
     work = np.empty((5, length)), np.empty((8, length))
-    settings = ahead ** np.array([0.3, 0.5]), float(floor), together, kept.step
+    settings = horizons_s, float(floor), together, kept.step
     _blend(ridge, bins, steps, weights, *settings, *work, out, terms)
     return Blended(out[0], out[1], out[2], terms)
 
 
 def blend_moments(terms: np.ndarray, changes: np.ndarray) -> np.ndarray:
     """Sums of products of the terms and what `START` leaves of the true `changes`, by horizon."""
-    rows = terms.reshape(*terms.shape[:2], -1).copy()
-    light = rows[:, -1].copy()
-    rows[:, -1] = changes.transpose(1, 0, 2).reshape(light.shape)
-    for term in np.flatnonzero(START):
-        rows[:, -1] -= START[term] * rows[:, term]
-    weight = np.sqrt(light / (np.abs(rows[:, -1]) + _ROBUST * light))
-    weight[missing := np.isnan(weight)] = rows[:, -1][missing] = 0.0
-    rows *= weight[:, None]
-    return np.array([product(some, some.T) for some in rows])
+    if changes.shape != (terms.shape[1], len(terms), terms.shape[2]):
+        raise ValueError("the changes are for other sensors, horizons or times than the terms")
+    moments = np.zeros((len(terms), _TERMS + 1, _TERMS + 1))
+    _sum_moments(terms, changes, START, moments)
+    return moments
 
 
 def fit_blend(moments: np.ndarray) -> np.ndarray:
     """(horizons, terms) weights from the sum of some `blend_moments`."""
-    squares = np.diagonal(moments, axis1=1, axis2=2)
+    squares = moments.diagonal(0, 1, 2)
     penalty = _FIRMNESS * (squares[:, :-1] + 0.1 * squares[:, -1:]) + 1e-6
-    gram = moments[:, :-1, :-1] + penalty[:, None] * np.eye(_TERMS)
+    gram = moments[:, :-1, :-1] + penalty[:, None] * _IDENTITY
     return START + np.linalg.solve(gram, moments[:, :-1, -1:])[:, :, 0]
 
 
@@ -100,7 +96,7 @@ def _blend(
     bins: np.ndarray,
     steps: np.ndarray,
     weights: np.ndarray,
-    powers: np.ndarray,
+    horizons_s: np.ndarray,
     floor: float,
     together: bool,
     stride: int,
@@ -148,7 +144,7 @@ def _blend(
             raw, change = ridge[row, ahead], out[0, row, ahead]
             below, above, by = out[1, row, ahead], out[2, row, ahead], weights[ahead]
             w0, w1, w2, w3, w4, w5, w6 = by[0], by[1], by[2], by[3], by[4], by[5], by[6]
-            slow, fast = powers[ahead, 0], powers[ahead, 1]
+            slow, fast = (horizons_s[ahead] / 30) ** 0.3, (horizons_s[ahead] / 30) ** 0.5
             for at in range(length):
                 large[at] = abs(raw[at]) / (abs(raw[at]) + _LARGE * light[at])
             for at in range(length):
@@ -170,13 +166,39 @@ def _blend(
             for at in range(length):
                 skew = -_larger(-_larger(above[at], -0.9), -0.9)
                 below[at], above[at] = below[at] * (1.0 + skew), below[at] * (1.0 - skew)
-            for kept in range(terms.shape[3]):
+            for kept in range(terms.shape[2]):
                 at = kept * stride
-                terms[ahead, 0, row, kept] = raw[at]
-                terms[ahead, 1, row, kept] = raw[at] * large[at]
-                terms[ahead, 2, row, kept] = raw[at] * gate[at]
-                terms[ahead, 3, row, kept] = slope[at]
-                terms[ahead, 4, row, kept] = calm_slope[at]
-                terms[ahead, 5, row, kept] = trend[at]
-                terms[ahead, 6, row, kept] = _or(now[at] - earlier[at], 0.0)
-                terms[ahead, 7, row, kept] = light[at]
+                terms[ahead, row, kept, 0] = raw[at]
+                terms[ahead, row, kept, 1] = raw[at] * large[at]
+                terms[ahead, row, kept, 2] = raw[at] * gate[at]
+                terms[ahead, row, kept, 3] = slope[at]
+                terms[ahead, row, kept, 4] = calm_slope[at]
+                terms[ahead, row, kept, 5] = trend[at]
+                terms[ahead, row, kept, 6] = _or(now[at] - earlier[at], 0.0)
+                terms[ahead, row, kept, 7] = light[at]
+
+
+@loop
+def _sum_moments(
+    terms: np.ndarray, changes: np.ndarray, start: np.ndarray, moments: np.ndarray
+) -> None:
+    for ahead in range(len(terms)):
+        sums = moments[ahead]
+        for row in range(len(changes)):
+            for kept in range(changes.shape[2]):
+                left, own = changes[row, ahead, kept], terms[ahead, row, kept]
+                if left != left:
+                    continue
+                for term in range(_TERMS):
+                    left -= start[term] * own[term]
+                light = own[_TERMS]
+                weight = light / (abs(left) + _ROBUST * light)
+                for term in range(_TERMS):
+                    weighted = weight * own[term]
+                    for other in range(term + 1):
+                        sums[term, other] += weighted * own[other]
+                    sums[term, _TERMS] += weighted * left
+                sums[_TERMS, _TERMS] += weight * left * left
+        for term in range(_TERMS):
+            for other in range(term):
+                sums[other, term] = sums[term, other]

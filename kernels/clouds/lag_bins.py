@@ -1,4 +1,4 @@
-"""Each sensor's recent past, as means over bins of lags."""
+"""Each sensor's recent past, as means over bins of lags, and its changes to come."""
 
 import numpy as np
 
@@ -17,9 +17,32 @@ def lag_means(values: np.ndarray, edges: np.ndarray, columns: range) -> np.ndarr
     if columns and not edges[-1] - 1 <= columns[0] <= columns[-1] < values.shape[1]:
         raise ValueError("the bins reach outside the values")
     out = np.empty((len(values), len(edges) - 1, len(columns)))
-    values, sums = np.require(values, np.float64, ["C", "W"]), np.zeros((2, values.shape[1] + 1))
-    _lag_means(values, np.array(edges, np.int64), columns.start, columns.step, sums, out)
+    values, sums = np.ascontiguousarray(values), np.zeros((2, values.shape[1] + 1))
+    _lag_means(values, edges, columns.start, columns.step, sums, out)
     return out
+
+
+def true_changes(
+    values: np.ndarray, horizons: np.ndarray, columns: range, floor: float
+) -> np.ndarray:
+    """(sensors, horizons, columns): the value a horizon later less one above `floor`, or NaN."""
+    if columns and not 0 <= columns[0] <= columns[-1] < values.shape[1] - horizons[-1]:
+        raise ValueError("the horizons reach outside the values")
+    out = np.empty((len(values), len(horizons), len(columns)))
+    _true_changes(np.ascontiguousarray(values), horizons, columns.start, columns.step, floor, out)
+    return out
+
+
+@loop
+def _true_changes(
+    values: np.ndarray, horizons: np.ndarray, first: int, step: int, floor: float, out: np.ndarray
+) -> None:
+    for row in range(len(values)):
+        for ahead in range(len(horizons)):
+            for index in range(out.shape[2]):
+                at = first + index * step
+                change = values[row, at + horizons[ahead]] - values[row, at]
+                out[row, ahead, index] = change if values[row, at] > floor else np.nan
 
 
 @loop

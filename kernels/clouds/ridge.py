@@ -1,7 +1,7 @@
 """A ridge regression of some sensors' coming changes on the lagged readings of their neighbours.
 
 The features are each input's lag bins less the inputs' present mean, which all targets share, and
-a target's own present value less that mean, which is hardly penalised. So shrinking leads to
+a target's own present value less that mean, which is penalised less. So shrinking leads to
 persistence. The measured moments are added to those that the clouds' motion implies.
 """
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..matrices import product, solve_positive
-from .kriging import kriging_covariance
+from ..simd.lanes import loop
 
 _KRIGING = 8.0  # the weight of the implied moments, where the measured ones have 1
 _PENALTY = 1.0  # as a share of the features' mean variance
@@ -40,70 +40,89 @@ class Ridge:
         return summed
 
 
-def centred(input_bins: np.ndarray, now: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The shared and the own features, with 0 for what is missing.
+def centred(bins: np.ndarray, inputs: np.ndarray, targets: int) -> tuple[np.ndarray, np.ndarray]:
+    """The shared and the own features, by time, with 0 for what is missing.
 
-    `input_bins` is (inputs, bins, time), and `now` is (targets, time).
+    `bins` is (sensors, bins, time). It begins with the targets, and has the inputs in those rows.
     """
-    level = column_means(input_bins[:, 0])
-    features, own = (input_bins - level).reshape(-1, len(level)), now - level
-    features[np.isnan(features)] = own[np.isnan(own)] = 0.0
+    _, count, length = bins.shape
+    features, own = np.empty((len(inputs) * count, length)), np.empty((targets, length))
+    _centre(bins, inputs, np.zeros((2, length)), features, own)
     return features, own
-
-
-def column_means(values: np.ndarray) -> np.ndarray:
-    """The mean of each column's valid values, summed in the order of the rows."""
-    missing = np.isnan(values)
-    total = product(np.ones((1, len(values))), np.where(missing, 0.0, values))[0]
-    count = len(values) - missing.sum(axis=0) if missing.any() else len(values)
-    return total / np.where(count > 0, count, np.nan)
 
 
 def measured_moments(features: np.ndarray, own: np.ndarray, changes: np.ndarray) -> Moments:
     """From (targets, horizons, time) `changes`. A target's rows with a NaN add nothing to it."""
     outputs = np.concatenate([own[:, None], changes], axis=1)
-    outputs = np.where(np.isnan(changes).any(axis=1, keepdims=True), 0.0, outputs)
-    every = np.vstack([features, outputs.reshape(-1, features.shape[1])])
+    if (missing := np.isnan(changes)).any():
+        outputs = np.where(missing.any(axis=1, keepdims=True), 0.0, outputs)
+    every = np.concatenate([features, outputs.reshape(-1, features.shape[1])])
     return Moments(product(features, every.T), (outputs * outputs[:, :1]).sum(axis=2))
 
 
-def implied_moments(
-    velocity_ms: np.ndarray,
-    inputs: tuple[np.ndarray, np.ndarray],
-    outputs: tuple[np.ndarray, np.ndarray],
-) -> Moments:
-    """The moments under a motion, up to a factor. The arguments are `kriging_covariance`'s."""
-    shared, over_time = kriging_covariance(velocity_ms, inputs, outputs)
-    size, bins = len(shared), len(inputs[1]) - 1
-    with_level = shared[::bins].mean(axis=0)
-    level = with_level[:size:bins].mean()
-    shared -= with_level
-    shared -= with_level[:size, None] - level
-    # So far each output is a value less the level. Those ahead become changes from the present.
-    by_target = shared[:, size:].reshape(size, -1, len(over_time))
-    by_target[:, :, 1:] -= by_target[:, :, :1]
-    with_level = with_level[size:].reshape(-1, len(over_time))
-    own = over_time - with_level - with_level[:, :1] + level
-    own[:, 1:] -= own[:, :1]
-    return Moments(shared, own)
-
-
 def fit_ridge(measured: Moments, implied: Moments | None) -> Ridge | None:
-    """The weights, or None if nothing has varied."""
-    shared, own = measured
-    size = len(shared)
-    if not (variance := float(np.trace(shared)) / size) > 0:
+    """The weights, or None if nothing has varied. `implied` is used up."""
+    size, (targets, outputs) = len(measured.shared), measured.own.shape
+    if not (variance := float(measured.shared.trace()) / size) > 0:
         return None
-    if implied is not None:
-        weight = _KRIGING * variance * size / float(np.trace(implied.shared))
-        shared, own = shared + weight * implied.shared, own + weight * implied.own
-    penalty = variance * (_PENALTY if implied is None else _PENALTY_WITH_KRIGING)
-    gram, cross = shared[:, :size] + penalty * np.eye(size), shared[:, size:]
-    solved = solve_positive(gram, cross).reshape(size, *own.shape)
+    if implied is not None and (spread := float(implied.shared.trace())) > 0:
+        (system, own), penalty = implied, variance * _PENALTY_WITH_KRIGING
+        for part, more in zip(implied, measured, strict=True):
+            part *= _KRIGING * variance * size / spread
+            part += more
+    else:
+        (system, own), penalty = (part.astype(np.float64) for part in measured), variance * _PENALTY
+    system.ravel()[:: system.shape[1] + 1] += penalty
+    with_own = system[:, size::outputs].copy()
+    solve_positive(system)
+    ridge = Ridge(np.empty((targets * (outputs - 1), size)), np.empty((targets, outputs - 1)))
+    _join_own(system, with_own, own, _OWN_PENALTY * penalty, ridge.shared, ridge.own)
+    return ridge if np.isfinite(ridge.own.sum()) else None
+
+
+@loop
+def _centre(
+    bins: np.ndarray, inputs: np.ndarray, work: np.ndarray, features: np.ndarray, own: np.ndarray
+) -> None:
+    level, heard, (_, count, length) = work[0], work[1], bins.shape
+    for row in inputs:
+        for at in range(length):
+            value = bins[row, 0, at]
+            level[at] += value if value == value else 0.0
+            heard[at] += 1.0 if value == value else 0.0
+    for at in range(length):
+        level[at] /= heard[at]
+    for row in range(len(features) + len(own)):
+        if row < len(features):
+            source, out = bins[inputs[row // count], row % count], features[row]
+        else:
+            source, out = bins[row - len(features), 0], own[row - len(features)]
+        for at in range(length):
+            value = source[at] - level[at]
+            out[at] = value if value == value else 0.0
+
+
+@loop
+def _join_own(
+    solved: np.ndarray,
+    with_own: np.ndarray,
+    own: np.ndarray,
+    penalty: float,
+    weights: np.ndarray,
+    own_weights: np.ndarray,
+) -> None:
     # Each target's own feature joins by what the shared ones leave of it (Frisch and Waugh).
-    left = own - np.einsum("ft,fto->to", cross[:, :: own.shape[1]], solved)
-    own_weights = left[:, 1:] / (np.maximum(left[:, :1], 0.0) + _OWN_PENALTY * penalty)
-    weights = solved[:, :, 1:] - own_weights * solved[:, :, :1]
-    if not np.isfinite(weights).all():
-        return None
-    return Ridge(np.ascontiguousarray(weights.reshape(size, -1).T), own_weights)
+    size, (targets, outputs) = len(solved), own.shape
+    for target in range(targets):
+        first, unexplained = size + target * outputs, 0.0
+        for output in range(outputs):
+            left = own[target, output]
+            for row in range(size):
+                left -= with_own[row, target] * solved[row, first + output]
+            if output == 0:
+                unexplained = (0.0 if left < 0 else left) + penalty
+                continue
+            weight = own_weights[target, output - 1] = left / unexplained
+            out = weights[target * (outputs - 1) + output - 1]
+            for row in range(size):
+                out[row] = solved[row, first + output] - weight * solved[row, first]

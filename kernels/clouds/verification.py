@@ -14,7 +14,7 @@ from ..simd.lanes import (
     store_before,
     total,
 )
-from .band import ramp_reach
+from .ramps import band_shares
 
 SUMS = (
     *("count", "squares", "squares_persistence", "absolute", "absolute_persistence"),
@@ -26,6 +26,7 @@ def verify(
     values: np.ndarray,
     forecast: tuple[np.ndarray, np.ndarray, np.ndarray],
     horizons: np.ndarray,
+    period_s: int,
     ramp: float,
 ) -> np.ndarray:
     """The `SUMS`, as (sensors, horizons, sums), for forecasts made from the first column on.
@@ -37,9 +38,9 @@ def verify(
     if forecast[0].shape[:2] != (len(values), len(horizons)):
         raise ValueError("the forecasts are for other sensors or horizons")
     out = np.zeros((len(values), len(horizons), len(SUMS)))
-    values, *made = (np.require(x, np.float64, ["C", "W"]) for x in (values, *forecast))
-    extremes = np.empty((2, forecast[0].shape[2]))
-    _verify(values, *made, ramp_reach(*made), horizons.astype(np.int64), float(ramp), extremes, out)
+    values, *made = (np.ascontiguousarray(x) for x in (values, *forecast))
+    extremes = np.empty((4, forecast[0].shape[2]))
+    _verify(values, *made, band_shares(horizons * period_s), horizons, float(ramp), extremes, out)
     return out
 
 
@@ -49,7 +50,7 @@ def _verify(
     change: np.ndarray,
     below: np.ndarray,
     above: np.ndarray,
-    reach: np.ndarray,
+    shares: np.ndarray,
     horizons: np.ndarray,
     ramp: float,
     extremes: np.ndarray,
@@ -71,19 +72,24 @@ def _verify(
                     fall, rise = at_least(zero - actual, fall), at_least(actual, rise)
                 store_before(extremes[0], slot, length, fall)
                 store_before(extremes[1], slot, length, rise)
-                error = actual - load_before(change[row, ahead], slot, length)
+                middle = load_before(change[row, ahead], slot, length)
+                error = actual - middle
                 counts = finite(error)
                 count += only(counts, one)
                 squares += only(counts, error * error)
                 squares_still += only(counts, actual * actual)
                 absolute += only(counts, magnitude(error))
                 absolute_still += only(counts, magnitude(actual))
-                under = load_before(above[row, ahead], slot, length) >= error
-                over = load_before(below[row, ahead], slot, length) >= zero - error
-                inside += only(under & over, one)
+                under = load_before(below[row, ahead], slot, length)
+                over = load_before(above[row, ahead], slot, length)
+                inside += only((over >= error) & (under >= zero - error), one)
                 for side in range(2):
+                    share, earlier = splat(shares[ahead]), extremes[2 + side]
+                    reach = share * over + middle if side else share * under - middle
+                    reach = at_least(reach, load_before(earlier, slot, length) if ahead else zero)
+                    store_before(earlier, slot, length, reach)
                     came = counts & ((rise if side else fall) >= size)
-                    warned = counts & (load_before(reach[side, row, ahead], slot, length) >= size)
+                    warned = counts & (reach >= size)
                     ramps += only(came, one)
                     warnings += only(warned, one)
                     hits += only(came & warned, one)

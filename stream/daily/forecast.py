@@ -23,27 +23,8 @@ def forecast_tables(day: Day) -> dict[str, pl.DataFrame]:
     schedule, rows = Schedule.of(day.plan), pyranometers(day.grid.names, day.site)
     if schedule is None or not rows:
         return {}
-    names, read_any = [day.grid.names[row] for row in rows], grid_reader(day.grid)
-
-    def read(some: np.ndarray, first: int, stop: int) -> np.ndarray:
-        return read_any(in_grid[some], first, stop)
-
-    in_grid, forecaster = np.array(rows), Forecaster(names, day.site, schedule, read)
-    first, stop = day.plan.slot(day.start_us), day.plan.slot(day.end_us)
-    sums = np.zeros((len(rows) + 1, len(schedule.horizons), len(SUMS)))
-    for made in forecaster.stretch(first, stop):
-        span = made.first, made.first + schedule.block + int(schedule.horizons[-1])
-        if made.rows is None:
-            values = np.hstack(
-                [made.now, forecaster.network_mean(made.first + schedule.block, span[1])]
-            )
-        else:
-            values = read(made.rows, *span)
-        made.change[:, :, : max(first - made.first, 0)] = np.nan
-        made.change[:, :, stop - made.first :] = np.nan
-        forecast = made.change, made.below, made.above
-        scored = verify(values, forecast, schedule.horizons, day.plan.ramp_w_m2)
-        sums[[-1] if made.rows is None else made.rows] += scored
+    names = [day.grid.names[row] for row in rows]
+    sums = _sums(day, schedule, np.array(rows), names)
     keys = {
         "sensor": np.repeat(np.array([*names, ""], object), len(schedule.horizons)).tolist(),
         "horizon_s": np.tile(schedule.horizons_s, len(sums)),
@@ -75,6 +56,43 @@ def pooled_scores(rows: pl.DataFrame) -> pl.DataFrame:
         pl.col(_WARNINGS).sum().cast(pl.Int64),
     )
     return pooled.with_columns(skill=_skill()).sort("horizon_s")
+
+
+def _sums(day: Day, schedule: Schedule, rows: np.ndarray, names: list[str]) -> np.ndarray:
+    """The `SUMS` by horizon, of the grid's `rows` and then of the network's mean."""
+    read_any = grid_reader(day.grid)
+
+    def read(some: np.ndarray, first: int, stop: int) -> np.ndarray:
+        return read_any(rows[some], first, stop)
+
+    forecaster = Forecaster(names, day.site, schedule, read)
+    first, stop = day.plan.slot(day.start_us), day.plan.slot(day.end_us)
+    settings = schedule.horizons, schedule.period_s, day.plan.ramp_w_m2
+    length = schedule.block + int(schedule.horizons[-1])
+    sums, network = np.zeros((len(rows) + 1, len(schedule.horizons), len(SUMS))), []
+    for made in forecaster.stretch(first, stop):
+        if made.first < first or made.first + schedule.block > stop:
+            made.change[..., : max(first - made.first, 0)] = np.nan
+            made.change[..., stop - made.first :] = np.nan
+        if made.rows is None:
+            network.append(made)
+        else:
+            values = read(made.rows, made.first, made.first + length)
+            sums[made.rows] += verify(values, (made.change, made.below, made.above), *settings)
+    if network:
+        # All its blocks are scored at once, each as a row.
+        start, end = network[0].first, network[-1].first + length
+        total, count = np.zeros((2, end - start))
+        for row in forecaster.network:
+            own = read(np.array([row]), start, end)[0]
+            np.add(total, own, out=total, where=(valid := ~np.isnan(own)))
+            count += valid
+        mean = total / np.where(count > 0, count, np.nan)
+        values = np.array([mean[made.first - start :][:length] for made in network])
+        parts = zip(*((made.change, made.below, made.above) for made in network), strict=True)
+        change, below, above = map(np.concatenate, parts)
+        sums[-1] = verify(values, (change, below, above), *settings).sum(axis=0)
+    return sums
 
 
 def _scores(sums: pl.DataFrame) -> pl.DataFrame:

@@ -21,12 +21,13 @@ def test_a_solution_is_numpys(size, terms, columns):
     factor, right = random.normal(size=(size, terms)), random.normal(size=(size, columns))
     matrix = factor @ factor.T + np.eye(size)
     np.testing.assert_allclose(
-        solve_positive(matrix, right), np.linalg.solve(matrix, right), atol=1e-10
+        solve_positive(np.hstack([matrix, right])), np.linalg.solve(matrix, right), atol=1e-10
     )
 
 
 def test_what_cannot_be_computed_is_refused_or_nan():
-    assert np.isnan(solve_positive(-np.eye(2), np.ones((2, 1)))).all()
-    for function in (product, solve_positive):
-        with pytest.raises(ValueError, match="shapes"):
-            function(np.eye(2), np.ones((3, 1)))
+    assert np.isnan(solve_positive(-np.eye(2, 3))).all()
+    with pytest.raises(ValueError, match="shape"):
+        product(np.eye(2), np.ones((3, 1)))
+    with pytest.raises(ValueError, match="shape"):
+        solve_positive(np.eye(3, 2))

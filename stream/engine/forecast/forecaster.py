@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....kernels.clouds.blend import Blended
+from ....kernels.clouds.lag_bins import true_changes
 from ....kernels.clouds.network_mean import add_rows
-from ....kernels.clouds.ridge import column_means
 from ...site.site import Site
 from ...site.zones import SECOND_US
 from ..grid import UNSET, Grid
 from ..pairs import groups
 from .neighbours import MOST_TARGETS, choose_neighbours
-from .region import Band, Region, true_changes
+from .region import Band, Region
 from .schedule import Schedule
 
 Reader = Callable[[np.ndarray, int, int], np.ndarray]
@@ -92,7 +92,8 @@ class Forecaster:
             self._last_lit[:], self._members, self._noted = UNSET, np.empty(0, bool), oldest
             self._lit_blocks.clear()
         while self._noted < block:
-            self._note_light()
+            settled = self.settled_slot
+            self._note_light(self._lit(settled, settled + schedule.block))
         self._lit_blocks = {lit for lit in self._lit_blocks if oldest <= lit < block}
         # A sensor that joins, leaves or moves changes the regions, so all is learned again.
         members = self._last_lit >= oldest
@@ -120,9 +121,12 @@ class Forecaster:
         """
         length = self.schedule.block
         for block in range(first // length, -(-stop // length)):
-            if self._lit(block * length, (block + 1) * length).any():
+            settled = block * length - self.schedule.settle
+            # Light that is noted for this block or the next makes it worth forecasting.
+            lit = self._lit(settled, settled + length)
+            if lit.any() or self._lit(settled + length, (block + 1) * length).any():
                 self.advance(block)
-                learn = self._note_light()
+                learn = self._note_light(lit)
                 yield from self._forecast(block * length, range(length), learn=learn)
                 self.block += 1
 
@@ -130,22 +134,16 @@ class Forecaster:
         """The forecasts at a few slots, by the model that `advance` has reached."""
         return list(self._forecast(first, range(stop - first), learn=False))
 
-    def network_mean(self, first: int, stop: int) -> np.ndarray:
-        """The mean of the `network`'s valid values in some slots, as one row."""
-        return column_means(self._read(self.network, first, stop))[None]
-
     def _lit(self, first: int, stop: int) -> np.ndarray:
         lit = np.empty(len(self.names), bool)
         for start in range(0, len(lit), MOST_TARGETS):
             rows = np.arange(start, min(start + MOST_TARGETS, len(lit)))
-            lit[rows] = (self._read(rows, first, stop) > self.schedule.floor).any(axis=1)
+            lit[rows] = np.fmax.reduce(self._read(rows, first, stop), axis=1) > self.schedule.floor
         return lit
 
-    def _note_light(self) -> bool:
+    def _note_light(self, lit: np.ndarray) -> bool:
         """Note which sensors are lit in the next block that has not been looked at, if any is."""
         block, self._noted = self._noted, self._noted + 1
-        first = block * self.schedule.block - self.schedule.settle
-        lit = self._lit(first, first + self.schedule.block)
         self._last_lit[lit] = block
         if lit.any():
             self._lit_blocks.add(block)
@@ -164,30 +162,21 @@ class Forecaster:
         sums = np.zeros((3, len(schedule.horizons), len(slots)))
         for region in self._regions:
             values = self._read(region.rows, first - start, first + slots.stop)
-            now = values[: len(region.targets), start:]
-            if np.isnan(now).all() and not learn:
+            now = values[: len(region.targets), start :: slots.step].copy()
+            if not learn and np.isnan(now).all():
                 continue
-            made = region.forecast(values, columns, kept)
+            made = region.forecast(values, now, columns, kept)
             if learn:
-                region.learn(block, values, made, kept)
-            add_rows(
-                self._in_network[region.targets], values, start, *made[:3], totals, counts, sums
-            )
-            yield self._scaled(region.targets, first, now[:, :: slots.step], made, region.band)
+                region.learn(block, values, now, made, kept)
+            chosen = self._in_network[region.targets]
+            add_rows(chosen, values, start, *made[:3], totals, counts, sums)
+            region.band.scale(now, made)
+            yield Forecasts(region.targets, first, now, *made[:3])
         counts[counts == 0] = np.nan
-        mean, (change, below, above) = (
-            (totals / counts)[None],
-            sums[:, None] / counts[:: slots.step],
-        )
-        made = Blended(change, below, above, np.empty(0))
+        mean, parts = (totals / counts)[None], sums[:, None] / counts[:: slots.step]
+        now, made = mean[:, :: slots.step].copy(), Blended(parts[0], parts[1], parts[2], parts[:0])
         if learn:
-            self._band.learn(block, true_changes(mean, taught, schedule), made, kept)
-        yield self._scaled(None, first, mean[:, :: slots.step], made, self._band)
-
-    def _scaled(
-        self, rows: np.ndarray | None, first: int, now: np.ndarray, made: Blended, band: Band
-    ) -> Forecasts:
-        change = made.change + np.where(now > self.schedule.floor, 0.0, np.nan)[:, None]
-        return Forecasts(
-            rows, first, now, change, made.below * band.scales, made.above * band.scales
-        )
+            changes = true_changes(mean, schedule.horizons, taught, schedule.floor)
+            self._band.learn(block, now, made, changes, kept)
+        self._band.scale(now, made)
+        yield Forecasts(None, first, now, *made[:3])

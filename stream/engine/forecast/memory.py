@@ -7,17 +7,25 @@ class RecentSum:
     """The sum of what the last `span` blocks added."""
 
     def __init__(self, span: int) -> None:
-        self._span = span
-        self._added: list[tuple[int, np.ndarray]] = []
+        self._blocks = [-(2**62)] * span
+        self._amounts: np.ndarray | None = None
 
     def add(self, block: int, amount: np.ndarray) -> None:
         """Add a block's amount. Blocks come in order."""
-        self._added = [*self._added, (block, amount)][-self._span :]
+        span = len(self._blocks)
+        if self._amounts is None:
+            self._amounts = np.zeros((span, *amount.shape), amount.dtype)
+        self._blocks[block % span], self._amounts[block % span] = block, amount
 
     def before(self, block: int) -> np.ndarray | None:
         """The sum that a block starts with, or None."""
-        amounts = [amount for added, amount in self._added if added >= block - self._span]
-        return sum(amounts[1:], amounts[0]) if amounts else None
+        oldest = block - len(self._blocks)
+        if self._amounts is None or max(self._blocks) < oldest:
+            return None
+        for place, added in enumerate(self._blocks):
+            if added < oldest:
+                self._amounts[place] = 0
+        return self._amounts.sum(axis=0)
 
 
 class EpochSum:
@@ -30,7 +38,7 @@ class EpochSum:
     def add(self, block: int, amount: np.ndarray) -> None:
         """Add a block's amount. Blocks come in order."""
         epoch, place = divmod(block, self._span)
-        weighted = amount.astype(np.float32, order="C")
+        weighted = amount.astype(np.float32)
         weighted *= 2 ** (place / self._half_life)
         if epoch in self._sums:
             self._sums[epoch] += weighted

@@ -2,18 +2,12 @@
 
 import numpy as np
 
-from ....kernels.clouds.band import band_scales, score_counts
+from ....kernels.clouds.band import band_scales, scale_band, score_counts
 from ....kernels.clouds.blend import START, Blended, blend, blend_moments, fit_blend
-from ....kernels.clouds.kriging import LAGS, DelayAndSum, lagged_products
-from ....kernels.clouds.lag_bins import lag_means
-from ....kernels.clouds.ridge import (
-    Moments,
-    Ridge,
-    centred,
-    fit_ridge,
-    implied_moments,
-    measured_moments,
-)
+from ....kernels.clouds.delay_and_sum import LAGS, DelayAndSum, lagged_products
+from ....kernels.clouds.kriging import Kriging
+from ....kernels.clouds.lag_bins import lag_means, true_changes
+from ....kernels.clouds.ridge import Moments, Ridge, centred, fit_ridge, measured_moments
 from .memory import EpochSum, RecentSum
 from .neighbours import Neighbours
 from .schedule import Schedule
@@ -23,39 +17,44 @@ _MOTION_HALF_LIFE_S = 1200
 
 
 class Band:
-    """The factor that makes a band hold 90%, learned from the last blocks' errors."""
+    """The factors that make a band hold 90%, learned from the last blocks' errors."""
 
     def __init__(self, schedule: Schedule) -> None:
-        self._counts = RecentSum(schedule.band_blocks)
-        self.scales = np.ones((len(schedule.horizons), 1))
+        self._counts, self._floor = RecentSum(schedule.band_blocks), schedule.floor
+        self._scales = np.ones((len(schedule.horizons), 2))
 
     def prepare(self, block: int) -> None:
-        """Set `scales` for a block."""
+        """Set the factors of a block."""
         counts = self._counts.before(block)
-        self.scales[:, 0] = 1.0 if counts is None else band_scales(counts)
+        self._scales[:] = 1.0 if counts is None else band_scales(counts)
 
-    def learn(self, block: int, changes: np.ndarray, made: Blended, kept: range) -> None:
-        """Take the true `changes` at the `kept` columns of a block's forecasts."""
-        change, below, above = (part[:, :, : kept.stop : kept.step] for part in made[:3])
-        self._counts.add(block, score_counts(changes - change, below, above))
+    def learn(
+        self, block: int, now: np.ndarray, made: Blended, changes: np.ndarray, kept: range
+    ) -> None:
+        """Take the true `changes` at the `kept` columns of a block's unscaled forecasts."""
+        self._counts.add(block, score_counts(now, made[:3], changes, kept.step))
+
+    def scale(self, now: np.ndarray, made: Blended) -> None:
+        """Finish forecasts in place."""
+        scale_band(now, *made[:3], self._scales, self._floor)
 
 
 class Region:
     """Its methods take `values` of its `rows`, with `Schedule.history` slots before the first."""
 
     def __init__(self, neighbours: Neighbours, schedule: Schedule) -> None:
-        self.targets, inputs = neighbours.targets, neighbours.inputs
+        self.targets, inputs, targets_xy_m, inputs_xy_m = neighbours
         self.rows = np.concatenate([self.targets, np.setdiff1d(inputs, self.targets)])
-        self.band = Band(schedule)
-        self._neighbours, self._schedule = neighbours, schedule
-        self._own = slice(len(self.targets))
+        self.band, self._schedule = Band(schedule), schedule
         order = np.argsort(self.rows)
-        at = order[np.searchsorted(self.rows, inputs, sorter=order)]
-        self._inputs = slice(None) if np.array_equal(self.rows, inputs) else at
-        xy_m = neighbours.inputs_xy_m
-        self._motion = DelayAndSum(xy_m) if xy_m is not None and schedule.motion_lag else None
+        self._inputs = order[np.searchsorted(self.rows, inputs, sorter=order)]
+        self._physics: tuple[DelayAndSum, Kriging] | None = None
+        if inputs_xy_m is not None and targets_xy_m is not None and schedule.motion_lag:
+            edges_s = schedule.bin_edges * schedule.period_s
+            kriging = Kriging(inputs_xy_m, edges_s, targets_xy_m, schedule.horizons_s)
+            self._physics = DelayAndSum(inputs_xy_m), kriging
         block_s = schedule.block * schedule.period_s
-        self._shared, self._own_moments, self._products = (
+        self._shared, self._own, self._products = (
             EpochSum(schedule.epoch, half_life_s / block_s)
             for half_life_s in (_RIDGE_HALF_LIFE_S, _RIDGE_HALF_LIFE_S, _MOTION_HALF_LIFE_S)
         )
@@ -65,7 +64,7 @@ class Region:
 
     def prepare(self, block: int) -> None:
         """Fit the model of a block to what was learned before it."""
-        shared, own = self._shared.before(block), self._own_moments.before(block)
+        shared, own = self._shared.before(block), self._own.before(block)
         self._ridge = None
         if shared is not None and own is not None:
             self._ridge = fit_ridge(Moments(shared, own), self._implied(block))
@@ -73,71 +72,61 @@ class Region:
         self._weights[:] = START if moments is None else fit_blend(moments)
         self.band.prepare(block)
 
-    def forecast(self, values: np.ndarray, columns: range, kept: range) -> Blended:
-        """The targets' forecasts at some columns, of which those `kept` may be learned from."""
-        schedule = self._schedule
-        skipped = columns.start - int(schedule.bin_edges[-1])
-        values = np.ascontiguousarray(values[:, skipped:])
-        columns = range(columns.start - skipped, columns.stop - skipped, columns.step)
+    def forecast(self, values: np.ndarray, now: np.ndarray, columns: range, kept: range) -> Blended:
+        """The forecasts at some columns, where the targets read `now`.
+
+        The band is unscaled. Those `kept` among the columns may be learned from.
+        """
+        schedule, count = self._schedule, len(self.targets)
         bins = lag_means(values, schedule.bin_edges, columns)
-        # A slot without a value has no forecast, though its bin is bridged for the others'.
-        features = centred(bins[self._inputs], bins[self._own, 0]) if self._ridge else None
-        bins = bins[self._own]
-        bins[:, 0] = values[self._own, columns.start : columns.stop : columns.step]
-        if self._ridge and features:
-            ridge = self._ridge.changes(*features)
+        if self._ridge:
+            ridge = self._ridge.changes(*centred(bins, self._inputs, count))
         else:
-            ridge = np.zeros((len(bins), len(schedule.horizons), len(columns)))
-        steps = np.abs(values[self._own, 1:] - values[self._own, :-1]) * (1 / schedule.period_s)
-        shifted = range(columns.start - 1, columns.stop - 1, columns.step)
+            ridge = np.zeros((count, len(schedule.horizons), len(columns)))
+        # A slot without a value has no forecast, though its bin was bridged for the others'.
+        bins[:count, 0] = now
+        first = columns.start - int(schedule.step_edges[-1])
+        steps = np.abs(values[:count, first + 1 :] - values[:count, first:-1])
+        steps *= 1 / schedule.period_s
+        shifted = range(columns.start - first - 1, columns.stop - first - 1, columns.step)
         return blend(
             ridge,
-            bins,
+            bins[:count],
             lag_means(steps, schedule.step_edges, shifted),
             self._weights,
             horizons_s=schedule.horizons_s,
             floor=schedule.floor,
-            together=len(self._neighbours.inputs) > 0,
+            together=len(self._inputs) > 0,
             kept=kept,
         )
 
-    def learn(self, block: int, values: np.ndarray, made: Blended, kept: range) -> None:
+    def learn(
+        self, block: int, values: np.ndarray, now: np.ndarray, made: Blended, kept: range
+    ) -> None:
         """Learn from a whole block, and from the forecasts `made` in it."""
-        schedule = self._schedule
+        schedule, own = self._schedule, values[: len(self.targets)]
         start, stop = schedule.history, schedule.history + schedule.block
         columns = range(start, stop - schedule.delay, schedule.stride)
-        changes = true_changes(values[self._own], columns, schedule)
+        changes = true_changes(own, schedule.horizons, columns, schedule.floor)
         self._blend_moments.add(block, blend_moments(made.terms, changes))
-        self.band.learn(block, changes, made, kept)
-        if not len(self._neighbours.inputs):
+        self.band.learn(block, now, made, changes, kept)
+        if not len(self._inputs):
             return
         columns = range(start - schedule.delay, stop - schedule.delay, schedule.stride)
-        bins = lag_means(values, schedule.bin_edges, columns)
-        features = centred(bins[self._inputs], bins[self._own, 0])
-        moments = measured_moments(*features, true_changes(values[self._own], columns, schedule))
+        features = centred(lag_means(values, schedule.bin_edges, columns), self._inputs, len(own))
+        changes = true_changes(own, schedule.horizons, columns, schedule.floor)
+        moments = measured_moments(*features, changes)
         self._shared.add(block, moments.shared)
-        self._own_moments.add(block, moments.own)
-        if self._motion:
+        self._own.add(block, moments.own)
+        if self._physics:
             lag, settle = schedule.motion_lag, schedule.settle
             columns = range(start - settle - LAGS * lag, stop - settle, lag)
             means = lag_means(values[self._inputs], np.array([0, lag]), columns)
             self._products.add(block, lagged_products(means[:, 0]))
 
     def _implied(self, block: int) -> Moments | None:
-        schedule, (_, _, targets_xy_m, inputs_xy_m) = self._schedule, self._neighbours
-        if self._motion is None or (products := self._products.before(block)) is None:
+        if self._physics is None or (products := self._products.before(block)) is None:
             return None
-        velocity_ms = self._motion.velocity_ms(products, schedule.motion_lag * schedule.period_s)
-        if velocity_ms is None or targets_xy_m is None or inputs_xy_m is None:
-            return None
-        inputs = inputs_xy_m, schedule.bin_edges * schedule.period_s
-        return implied_moments(
-            velocity_ms, inputs, (targets_xy_m, np.append(0, schedule.horizons_s))
-        )
-
-
-def true_changes(values: np.ndarray, columns: range, schedule: Schedule) -> np.ndarray:
-    """(sensors, horizons, columns): what came a horizon later less the value; NaN unless lit."""
-    at = np.arange(columns.start, columns.stop, columns.step)
-    now = values[:, None, at]
-    return values[:, at + schedule.horizons[:, None]] - np.where(now > schedule.floor, now, np.nan)
+        (motion, kriging), schedule = self._physics, self._schedule
+        velocity_ms = motion.velocity_ms(products, schedule.motion_lag * schedule.period_s)
+        return None if velocity_ms is None else Moments(*kriging.moments(velocity_ms))

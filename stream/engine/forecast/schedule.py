@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.clouds.kriging import LAGS
+from ....kernels.clouds.delay_and_sum import LAGS
 from ..plan import Plan
 
 _BLOCK = 300
@@ -12,7 +12,7 @@ _HOUR_S = 3600
 _BIN_EDGES_S = (0, 1, 5, 12, 23, 44, 110)
 _STEP_EDGES_S = (0, 10, 60)
 _STRIDE_S = 6
-_MOTION_LAG_S = 3
+_MOTION_LAG_S = 4
 _COARSEST_MOTION_S = 10
 _SETTLE_S = 10
 _BLEND_S, _BAND_S = 2100, 1500
@@ -61,7 +61,7 @@ class Schedule:
         return cls(
             period_s=period_s,
             horizons=np.array(horizons),
-            floor=plan.min_mean,
+            floor=float(plan.min_mean),
             block=block,
             epoch=epoch,
             blend_blocks=blend,
