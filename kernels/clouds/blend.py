@@ -12,7 +12,7 @@ from ..simd.lanes import inlined_subroutine, loop
 
 # The terms' weights before anything is learned, and how firmly they are held.
 START = np.array([0.4, 0.55, 0.25, 0.0, 0.0, 0.0, 0.0])
-_FIRMNESS = 0.1
+_FIRMNESS = 0.13
 _TERMS = len(START)
 _IDENTITY = np.eye(_TERMS)
 # These four are shares of the light.

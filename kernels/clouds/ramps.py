@@ -2,25 +2,18 @@
 
 import numpy as np
 
-_REACH, _REACH_GROWTH = 0.35, 0.15
-_SHARPNESS = 3.0
+# Both minimise the Brier score on the days of docs/forecast.md.
+BAND_SHARE = 0.2  # how far into its band the light strays within a horizon, as often as not
+_SHARPNESS = 2.1
 
 
-def band_shares(horizons_s: np.ndarray) -> np.ndarray:
-    """How far into its band the light strays within each horizon, as often as not."""
-    return _REACH * (horizons_s / 30) ** _REACH_GROWTH
-
-
-def ramp_reach(
-    change: np.ndarray, below: np.ndarray, above: np.ndarray, horizons_s: np.ndarray
-) -> np.ndarray:
+def ramp_reach(change: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
     """How far the light is as likely as not to fall, and to rise, within each horizon.
 
-    The first three are (sensors, horizons, time): the forecast change, and the 90% band's reach on
+    The arguments are (sensors, horizons, time): the forecast change, and the 90% band's reach on
     each side of it. The result has falls and then rises on a first axis.
     """
-    share = band_shares(horizons_s)[:, None]
-    reach = np.array([share * below - change, share * above + change])
+    reach = np.array([BAND_SHARE * below - change, BAND_SHARE * above + change])
     for horizon in range(1, reach.shape[2]):
         np.maximum(reach[:, :, horizon], reach[:, :, horizon - 1], out=reach[:, :, horizon])
     return reach

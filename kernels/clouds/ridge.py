@@ -15,8 +15,8 @@ from ..simd.lanes import loop
 
 _KRIGING = 8.0  # the weight of the implied moments, where the measured ones have 1
 _PENALTY = 1.0  # as a share of the features' mean variance
-_PENALTY_WITH_KRIGING = 0.3
-_OWN_PENALTY = 0.2  # as a share of the others'
+_PENALTY_WITH_KRIGING = 0.45
+_OWN_PENALTY = 0.05  # as a share of the others'
 
 
 class Moments(NamedTuple):

@@ -14,7 +14,7 @@ from ..simd.lanes import (
     store_before,
     total,
 )
-from .ramps import band_shares
+from .ramps import BAND_SHARE
 
 SUMS = (
     *("count", "squares", "squares_persistence", "absolute", "absolute_persistence"),
@@ -26,7 +26,6 @@ def verify(
     values: np.ndarray,
     forecast: tuple[np.ndarray, np.ndarray, np.ndarray],
     horizons: np.ndarray,
-    period_s: int,
     ramp: float,
 ) -> np.ndarray:
     """The `SUMS`, as (sensors, horizons, sums), for forecasts made from the first column on.
@@ -40,7 +39,7 @@ def verify(
     out = np.zeros((len(values), len(horizons), len(SUMS)))
     values, *made = (np.ascontiguousarray(x) for x in (values, *forecast))
     extremes = np.empty((4, forecast[0].shape[2]))
-    _verify(values, *made, band_shares(horizons * period_s), horizons, float(ramp), extremes, out)
+    _verify(values, *made, horizons, float(ramp), extremes, out)
     return out
 
 
@@ -50,7 +49,6 @@ def _verify(
     change: np.ndarray,
     below: np.ndarray,
     above: np.ndarray,
-    shares: np.ndarray,
     horizons: np.ndarray,
     ramp: float,
     extremes: np.ndarray,
@@ -84,7 +82,7 @@ def _verify(
                 over = load_before(above[row, ahead], slot, length)
                 inside += only((over >= error) & (under >= zero - error), one)
                 for side in range(2):
-                    share, earlier = splat(shares[ahead]), extremes[2 + side]
+                    share, earlier = splat(BAND_SHARE), extremes[2 + side]
                     reach = share * over + middle if side else share * under - middle
                     reach = at_least(reach, load_before(earlier, slot, length) if ahead else zero)
                     store_before(earlier, slot, length, reach)

@@ -180,7 +180,7 @@ def _ramps(
     forecaster: _RingForecaster, made: Forecasts, times_us: np.ndarray
 ) -> list[dict[str, Any]]:
     size, horizons_s = forecaster.ring.plan.ramp_w_m2, forecaster.schedule.horizons_s
-    reach = ramp_reach(made.change, made.below, made.above, horizons_s)[..., 0]
+    reach = ramp_reach(made.change, made.below, made.above)[..., 0]
     rising, rows = np.nonzero(reach[:, :, -1] >= size)
     reach = reach[rising, rows]
     chances, leads_s = ramp_chance(reach[:, -1], size), ramp_lead(reach, horizons_s, size)

@@ -67,7 +67,7 @@ def _sums(day: Day, schedule: Schedule, rows: np.ndarray, names: list[str]) -> n
 
     forecaster = Forecaster(names, day.site, schedule, read)
     first, stop = day.plan.slot(day.start_us), day.plan.slot(day.end_us)
-    settings = schedule.horizons, schedule.period_s, day.plan.ramp_w_m2
+    settings = schedule.horizons, day.plan.ramp_w_m2
     length = schedule.block + int(schedule.horizons[-1])
     sums, network = np.zeros((len(rows) + 1, len(schedule.horizons), len(SUMS))), []
     for made in forecaster.stretch(first, stop):

@@ -9,9 +9,9 @@ from ..plan import Plan
 
 _BLOCK = 300
 _HOUR_S = 3600
-_BIN_EDGES_S = (0, 1, 5, 12, 23, 44, 110)
+_BIN_EDGES_S = (0, 1, 5, 12, 23, 44, 90)
 _STEP_EDGES_S = (0, 10, 60)
-_STRIDE_S = 6
+_STRIDE_S = 7
 _MOTION_LAG_S = 4
 _COARSEST_MOTION_S = 10
 _SETTLE_S = 10

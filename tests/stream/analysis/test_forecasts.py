@@ -105,6 +105,10 @@ def test_the_daily_scores_are_those_of_the_forecasts(store, samples, whole, tabl
         assert row["mae"] == pytest.approx(np.abs(value - later).mean())
         assert row["coverage"] == pytest.approx(np.mean((low <= later) & (later <= high)))
         assert row["hits"] + row["misses"] == ramps > 0
+        if ahead == 10:  # longer horizons also keep the warnings of the shorter ones
+            falls, rises = now - value + 0.2 * (value - low), value - now + 0.2 * (high - value)
+            warnings = (falls >= 150).sum() + (rises >= 150).sum()
+            assert row["hits"] + row["false_warnings"] == pytest.approx(warnings, rel=0.02)
 
 
 def test_horizons_are_a_setting_and_those_between_slots_are_left_out(tmp_path):

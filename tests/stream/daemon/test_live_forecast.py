@@ -87,7 +87,7 @@ def test_a_shadow_at_the_upwind_sensor_warns_the_one_that_it_reaches_next(tmp_pa
         client.put(batch(frame))
         ramps = eventually(lambda: client.latest()["ramps"])
         assert all(ramp["sensor"] != "far" for ramp in client.latest("sensor=near")["ramps"])
-    ramp = next(ramp for ramp in ramps if ramp["sensor"] == "far")
+    [ramp] = [ramp for ramp in ramps if ramp["sensor"] == "far"]
     assert (ramp["sign"], ramp["size_w_m2"], ramp["horizon_s"]) == (-1, 300, 60)
-    assert ramp["chance"] > 0.7 and 0 < ramp["lead_s"] <= 30
+    assert ramp["chance"] > 0.7 and 10 < ramp["lead_s"] <= 30
     assert datetime.fromisoformat(ramp["time"]) == time[-1]

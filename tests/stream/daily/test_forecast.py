@@ -72,7 +72,7 @@ def test_rows_of_the_first_release_pool_with_their_share():
 # The least skills are those of the blend, or of release 0.1, in docs/forecast.md.
 @pytest.mark.parametrize(
     ("real_day", "least"),
-    [(oahu_day, [29, 37, 37]), (melpitz_day, [18, 26, 3])],
+    [(oahu_day, [29, 37, 38]), (melpitz_day, [18, 26, 3])],
 )
 def test_real_days_reach_the_baselines_and_the_band_holds_90_percent(shared, real_day, least):
     found = scores(real_day(shared))
