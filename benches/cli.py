@@ -8,6 +8,7 @@ from ..stream.errors import InputError
 from .daemon.command import daemon
 from .degradation import degradation
 from .faults.command import findings
+from .forecast import forecast
 from .growth import growth
 from .pipeline import pipeline
 from .races.command import File, Only, Quick, kernels
@@ -20,6 +21,7 @@ app.command()(growth)
 app.command()(stats)
 app.command()(degradation)
 app.command()(findings)
+app.command()(forecast)
 app.command()(daemon)
 
 

@@ -156,7 +156,7 @@ class CloudCharts:
         elif not self._moving:
             need = "needs passing clouds, and samples a few seconds apart. These days showed none."
             blocks.append(Needs("Cloud motion", need))
-        warning, skill = warning_blocks(scope.store) if self._moving else ([], [])
+        warning, skill = warning_blocks(scope.store)
         findings, tiles = self._headline(skill)
         return Section(
             "clouds",
@@ -168,7 +168,7 @@ class CloudCharts:
 
     def _headline(self, skill: list[str]) -> tuple[list[str], list[Tile]]:
         if not self._moving:
-            return [], []
+            return skill, []
         days = self._scope.store.days("motion")
         clouds = stored_regimes(self._scope.store, days)
         span = f"on {days[0]}" if len(days) == 1 else f"over {len(days):,} days"
