@@ -91,8 +91,8 @@ def cloud_regimes(motion: pl.DataFrame, zone: tzinfo) -> CloudRegimes:
 
     while free.any() and len(regimes) < _MOST_REGIMES:
         rows = np.flatnonzero(free)
-        tried = rows[:: len(rows) // _CANDIDATES + 1]
-        best = max(tried, key=lambda row: near(speed[row], from_deg[row]).sum())
+        tried: list[int] = rows[:: len(rows) // _CANDIDATES + 1].tolist()
+        best = max(tried, key=lambda row: int(near(speed[row], from_deg[row]).sum()))
         members = near(speed[best], from_deg[best])
         speed_ms = float(np.median(speed[members]))
         middle_deg = float(from_deg[best] + np.median(turn_deg(from_deg[best])[members])) % 360

@@ -120,7 +120,8 @@ class _CloudWindows:
         from scipy import fft
 
         found = np.empty((2, *partners.shape, len(self.starts)))
-        size, reach = fft.next_fast_len(self.length + self.reach, real=True), self.reach
+        size, reach = self.length + self.reach, self.reach
+        size = fft.next_fast_len(size, real=True) or size
         for first in range(0, len(rows), 32):
             some = slice(first, first + 32)
             others, place = np.unique(partners[some], return_inverse=True)
@@ -163,7 +164,8 @@ def _alike(
     from scipy import fft
 
     block = max(_SEARCH_BLOCK_S // windows.period_s, 1)
-    size = fft.next_fast_len(len(windows.signals[0]) // block, real=True)
+    size = len(windows.signals[0]) // block
+    size = fft.next_fast_len(size, real=True) or size
 
     def spectrum(signal: np.ndarray) -> np.ndarray:
         means = signal[: len(signal) // block * block].reshape(-1, block) @ np.ones(block)

@@ -76,7 +76,7 @@ def _dense_runs(
         rows = np.flatnonzero(members[:, first])
         if len(rows) <= ALL_PAIRS_UP_TO:
             continue
-        near_m = float(np.median(KDTree(xy_m[rows]).query(xy_m[rows], k=[5])[0]))
+        near_m = float(np.median(np.asarray(KDTree(xy_m[rows]).query(xy_m[rows], k=5)[0])[:, -1]))
         if near_m > 2 * _FAST_MS * plan.period_s:
             continue
         # Keep to the middle of a large network, where the lags stay within the search.

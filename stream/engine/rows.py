@@ -164,7 +164,7 @@ class _Windows:
                 refit_dense(motion, xy_m, members, self.cv, plan, self._correlate)
         used = self.lit & np.isfinite(xy_m[:, :1])
         short = cut_short(found, self.count * used, plan)
-        return motion_rows(self.time_us, motion, used.any(axis=0), short, plan)
+        return motion_rows(self.time_us, motion, np.asarray(used.any(axis=0)), short, plan)
 
 
 def _bands(grid: Grid, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
