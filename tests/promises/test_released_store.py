@@ -54,6 +54,8 @@ def assert_up_to_date(store, *files):
             for name in archive.getnames()
             if name.startswith("store/") and name.endswith(".parquet")
         }
+    # Rows that are not computed again keep the errors that were stated too small.
+    released["motion"] = [column for column in released["motion"] if "error" not in column]
     replay(inputs, store.parent / "new", site)
     for table in (*STEP_TABLES, *DAY_TABLES):
         # The released rows come from another processor, which may round differently.
