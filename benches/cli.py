@@ -11,6 +11,7 @@ from .faults.command import findings
 from .forecast import forecast
 from .growth import growth
 from .pipeline import pipeline
+from .plant import plant
 from .races.command import File, Only, Quick, kernels
 from .stats import stats
 
@@ -22,6 +23,7 @@ app.command()(stats)
 app.command()(degradation)
 app.command()(findings)
 app.command()(forecast)
+app.command()(plant)
 app.command()(daemon)
 
 
