@@ -235,6 +235,6 @@ def _direction(normal: np.ndarray, by_deg: np.ndarray) -> str:
 def _advice(normal: np.ndarray) -> str:
     tilt_deg, azimuth_deg = angles_of(normal)
     return (
-        "If it is meant to face that way, set in its section of the site file:\n"
+        "If it is meant to face that way, give its angles in its section of the site file.\n"
         f"tilt_deg = {tilt_deg:.0f}\nazimuth_deg = {azimuth_deg:.0f}"
     )

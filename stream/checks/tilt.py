@@ -15,6 +15,8 @@ from .comparisons import Comparison
 LEAST_TILT_DEG = 1.1
 _FEWEST_BLOCKS, _FEWEST_DAYS, _LAST_DAYS = 6, 3, 5
 _FEWEST_ALWAYS, _FEWEST_ALONE = 10, 8  # alone, a week of hazy mornings looks like a lean
+_MOST_OFF_BEFORE_DEG = 3.0
+_LEAST_ALONE_TILTED_DEG = 8.0  # the clear sky is known less well on a tilted plane
 _SCORE = 4.0  # standard errors
 # In degrees to the east and to the north: how a sound sensor seems to lean from day to day, and
 # from season to season.
@@ -89,6 +91,8 @@ class DailyLeans:
             np.linalg.solve(damping, moment),
         )
         self._sunshine = np.where(use, reference.sunshine, 0).sum(axis=1) / (use.sum(axis=1) + 1)
+        alone_tilted = reference.source == "sky" and reference.normal[2] < 1
+        self._least_deg = _LEAST_ALONE_TILTED_DEG if alone_tilted else LEAST_TILT_DEG
         self._source = reference.source
         self._seasonal = np.diag(np.square(_SEASONAL_DEG[reference.source]))
 
@@ -102,6 +106,9 @@ class DailyLeans:
         change, error = after - before, error_before + error_after
         last = int(_squared_score(change, error).argmax())
         before, after, change = before[last, :, 0], after[last, :, 0], change[last, :, 0]
+        # A sensor that was never on this plane seems to turn with the seasons.
+        if np.hypot(*before * [1, self._source == "peers"]) > _MOST_OFF_BEFORE_DEG:
+            return None
         lean = self._checked(last + 1, before, change, error[last])
         if lean is None or np.isfinite(lean.daily_deg[: lean.first]).sum() < _FEWEST_DAYS:
             return None
@@ -132,7 +139,7 @@ class DailyLeans:
             change, before = change * [1, 0], before + change * [0, 1]
         size = float(np.hypot(*change))
         score = _squared_score(change[:, None], seasonal)
-        if size < LEAST_TILT_DEG or score < _SCORE**2:
+        if size < self._least_deg or score < _SCORE**2:
             return None
         along = change / size
         weight = along @ self._weight @ along

@@ -54,7 +54,7 @@ def cut_into_days(series: np.ndarray, first_s: float, step_s: int, period_s: flo
     values = np.pad(series, ((0, 0), (before, after)), constant_values=np.nan)
     time_s = first_s + step_s * (np.arange(values.shape[1]) - before).reshape(-1, per_day)
     values = values.reshape(len(series), *time_s.shape)
-    lit = (np.abs(values) > DARK).any(axis=0)
+    lit = np.asarray((np.abs(values) > DARK).any(axis=0))
     days, hours = np.flatnonzero(lit.any(axis=1)), np.flatnonzero(lit.any(axis=0))
     blocks = slice(hours[0], hours[-1] + 1) if len(hours) else slice(0)
     return Profiles(values[:, days, blocks], time_s[days, blocks], period_s)

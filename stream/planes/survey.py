@@ -46,10 +46,14 @@ class SeenPlane:
         return self.estimate.angles[0] if self.estimate and fixed else np.nan
 
     @property
+    def is_sure(self) -> bool:
+        """Whether their plane is known within a few degrees."""
+        return self.estimate is not None and self.estimate.error_deg < _LEVEL_DEG
+
+    @property
     def is_level(self) -> bool:
         """Whether they are seen to be horizontal, within what the estimate can tell."""
-        sure = self.estimate is not None and self.estimate.error_deg < _LEVEL_DEG
-        return sure and self.tilt_deg < _LEVEL_DEG
+        return self.is_sure and self.tilt_deg < _LEVEL_DEG
 
 
 def is_declared(sensor: Sensor) -> bool:

@@ -62,7 +62,7 @@ def _differences(values: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray,
     by_hour, by_weather = _centre(daily[:2], daily[2]), _weather_swing(_stretches(gain), light)
     size, error = (np.vstack([a, b[None]]) for a, b in zip(by_hour, by_weather, strict=True))
     size, least = np.abs(size), _LEAST_SWINGS[:, None, None]
-    differs = (size > least + _STANDARD_ERRORS * error).any(axis=0)
+    differs = np.asarray((size > least + _STANDARD_ERRORS * error).any(axis=0))
     judged = np.maximum(np.isfinite(size).any(axis=0).sum(axis=1), 1)
     # A south-facing plane hides near the equinoxes, and one that was just knocked over shows last.
     apart = differs[:, 0] | (3 * differs.sum(axis=1) >= judged)

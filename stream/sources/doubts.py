@@ -143,7 +143,10 @@ def _by_each_other(
         return
     sets = sorted(sets, key=standing, reverse=True)
     main = sets[0][1] if standing(sets[0]) > standing(sets[1]) else None
-    others = [name for _, some in sets if some is not main for name in some]
+    # A set that surely faces about as it should is shaded or askew, which is for the findings.
+    given = taken_normal(site.sensor(sets[0][1][0])) is not None
+    unsure = [some for plane, some in sets if not (given and plane.is_sure)]
+    others = [name for some in unsure if some is not main for name in some]
     doubted = tuple(name for name in others if not is_declared(site.sensor(name)))
     ratio = f"the ratio to {some_names(main)}" if main else "their ratio"
     message = (

@@ -9,6 +9,8 @@ import pvlib
 
 from heliostream.benches.faults.trials import record_of, summarized
 from heliostream.stream import Site
+from heliostream.stream.sources.site_draft import draft_site
+from heliostream.stream.tabular.samples import ReadStats
 
 COLORADO, DTU = (39.74, -105.18), (55.7906, 12.5251)
 
@@ -86,3 +88,10 @@ def logged(path, sky, values):
     table.insert(0, "time", sky.index)
     table.to_parquet(path)
     return path
+
+
+def drafted(folder, sky, values, site):
+    """The site that `init` drafts from readings."""
+    path = logged(folder / "log.parquet", sky, values)
+    (folder / "site.toml").write_text(draft_site([path], site, ReadStats()), encoding="utf-8")
+    return Site.load(folder / "site.toml")

@@ -9,7 +9,7 @@ from heliostream.stream.sources.inputs import open_inputs
 from heliostream.stream.sources.inspection import inspect_inputs
 from heliostream.stream.sources.site_draft import draft_site
 from heliostream.stream.tabular.samples import ReadStats
-from support.planes import COLORADO, DTU, dtu_sky, logged, readings, simulated_sky
+from support.planes import COLORADO, DTU, drafted, dtu_sky, logged, readings, simulated_sky
 from support.programs import heliostream
 from support.reading import write
 
@@ -27,8 +27,7 @@ def doubts(path, site):
 
 
 def assert_drafts_the_planes(folder, sky, location, planes=PLANES):
-    path = logged(folder / "log.parquet", sky, readings(sky, planes))
-    site = Site.load(write(folder, draft_site([path], placed(location), ReadStats()), "site.toml"))
+    site = drafted(folder, sky, readings(sky, planes), placed(location))
     for sensor, plane in zip(site.sensors.values(), planes, strict=True):
         if isinstance(plane, str):
             assert sensor.plane == "tracking"
@@ -37,7 +36,7 @@ def assert_drafts_the_planes(folder, sky, location, planes=PLANES):
         else:
             assert sensor.tilt_deg == pytest.approx(plane[0], abs=5)
             assert sensor.azimuth_deg == pytest.approx(plane[1], abs=10)
-    assert not doubts(path, site)
+    assert not doubts(folder / "log.parquet", site)
 
 
 @pytest.mark.parametrize("period_s", [900, 3600])
