@@ -9,12 +9,15 @@ import ctypes
 import gc
 import mmap
 import os
+import signal
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
@@ -140,6 +143,21 @@ def allow_open_files(wanted: int) -> None:
         if soft != _resource.RLIM_INFINITY and soft < wanted:
             with suppress(ValueError, OSError):
                 _resource.setrlimit(_resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def open_files_limit() -> int:
+    """How many files and sockets may be open at once."""
+    soft = _resource.getrlimit(_resource.RLIMIT_NOFILE)[0] if _resource else -1
+    return soft if soft > 0 else sys.maxsize
+
+
+@cache
+def hangups() -> SimpleQueue[int]:
+    """A queue of each SIGHUP from the first call on. It stays empty on Windows, which has none."""
+    caught: SimpleQueue[int] = SimpleQueue()
+    if number := getattr(signal, "SIGHUP", None):
+        signal.signal(number, lambda *_: caught.put(number))
+    return caught
 
 
 def state_folder() -> Path:

@@ -1,79 +1,33 @@
 """The command line: it parses flags, calls the library and prints.
 
-Each command is the function of the same name in its own module. It imports slow libraries inside
-that function, so that ``--help`` is quick.
+This module imports next to nothing, so that ``serve`` has its signals before anything slow happens.
 """
 
-from typing import Annotated
-
-import typer
-
-from . import (
-    backup,
-    daily,
-    demo,
-    export,
-    fit,
-    forget,
-    init,
-    inspect,
-    plant,
-    probe,
-    replay,
-    report,
-    send,
-    serve,
-    smoothing,
-    verify,
-)
-from .running import run
-
-app = typer.Typer(
-    name="heliostream",
-    help="Variability, correlation and smoothing of sunlight over a network of pyranometers.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for module in (
-    demo,
-    replay,
-    inspect,
-    init,
-    serve,
-    send,
-    probe,
-    daily,
-    smoothing,
-    plant,
-    report,
-    export,
-    verify,
-    backup,
-    forget,
-):
-    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
-app.add_typer(fit.app, name="fit")
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"heliostream {version('heliostream')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """The options given before the command's name."""
+import os
+import signal
+import sys
+from typing import Any
 
 
 def main() -> None:
     """The ``heliostream`` program."""
+    if sys.argv[1:2] == ["serve"]:
+        # Until the daemon takes these over, it holds nothing that a stop would have to finish.
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: os._exit(0))
+        from ..system import hangups
+
+        hangups()
+    from .commands import app
+    from .running import run
+
     run(app)
+
+
+def __getattr__(name: str) -> Any:
+    """`app`, the typer application, on first use."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .commands import app
+
+    return app

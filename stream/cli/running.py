@@ -18,7 +18,8 @@ def run(app: typer.Typer) -> None:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
-    signal.signal(signal.SIGTERM, _terminate)
+    if not callable(signal.getsignal(signal.SIGTERM)):  # `serve` has its own
+        signal.signal(signal.SIGTERM, _terminate)
     _use_plain_help(app)
     try:
         app()

@@ -54,4 +54,4 @@ def serve(
         max_sensors=max_sensors,
     )
     log_to_stderr()
-    run(daemon, stdin=stdin)
+    run(daemon, lambda: site_flags.load(out), stdin=stdin)

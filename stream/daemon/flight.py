@@ -5,7 +5,7 @@ import logging
 import queue
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -19,13 +19,15 @@ from ..tables import TABLES
 from ..tabular.batches import BatchReader
 from ..tabular.samples import ReadStats
 from .access import Address, Tls, refusal
+from .flight_proxy import FlightProxy
 from .inbox import Receipt, UnavailableError
 from .pipeline import Pipeline
+from .size_guard import MAX_BATCH_BYTES, MAX_BATCH_CELLS, too_large
 from .tickets import Query
 
-MAX_BATCH_BYTES = 128 * 2**20
-MAX_BATCH_CELLS = 2**24
 MAX_STREAMS = 2000
+
+_MOST_IGNORED = 1000  # names in an answer, so that it fits every client's limit
 
 flight: Any = _flight  # it has no type stubs
 _Owed = tuple[int, Future[Receipt], dict[str, int]]  # rows, receipt, ignored values by name
@@ -34,21 +36,27 @@ _log = logging.getLogger(__name__)
 
 
 class FlightServer(flight.FlightServerBase):
-    """Listens from the moment it is made. `serve` is never called: it would take the signals."""
+    """Listens from the moment it is made. `serve` is never called: it would take the signals.
+
+    It has a free port on loopback, behind the `FlightProxy` that has the public one.
+    """
 
     def __init__(
-        self, pipeline: Pipeline, site: Site, address: Address, token: str | None, tls: Tls | None
+        self,
+        pipeline: Pipeline,
+        site: Callable[[], Site],
+        address: Address,
+        token: str | None,
+        tls: Tls | None,
     ) -> None:
         self._pipeline, self._site = pipeline, site
         self._streams = threading.Semaphore(MAX_STREAMS)
-        scheme = "grpc+tls" if tls else "grpc"
+        middleware = {"token": _TokenCheck(token, pipeline)} if token else None
+        super().__init__("grpc://127.0.0.1:0", middleware=middleware)
         try:
-            super().__init__(
-                f"{scheme}://{address}",
-                tls_certificates=tls and [(tls.certificate.read_bytes(), tls.key.read_bytes())],
-                middleware={"token": _TokenCheck(token, pipeline)} if token else None,
-            )
-        except pa.ArrowException:
+            self._proxy = FlightProxy(address, tls, self.port)
+        except OSError:
+            self.shutdown()
             raise InputError(
                 f"cannot listen for Flight on {address}: the port is taken, or the address is not "
                 "this machine's. Choose another with --flight"
@@ -57,21 +65,32 @@ class FlightServer(flight.FlightServerBase):
         for reference in weakref.getweakrefs(self):
             if isinstance(reference.__callback__, weakref.finalize):
                 reference.__callback__.atexit = False
-        self.url = f"{scheme}://{Address(address.host, self.port)}"
+        self.url = f"{'grpc+tls' if tls else 'grpc'}://{Address(address.host, self._proxy.port)}"
+
+    def disconnect(self) -> None:
+        """Close the public port and every connection, which ends the calls that are open."""
+        self._proxy.listener.stop()
 
     def do_put(self, context: Any, descriptor: Any, reader: Any, writer: Any) -> None:
         """Answer each batch, in order, once it is durable. A refusal ends the stream."""
         with self._answering(context):
             if descriptor.path != [b"samples"]:
                 raise InputError("do_put takes the descriptor path 'samples' and no other")
-            batches = BatchReader(self._site, f"Flight {context.peer()}")
+            site, source = self._site(), f"Flight {self._proxy.peer(context.peer())}"
+            batches = BatchReader(site, source)
             answers = _Acknowledger(writer)
             try:
-                for batch in _batches(reader):
+                for batch in _batches(reader, lambda: self._proxy.refusal(context.peer())):
+                    if site is not self._site():  # it was reloaded
+                        site, state = self._site(), batches.state
+                        batches = BatchReader(site, source)
+                        batches.state = state
                     stats = ReadStats()
                     samples = batches.read(batch, stats)
                     receipt = self._pipeline.inbox.offer(samples, stats, context.is_cancelled)
-                    answers.expect(batch.num_rows, receipt, dict(stats.ignored))
+                    answers.expect(
+                        batch.num_rows, receipt, dict(stats.ignored.most_common(_MOST_IGNORED))
+                    )
             finally:
                 answers.finish(reader)
 
@@ -108,7 +127,7 @@ class FlightServer(flight.FlightServerBase):
             yield
         except Exception as error:
             self._pipeline.monitor.count(refused_calls=1)
-            facts = {"peer": context.peer(), "cause": str(error)}
+            facts = {"peer": self._proxy.peer(context.peer()), "cause": str(error)}
             expected = isinstance(error, InputError | OSError)
             _log.warning("refused a call", extra=facts, exc_info=not expected)
             if isinstance(error, OSError):
@@ -171,21 +190,17 @@ class _Acknowledger:
             pass  # the client has gone
 
 
-def _batches(reader: Any) -> Iterator[pa.RecordBatch]:
+def _batches(reader: Any, spoilt: Callable[[], str | None]) -> Iterator[pa.RecordBatch]:
     while True:
         try:
             batch = reader.read_chunk().data
         except StopIteration:
             return
         except (pa.ArrowException, OSError) as error:
-            raise InputError(f"malformed Arrow stream: {str(error)[:300]}") from None
+            raise InputError(spoilt() or f"malformed Arrow stream: {str(error)[:300]}") from None
         if batch is None:
             continue
         size, cells = batch.get_total_buffer_size(), batch.num_rows * batch.num_columns
         if size > MAX_BATCH_BYTES or cells > MAX_BATCH_CELLS:
-            raise InputError(
-                f"the batch is too large, with {size / 2**20:,.0f} MiB and {cells:,} cells; the "
-                f"limit is {MAX_BATCH_BYTES // 2**20} MiB and {MAX_BATCH_CELLS:,} cells. Send it "
-                "in pieces, as write_table(table, max_chunksize=N) does"
-            )
+            raise InputError(too_large(f"{size / 2**20:,.0f} MiB and {cells:,} cells"))
         yield batch

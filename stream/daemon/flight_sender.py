@@ -19,6 +19,7 @@ from ..site.sensor import Sensor
 from ..tabular.batches import to_batch
 from ..tabular.samples import Samples
 from .access import Address, is_loopback
+from .day_limit import in_pieces
 
 flight: Any = _flight  # it has no type stubs
 
@@ -101,12 +102,13 @@ class FlightSender:
         """Send a batch; with `wait`, until it is acknowledged."""
         # A stream has one schema, which holds the descriptions: let those only grow.
         self._described.update(samples.described)
-        batch = to_batch(replace(samples, described=self._described))
-        if self._writer and not batch.schema.equals(self._schema, check_metadata=True):
-            self.finish()
-        self._schema = batch.schema
-        self._owed.append(batch)
-        self._settle(0 if wait else _IN_FLIGHT)
+        for piece in in_pieces(samples):
+            batch = to_batch(replace(piece, described=self._described))
+            if self._writer and not batch.schema.equals(self._schema, check_metadata=True):
+                self.finish()
+            self._schema = batch.schema
+            self._owed.append(batch)
+            self._settle(0 if wait else _IN_FLIGHT)
 
     def finish(self) -> None:
         """Wait until all is acknowledged, and end the stream."""

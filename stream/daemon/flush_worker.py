@@ -20,7 +20,7 @@ from ..tabular.batches import to_batch
 from ..tabular.ordering import Change
 from ..tabular.samples import Samples, joined
 from .health import HealthMonitor
-from .inbox import QUEUE_SAMPLES, Entry, Inbox
+from .inbox import Entry, Inbox
 from .view import LiveView
 
 QUIET_S = 1.5
@@ -58,7 +58,7 @@ class FlushWorker:
 
     def __post_init__(self) -> None:
         self._stored = FlushProgress(None, 0, time.monotonic())
-        self._lock = threading.Lock()
+        self.lock = threading.Lock()
         self._cost_s = self._heard_at = 0.0
         self._conflicts, self._conflicts_at = 0, -math.inf
 
@@ -75,7 +75,7 @@ class FlushWorker:
 
     def flush(self) -> bool:
         """Store all that is queued now, and return whether there was any."""
-        with self._lock:
+        with self.lock:
             began = time.monotonic()
             if self._inbox.ends:
                 self._inbox.journal.roll()
@@ -113,7 +113,7 @@ class FlushWorker:
     def _is_due(self) -> bool:
         if not (ends := self._inbox.ends):
             return False
-        if self._inbox.weight >= QUEUE_SAMPLES // 2:
+        if self._inbox.crowded:
             return True
         now, (oldest, newest) = time.monotonic(), ends
         rested_s = now - self._stored.at

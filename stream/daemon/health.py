@@ -3,7 +3,8 @@
 import logging
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from ..errors import InputError
 
@@ -72,6 +73,17 @@ class Worker(threading.Thread):
         super().__init__(name=component, daemon=True)
         self.stopping = threading.Event()
         self._step, self._monitor = step, monitor
+        self._stepping, self._paused = threading.Lock(), False
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Wait for the current step, and start no other during the block. One caller at a time."""
+        self._paused = True  # else a busy worker would always win the lock
+        try:
+            with self._stepping:
+                yield
+        finally:
+            self._paused = False
 
     def stop(self) -> None:
         """Wait for the current step, and start no other."""
@@ -83,7 +95,8 @@ class Worker(threading.Thread):
         """Step until stopped, with exponential back-off after errors."""
         pause_s = 0.0
         while not self.stopping.wait(pause_s):
-            worked = self._monitor.attempt(self.name, self._step)
+            with self._stepping:
+                worked = not self._paused and self._monitor.attempt(self.name, self._step)
             if worked is None:
                 pause_s = min(max(2 * pause_s, _FIRST_PAUSE_S), _LONGEST_PAUSE_S)
             elif worked:

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from ..store.intake import EXPIRED
 from ..store.journal import Journal
 from ..store.store import Store
 from ..tabular.samples import ReadStats, RejectedRow, Samples
+from .day_limit import PIECE_DAYS, days_of, is_live, refuse_many_days
 from .health import HealthMonitor
 from .rejects import RejectLog
 from .view import LiveView
@@ -45,6 +47,11 @@ class Receipt:
     missing: int
     set_aside: dict[str, int]
 
+    def __add__(self, other: "Receipt") -> "Receipt":
+        aside = dict(Counter(self.set_aside) + Counter(other.set_aside))
+        counts = self.samples + other.samples, self.late + other.late, self.missing + other.missing
+        return Receipt(*counts, aside)
+
 
 @dataclass(eq=False)
 class Entry:
@@ -52,6 +59,7 @@ class Entry:
 
     samples: Samples
     position: int
+    days: list[int]
     synced_at: float = 0.0
     record: bytes = b""
     stats: ReadStats = field(default_factory=ReadStats)
@@ -59,14 +67,25 @@ class Entry:
 
 
 class Inbox:
-    """A bounded queue that is kept in the journal. Its order is the journal's."""
+    """A bounded queue that is kept in the journal. Its order is the journal's.
+
+    It is bounded in days too, as each costs a flush a folder. Batches that are not live wait while
+    it holds many days, and while `days_wait` says that many are still to be computed.
+    """
 
     def __init__(
-        self, store: Store, view: LiveView, monitor: HealthMonitor, max_sensors: int
+        self,
+        store: Store,
+        view: LiveView,
+        monitor: HealthMonitor,
+        max_sensors: int,
+        days_wait: Callable[[], bool] = bool,
     ) -> None:
         self._flushed = Flushed.load(store.path) or Flushed()
         self.journal = Journal(store.path, self._flushed.position)
         self.weight = 0
+        self._days: Counter[int] = Counter()
+        self._days_wait = days_wait
         self._store, self._view, self._monitor = store, view, monitor
         self._rejects = RejectLog(store.path)
         self._names, self._max_sensors = set(store.names), max_sensors
@@ -85,7 +104,9 @@ class Inbox:
         for position, samples in self.journal.recover():
             self._names.update(samples.names)
             self.weight += _weight(samples)
-            self._enqueue(Entry(samples, position))
+            entry = Entry(samples, position, days_of(samples))
+            self._days.update(entry.days)
+            self._enqueue(entry)
             recovered += len(samples)
         self.journal.trim(0)
         self._thread.start()
@@ -115,13 +136,14 @@ class Inbox:
         if `gone` says that its sender has left.
         """
         samples, stats = self._without_expired(samples, stats)
+        refuse_many_days(days := days_of(samples))
         record = self.journal.encode(samples) if len(samples) else b""
         with self._writing():
             self._rejects.keep(stats.kept)
         self._warn(stats)
-        entry = Entry(samples, 0, record=record, stats=stats)
+        entry = Entry(samples, 0, days, record=record, stats=stats)
         with self._room:
-            self._wait_for_room(_weight(samples), gone)
+            self._wait_for_room(samples, gone)
             if not record:
                 self._acknowledge(entry, late=0)
                 return entry.receipt
@@ -130,9 +152,15 @@ class Inbox:
                 entry.position = self.journal.append(record)
             self._names |= new
             self.weight += _weight(samples)
+            self._days.update(days)
             self._written.append(entry)
             self._work.notify()
         return entry.receipt
+
+    @property
+    def crowded(self) -> bool:
+        """Whether it is time to flush, because senders wait or soon will."""
+        return self.weight >= QUEUE_SAMPLES // 2 or len(self._days) >= PIECE_DAYS
 
     @property
     def ends(self) -> tuple[Entry, Entry] | None:
@@ -153,6 +181,7 @@ class Inbox:
             del self._queue[: len(entries)]
         with self._room:
             self.weight -= sum(_weight(entry.samples) for entry in entries)
+            self._days -= Counter(day for entry in entries for day in entry.days)
             self._room.notify_all()
         self.journal.trim(entries[-1].position)
 
@@ -161,18 +190,21 @@ class Inbox:
         with self._queue_lock:
             self._view.fill(entry.samples for entry in self._queue)
 
-    def _wait_for_room(self, weight: int, gone: Callable[[], bool]) -> None:
+    def _wait_for_room(self, samples: Samples, gone: Callable[[], bool]) -> None:
+        most = QUEUE_SAMPLES * (2 if _weight(samples) <= _SMALL else 1)
         while True:
             problems = self._monitor.problems
             if self._closed or gone():
                 raise UnavailableError("the daemon is stopping" if self._closed else "sender left")
             if self._sync_failed:
                 raise UnavailableError(f"cannot sync the journal: {problems.get('journal')}")
-            if self._open and self.weight < QUEUE_SAMPLES * (2 if weight <= _SMALL else 1):
+            full = len(self._days) >= PIECE_DAYS or self._days_wait()
+            held_back = full and not is_live(samples, self._view.watermark_us)
+            if self._open and self.weight < most and not held_back:
                 return
             if "store" in problems:
                 raise UnavailableError(f"cannot write to the store: {problems['store']}")
-            self._room.wait(1.0)
+            self._room.wait(0.2 if held_back else 1.0)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import time
 from datetime import UTC, datetime
 from typing import Any
 
@@ -31,6 +32,26 @@ class LogFormatter(logging.Formatter):
         lead = [facts.pop("time"), facts.pop("level"), json.dumps(facts.pop("message"))[1:-1]]
         pairs = (f"{key}={json.dumps(value, default=str)}" for key, value in facts.items())
         return " ".join([*lead, *pairs])
+
+
+class OnceAMinute(logging.Filter):
+    """Passes each kind of message once a minute, with the count of those `left_out` since."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._kinds: dict[object, tuple[float, int]] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        """Whether to log a record."""
+        now = time.monotonic()
+        next_at, left_out = self._kinds.get(record.msg, (now, 0))
+        if now < next_at:
+            self._kinds[record.msg] = next_at, left_out + 1
+            return False
+        self._kinds[record.msg] = now + 60, 0
+        if left_out:
+            record.left_out = left_out
+        return True
 
 
 def log_to_stderr() -> None:

@@ -74,9 +74,8 @@ class _DaemonCollector(Collector):
         for name, (meaning, value) in figures.items():
             yield _gauge(name, meaning, (), [(value,)])
         problems = pipeline.monitor.problems
-        failing = [
-            (name, name in problems) for name in ("journal", "store", "rows", "daily", "view")
-        ]
+        parts = ("journal", "store", "rows", "daily", "view", "damage", "site", *problems)
+        failing = [(name, name in problems) for name in dict.fromkeys(parts)]
         yield _gauge("failing", "1 while a part fails; the log says why.", ["part"], failing)
 
     def _sensors(self) -> Iterator[Metric]:

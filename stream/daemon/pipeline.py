@@ -3,15 +3,17 @@
 import logging
 import threading
 import time
+from contextlib import ExitStack
 from queue import SimpleQueue
 
 from ..compute.refresh import refresh_rows
+from ..site.site import Site
 from ..store.writer import StoreWriter
 from ..system import release_memory
 from .daily_worker import DailyWorker
 from .flush_worker import FlushWorker
 from .health import HealthMonitor, Worker
-from .inbox import Inbox
+from .inbox import QUEUE_SAMPLES, Inbox, UnavailableError
 from .latest import Latest
 from .live_forecast import LiveForecast
 from .scrub_worker import ScrubWorker
@@ -32,7 +34,7 @@ class Pipeline:
         scrub = ScrubWorker(store, self.monitor)
         self.monitor.attempt("scrub", scrub.check_at_start)
         self.forecast = LiveForecast(self.view)
-        self.inbox = Inbox(store, self.view, self.monitor, max_sensors)
+        self.inbox = Inbox(store, self.view, self.monitor, max_sensors, self._days_wait)
         changed = SimpleQueue()
         flush = FlushWorker(store, self.inbox, self.view, self.monitor, changed, self._is_behind)
         steps = StepWorker(store, flush.progress, self.stopping.is_set)
@@ -49,13 +51,32 @@ class Pipeline:
         """``starting``, ``ok``, ``failing`` (samples cannot be kept) or ``stopping``."""
         if self.stopping.is_set():
             return "stopping"
-        if self.monitor.problems.keys() & {"journal", "store"}:
+        if self.monitor.problems.keys() & {"journal", "store", "start"}:
             return "failing"
         return "ok" if self.ready.is_set() else "starting"
 
     def start(self) -> None:
         """Recover and warm up in the background. Batches are taken from the recovery on."""
         self._starting.start()
+
+    def wait_for_start(self) -> None:
+        """Return once the start has ended, well or not, or samples cannot be kept."""
+        while self.status == "starting" and self._starting.is_alive():
+            self._starting.join(0.05)
+
+    def adopt(self, site: Site) -> None:
+        """Go on with other settings. Batches are taken meanwhile, and no work spans the change."""
+        self._wait_for_recovery()
+        with ExitStack() as held:
+            for name in ("daily", "scrub", "rows"):  # the slowest first, while live rows go on
+                held.enter_context(self._workers[name].paused())
+            held.enter_context(self.flush_worker.lock)
+            if self.stopping.is_set():
+                raise UnavailableError("the daemon is stopping")
+            before = self.store.site
+            self.store.adopt_site(site)
+            if self.store.site != before:
+                self.monitor.attempt("view", self.inbox.refill_view)
 
     def finish(self) -> None:
         """Take no more, store what is queued, and compute all that is stale."""
@@ -64,14 +85,13 @@ class Pipeline:
         self.inbox.close()
         for worker in self._workers.values():
             worker.stopping.set()
-        if self._starting.ident is None:
+        if not self._wait_for_recovery():
             return
-        while not self.recovered.wait(0.05):
-            if not self._starting.is_alive():
-                return
         self.inbox.join()
         self._workers["store"].stop()
         self.flush_worker.flush()
+        # The warm-up imports and loads what the rows need, and two threads must not do so at once.
+        self._starting.join()
         self._workers["rows"].stop()
         refresh_rows(self.store)
         self._workers["daily"].stop()
@@ -86,12 +106,31 @@ class Pipeline:
         self.inbox.journal.close()
         self.store.close()
 
+    def _wait_for_recovery(self) -> bool:
+        while self._starting.is_alive() and not self.recovered.wait(0.05):
+            pass
+        return self.recovered.is_set()
+
     def _is_behind(self) -> bool:
-        """Whether to apply backpressure. Not for a failing worker: it might never catch up."""
-        failing = self.monitor.problems.keys() & {"rows", "daily"}
-        return not failing and (self.step_worker.behind or self.daily_worker.behind)
+        """Whether to pause flushing. Not for a failing worker: it might never catch up."""
+        if self.monitor.problems.keys() & {"rows", "daily"}:
+            return False
+        # A short queue may be all live samples, which must not wait for old days.
+        heavy = self.inbox.weight >= QUEUE_SAMPLES // 2
+        return self.step_worker.behind or (heavy and self.daily_worker.behind)
+
+    def _days_wait(self) -> bool:
+        """Whether so many days wait to be computed that a backfill should bring no more."""
+        return self.daily_worker.behind and not self.monitor.problems.keys() & {"rows", "daily"}
 
     def _start(self) -> None:
+        try:
+            self._recover_and_warm_up()
+        except BaseException as error:  # a panic in polars is no Exception
+            self.monitor.fail("start", error)
+            self.inbox.close()
+
+    def _recover_and_warm_up(self) -> None:
         began = time.monotonic()
         self.monitor.attempt("view", self.view.fill)
         try:

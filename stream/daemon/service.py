@@ -3,6 +3,7 @@
 import logging
 import math
 import threading
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Self
@@ -13,8 +14,10 @@ from ..site.site import Site
 from ..sources.live.supervisor import Supervisor
 from ..store.flushed import SOURCES
 from ..store.writer import StoreWriter
+from ..system import allow_open_files
 from ..tabular.samples import MAX_SENSORS, ReadStats, Samples
 from .access import Address, Tls, check_exposure, is_loopback
+from .day_limit import in_pieces
 from .defaults import ALLOWANCE_S, FLIGHT_ADDRESS, HTTP_ADDRESS, SENSORS
 from .flight import FlightServer
 from .inbox import Receipt
@@ -22,6 +25,7 @@ from .pipeline import Pipeline
 from .web import WebServer
 
 _LAST_ANSWERS_S = 0.3
+_OPEN_FILES = 16_384  # the usual 1,024 is less than a large network's streams or daily files
 
 _log = logging.getLogger(__name__)
 
@@ -45,6 +49,11 @@ class Daemon:
         Seconds by which the watermark trails the data's own clock.
     max_sensors : int
         A batch that would bring the store more sensors than this is refused.
+
+    Attributes
+    ----------
+    on_reload : list of callable
+        Each is called with the new `Site` after a `reload`.
 
     Examples
     --------
@@ -74,8 +83,8 @@ class Daemon:
         tls = Tls(Path(tls_cert), Path(tls_key)) if tls_cert and tls_key else None
         if tls:
             tls.context()
-        if site is not None and not isinstance(site, Site):
-            site = Site.load(site)
+        self._given_site: Site | str | PathLike[str] | Callable[[], Site] | None = site
+        site = None if site is None else _loaded(site)
         if not (math.isfinite(allowance_s) and 0 <= allowance_s <= 7 * 86_400):
             raise InputError("the allowance must be from 0 seconds to a week")
         if not 1 <= max_sensors <= MAX_SENSORS:
@@ -84,6 +93,8 @@ class Daemon:
         self._out, self._site, self._token, self._tls = Path(out), site, token or None, tls
         self._limits = allowance_s, max_sensors
         self._complete = False
+        self.on_reload: list[Callable[[Site], object]] = []
+        self._reloading = threading.Lock()
         self._stopping = threading.Thread(target=self._stop, name="stop", daemon=True)
 
     def __enter__(self) -> Self:
@@ -100,6 +111,7 @@ class Daemon:
 
     def start(self, *, wait: bool = True) -> None:
         """Take the store and listen. With `wait`, return when recovery and warm-up are done."""
+        allow_open_files(_OPEN_FILES)
         store = StoreWriter(self._out, self._site)
         self.site = reading_site(store, self._site)
         pipeline = web = None
@@ -116,7 +128,7 @@ class Daemon:
             self._web = web = WebServer(
                 pipeline, self._sources.status, http, self._token, self._tls
             )
-            self._flight = FlightServer(pipeline, self.site, flight, self._token, self._tls)
+            self._flight = FlightServer(pipeline, lambda: self.site, flight, self._token, self._tls)
         except BaseException:
             if web:
                 web.stop()
@@ -129,15 +141,44 @@ class Daemon:
             _log.warning("without --tls-cert the token and the data cross the network in the clear")
         pipeline.start()
         self._sources.start()
-        while wait and pipeline.status == "starting":
-            pipeline.ready.wait(0.05)
+        if wait:
+            pipeline.wait_for_start()
+            if cause := pipeline.monitor.problems.get("start"):
+                self.stop()
+                raise RuntimeError(f"the daemon could not start: {cause}")
+
+    def reload(self, site: Site | str | PathLike[str] | Callable[[], Site] | None = None) -> None:
+        """Go on with other settings, by default those that the site file now holds.
+
+        `site` may also be a function that loads them. Sources that they do not affect keep running.
+        Settings that cannot be used raise `InputError`, and the old ones stay.
+        """
+        monitor = self.pipeline.monitor
+        with self._reloading:
+            site = site or self._given_site or self.pipeline.store.site
+            try:
+                new = site() if callable(site) else _loaded(site)
+                reading = reading_site(self.pipeline.store, new)
+                with self._sources.changing(reading):
+                    self.pipeline.adopt(new)
+            except Exception as error:
+                monitor.fail("site", error)
+                _log.warning("the site was not reloaded, and the old settings stay")
+                raise
+            self.site, self._given_site = reading, site
+            monitor.clear("site")
+            for follow in self.on_reload:
+                monitor.attempt("site", lambda follow=follow: follow(reading))
+            _log.info("reloaded the site")
 
     def submit(self, samples: Samples, tally: ReadStats) -> Receipt:
         """Return once a batch is durable, waiting for room. Safe across threads.
 
         Raises `InputError` if it can never be taken, and `OSError` if it cannot be now.
         """
-        return self.pipeline.inbox.offer(samples, tally).result()
+        *earlier, last = in_pieces(samples)
+        receipts = [self.pipeline.inbox.offer(piece, ReadStats()).result() for piece in earlier]
+        return sum(receipts, self.pipeline.inbox.offer(last, tally).result())
 
     def stop(self, within_s: float | None = None) -> bool:
         """Take no more and finish every table; return whether that was done, and in time.
@@ -164,4 +205,9 @@ class Daemon:
         finally:
             self._web.stop()
             closing.join(_LAST_ANSWERS_S)
+            self._flight.disconnect()
             pipeline.close()
+
+
+def _loaded(site: Site | str | PathLike[str]) -> Site:
+    return site if isinstance(site, Site) else Site.load(site)

@@ -14,6 +14,7 @@ from ..store.reading import read_parts
 from ..store.store import Store
 
 _BATCH_ROWS = 65_536
+_BATCH_BYTES = 3 * 2**20  # most gRPC clients refuse a message of over 4 MiB
 _FORM = (
     "a ticket is a table's name, or JSON such as "
     '{"table": "variation", "start": "2024-06-01T10:00", "end": "2024-06-02", "sensors": ["a"]}'
@@ -63,4 +64,13 @@ def _batches(frames: Iterator[pl.DataFrame], schema: pa.Schema) -> Iterator[pa.R
     for frame in frames:
         rows = frame.sort("time", maintain_order=True) if "time" in frame.columns else frame
         for piece in rows.iter_slices(_BATCH_ROWS):
-            yield from piece.select(schema.names).to_arrow().cast(schema).to_batches()
+            for batch in piece.select(schema.names).to_arrow().cast(schema).to_batches():
+                yield from _halved(batch)
+
+
+def _halved(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
+    if batch.num_rows < 2 or pa.ipc.get_record_batch_size(batch) <= _BATCH_BYTES:
+        yield batch
+    else:
+        yield from _halved(batch.slice(0, batch.num_rows // 2))
+        yield from _halved(batch.slice(batch.num_rows // 2))

@@ -110,6 +110,7 @@ class LiveView:
     def fill(self, queued: Iterable[Samples] = ()) -> None:
         """Start afresh from the store's latest samples and those on their way to it."""
         with self._lock:
+            self._site = self._store.site
             self._clear()
             at = time.monotonic()
             # What is read back at a start was heard a while ago, and does not hold the clock.

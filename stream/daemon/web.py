@@ -1,14 +1,10 @@
 """HTTP: health, metrics, the latest values and the live page."""
 
-import asyncio
 import json
-import os
-import threading
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
-from typing import Any
 
 from aiohttp import web
 from prometheus_client import generate_latest
@@ -18,12 +14,14 @@ from ..serialization import to_json
 from ..site.zones import SECOND_US, parse_zone, to_datetime
 from ..sources.live.source import SourceStatus
 from .access import Address, Tls, is_loopback, refusal
+from .listener import Listener, cause_of, connection_log
 from .metrics import registry_of
 from .page.routes import add_page, is_page
 from .pipeline import Pipeline
 from .ring_buffer import RECENT_S
 
 MAX_RECENT_SENSORS = 32
+MAX_CONNECTIONS = 512
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
@@ -45,43 +43,43 @@ class WebServer:
         self._registry = registry_of(pipeline, sources)
         self._verdicts: tuple[object, str] = None, ""
         self._pool = ThreadPoolExecutor(2, thread_name_prefix="answer")
-        app = web.Application(middlewares=[self._guard])
+        app = web.Application(middlewares=[self._in_use, self._guard])
         app.router.add_get("/healthz", self._healthz)
+        app.router.add_get("/readyz", self._readyz)
         app.router.add_get("/metrics", self._off_loop(self._metrics))
         app.router.add_get("/api/latest", self._off_loop(self._latest))
         app.router.add_get("/api/recent", self._off_loop(self._recent))
         add_page(app)
-        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, name="http", daemon=True)
-        self._thread.start()
+        self._runner = web.AppRunner(
+            app, access_log=None, logger=connection_log, shutdown_timeout=0.5, keepalive_timeout=120
+        )
+        self._listener = Listener("HTTP", MAX_CONNECTIONS, share=0.1)
+        self._loop = self._listener.loop
+        self._listener.call(self._runner.setup())
+        assert self._runner.server is not None
         try:
-            port = self._call(self._listen(address, tls))
+            port = self._listener.listen(address, tls and tls.context(), self._runner.server)
         except OSError as error:
             self.stop()
-            number = error.errno or 0  # negative where a name was not found
-            cause = os.strerror(number) if number > 0 else error.strerror or error
             raise InputError(
-                f"cannot listen for HTTP on {address} ({cause}). Choose another with --http"
+                f"cannot listen for HTTP on {address} ({cause_of(error)}). Choose another with "
+                "--http"
             ) from None
         self.url = f"{'https' if tls else 'http'}://{Address(address.host, port)}"
 
     def stop(self) -> None:
         """Close the port and every connection."""
-        self._call(self._runner.cleanup())
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
-        self._loop.close()
+        self._listener.call(self._runner.cleanup())
+        self._listener.stop()
         self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def _call(self, coroutine: Any) -> Any:
-        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
-
-    async def _listen(self, address: Address, tls: Tls | None) -> int:
-        await self._runner.setup()
-        context = tls.context() if tls else None
-        await web.TCPSite(self._runner, address.host, address.port, ssl_context=context).start()
-        return self._runner.addresses[0][1]
+    @web.middleware
+    async def _in_use(self, request: web.Request, handler: _Handler) -> web.StreamResponse:
+        self._listener.note(request.transport, busy=True)
+        try:
+            return await handler(request)
+        finally:
+            self._listener.note(request.transport, busy=False)
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: _Handler) -> web.StreamResponse:
@@ -90,7 +88,7 @@ class WebServer:
             host = request.headers.get("Host", "localhost")
             if not is_loopback(host if host.endswith("]") else host.rsplit(":", 1)[0]):
                 return _error(403, "without a token this daemon answers only to localhost")
-        elif request.path != "/healthz" and not is_page(request.path):  # noqa: SIM102
+        elif request.path not in ("/healthz", "/readyz") and not is_page(request.path):  # noqa: SIM102
             if cause := refusal(request.headers.get("Authorization"), self._token):
                 self._pipeline.monitor.count(unauthorised=1)
                 response = _error(401, cause)
@@ -110,6 +108,16 @@ class WebServer:
     async def _healthz(self, _request: web.Request) -> web.Response:
         status = self._pipeline.status
         return _json(json.dumps({"status": status}), 200 if status == "ok" else 503)
+
+    async def _readyz(self, _request: web.Request) -> web.Response:
+        """It needs no token, so it names the parts that fail, and no cause or source."""
+        failing = sorted(self._pipeline.monitor.problems.keys() - {"site"})
+        if any(source.state in ("degraded", "retrying") for source in self._sources()):
+            failing.append("sources")
+        status = self._pipeline.status
+        status = "failing" if failing and status == "ok" else status
+        answer = json.dumps({"status": status, "failing": failing})
+        return _json(answer, 200 if status == "ok" else 503)
 
     def _metrics(self, _request: web.Request) -> web.Response:
         headers = {**_HEADERS, "Content-Type": _PROMETHEUS}
