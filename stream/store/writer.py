@@ -99,9 +99,15 @@ class StoreWriter(Store):
         if POSIX:
             self._unlock()
 
-    def adopt_site(self) -> None:
-        """Record the site given at opening. The rows that it changes become stale."""
-        self.register(self.manifest.zone, (), {})
+    def adopt_site(self, site: Site | None = None) -> None:
+        """Record a site, by default that given at opening. The rows it changes become stale."""
+        self._check_zone(site)
+        with self._updating:
+            self._wanted = site or self._wanted
+            try:
+                self.register(self.manifest.zone, (), {})
+            finally:
+                self._wanted = None
 
     def migrate(self) -> None:
         """Make a store of format 1 one of format 2, and mark every day stale.
