@@ -108,8 +108,7 @@ class _Judging:
             if plane.estimate and plane.estimate.mount == "fixed":
                 rows = [row for row in group if id(self.seen[row]) == key]
                 for each in self._compared(rows, plane.estimate.normal, None):
-                    tilt = self._tilt(each, always=False) if len(rows) > 1 else None
-                    if finding := tilt or self._shade(each):
+                    if finding := self._tilt(each, always=False) or self._shade(each):
                         yield finding
 
     def _compared(
@@ -120,7 +119,10 @@ class _Judging:
 
     def _tilt(self, each: Comparison, *, always: bool) -> Finding | None:
         """A lean that began on some day or, if `always`, one that has always been there."""
-        leans, normal = DailyLeans(each), each.reference.normal
+        normal = each.reference.normal
+        if each.reference.source == "sky" and normal[2] < 1:
+            return None  # on a tilted plane the clear sky's own errors turn with the seasons
+        leans = DailyLeans(each)
         lean = leans.change()
         if lean is None and always and each.reference.source != "sky":
             least = _LEAST_OFF_LEVEL_DEG if normal[2] == 1 else _LEAST_OFF_PLANE_DEG
@@ -138,7 +140,7 @@ class _Judging:
             against = each.other.name
             if lead < _CLEARLY:
                 doubt, explains = f", or else {against} leans the other way", (against,)
-        elif each.reference.source == "sky" and abs(lean.by_deg[0]) > abs(lean.by_deg[1]):
+        elif each.reference.source == "sky":
             doubt = ", or its clock is off"
         since = self._date(lean.first if lean.first else self._first_day(each))
         leaning = f"{lean.size_deg:.1f} degrees {_direction(normal, lean.by_deg)} against {against}"

@@ -16,7 +16,6 @@ LEAST_TILT_DEG = 1.1
 _FEWEST_BLOCKS, _FEWEST_DAYS, _LAST_DAYS = 6, 3, 5
 _FEWEST_ALWAYS, _FEWEST_ALONE = 10, 8  # alone, a week of hazy mornings looks like a lean
 _MOST_OFF_BEFORE_DEG = 3.0
-_LEAST_ALONE_TILTED_DEG = 8.0  # the clear sky is known less well on a tilted plane
 _SCORE = 4.0  # standard errors
 # In degrees to the east and to the north: how a sound sensor seems to lean from day to day, and
 # from season to season.
@@ -91,8 +90,6 @@ class DailyLeans:
             np.linalg.solve(damping, moment),
         )
         self._sunshine = np.where(use, reference.sunshine, 0).sum(axis=1) / (use.sum(axis=1) + 1)
-        alone_tilted = reference.source == "sky" and reference.normal[2] < 1
-        self._least_deg = _LEAST_ALONE_TILTED_DEG if alone_tilted else LEAST_TILT_DEG
         self._source = reference.source
         self._seasonal = np.diag(np.square(_SEASONAL_DEG[reference.source]))
 
@@ -134,12 +131,13 @@ class DailyLeans:
     ) -> Lean | None:
         """A lean, if it is large and sure, most days agree, and it accounts for what is seen."""
         seasonal = error + self._seasonal
-        if self._source != "peers" and change[1] ** 2 < _SCORE**2 * seasonal[1, 1]:
-            # Without peers a small lean to the north cannot be told from haze or dirt.
+        unsure = change[1] ** 2 < _SCORE**2 * seasonal[1, 1]
+        if self._source == "sky" or (self._source == "sum" and unsure):
+            # Without peers a lean to the north cannot be told from haze or dirt.
             change, before = change * [1, 0], before + change * [0, 1]
         size = float(np.hypot(*change))
         score = _squared_score(change[:, None], seasonal)
-        if size < self._least_deg or score < _SCORE**2:
+        if size < LEAST_TILT_DEG or score < _SCORE**2:
             return None
         along = change / size
         weight = along @ self._weight @ along

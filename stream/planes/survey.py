@@ -1,5 +1,6 @@
 """What the profiles of a site's pyranometers show of their planes, all together."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -77,7 +78,12 @@ def survey(
 
     There is no sky, and no estimate, without a location or with a clock that does not fit it.
     """
-    sets = alike(profiles.values)
+    taken = defaultdict(list)
+    for row, sensor in enumerate(sensors):
+        taken[sensor.orientation].append(row)
+    groups = map(np.array, taken.values())
+    sets = [group[rows] for group in groups for rows in alike(profiles.values[group])]
+    sets.sort(key=len, reverse=True)
     if site.location is None or not profiles.time_s.size:
         return [SeenPlane(rows) for rows in sets], None
     sky = ClearSky.at(site, profiles.time_s)

@@ -15,6 +15,7 @@ from ..tabular.samples import ReadStats, RoleDoubt, some_names
 from .files.plausibility import NO_SUN
 
 _AT_NIGHT, _DIM, _SUNNY, _BRIGHTEST = 30.0, 30.0, 300.0, 1700.0  # W/m2, as half-hour means
+_FEWEST_DAYS = 5  # on fewer, a network's own clouds can look like a swing
 _MOST_ERROR_DEG = 8.0  # of angles that are worth writing down
 
 
@@ -59,15 +60,12 @@ def check_light(
     planes, _ = survey(profiles.of(rows), sensors, place)
     taken = defaultdict(list)
     for plane in planes:
-        members = defaultdict(list)
-        for row in plane.rows:
-            members[sensors[row].orientation].append(names[row])
-        for orientation, some in members.items():
-            if doubt := _by_the_sun(plane, tuple(some), site.sensor(some[0])):
-                doubts.append(doubt)
-            elif orientation[0] in ("horizontal", "tilted"):
-                taken[orientation].append((plane, some))
-    for sets in taken.values():
+        some, sensor = [names[row] for row in plane.rows], sensors[plane.rows[0]]
+        if doubt := _by_the_sun(plane, tuple(some), sensor):
+            doubts.append(doubt)
+        elif sensor.plane in ("horizontal", "tilted"):
+            taken[sensor.orientation].append((plane, some))
+    for sets in taken.values() if len(profiles.time_s) >= _FEWEST_DAYS else ():
         doubts += _by_each_other(sets, site, place.location is not None)
     level = (names[row] for plane in planes if plane.is_level for row in plane.rows)
     return LightCheck(doubts, frozenset(level))
@@ -106,6 +104,8 @@ def _by_the_sun(plane: SeenPlane, names: tuple[str, ...], sensor: Sensor) -> Rol
     found, normal = plane.estimate, taken_normal(sensor)
     if found is None or (normal is not None and not plane.contradicts(normal)):
         return None
+    if normal is None and found.days < _FEWEST_DAYS:
+        return None
     settings: dict[str, str | float]
     if found.mount != "fixed":
         kind, seen = MOUNTS[found.mount]
@@ -135,9 +135,9 @@ def _by_each_other(
 ) -> Iterator[RoleDoubt]:
     """Doubts about sets that are taken to share a plane, and do not see the same light."""
 
-    def standing(entry: tuple[SeenPlane, list[str]]) -> tuple[bool, bool, int]:
+    def standing(entry: tuple[SeenPlane, list[str]]) -> tuple[bool, int, bool]:
         declared = any(is_declared(site.sensor(name)) for name in entry[1])
-        return declared, entry[0].is_level, len(entry[1])
+        return declared, len(entry[1]), entry[0].is_level
 
     if len(sets) < 2:
         return
