@@ -17,6 +17,7 @@ from ..store.writer import StoreWriter
 from ..system import allow_open_files
 from ..tabular.samples import MAX_SENSORS, ReadStats, Samples
 from .access import Address, Tls, check_exposure, is_loopback
+from .alerts.notifier import Notifier
 from .day_limit import in_pieces
 from .defaults import ALLOWANCE_S, FLIGHT_ADDRESS, HTTP_ADDRESS, SENSORS
 from .flight import FlightServer
@@ -49,11 +50,6 @@ class Daemon:
         Seconds by which the watermark trails the data's own clock.
     max_sensors : int
         A batch that would bring the store more sensors than this is refused.
-
-    Attributes
-    ----------
-    on_reload : list of callable
-        Each is called with the new `Site` after a `reload`.
 
     Examples
     --------
@@ -93,7 +89,6 @@ class Daemon:
         self._out, self._site, self._token, self._tls = Path(out), site, token or None, tls
         self._limits = allowance_s, max_sensors
         self._complete = False
-        self.on_reload: list[Callable[[Site], object]] = []
         self._reloading = threading.Lock()
         self._stopping = threading.Thread(target=self._stop, name="stop", daemon=True)
 
@@ -124,6 +119,7 @@ class Daemon:
             )
             store.adopt_site()
             self.pipeline = pipeline = Pipeline(store, *self._limits)
+            self._notifier = Notifier(self.site, pipeline, self._sources.status)
             flight, http = self._addresses
             self._web = web = WebServer(
                 pipeline, self._sources.status, http, self._token, self._tls
@@ -141,6 +137,7 @@ class Daemon:
             _log.warning("without --tls-cert the token and the data cross the network in the clear")
         pipeline.start()
         self._sources.start()
+        self._notifier.start()
         if wait:
             pipeline.wait_for_start()
             if cause := pipeline.monitor.problems.get("start"):
@@ -159,7 +156,7 @@ class Daemon:
             try:
                 new = site() if callable(site) else _loaded(site)
                 reading = reading_site(self.pipeline.store, new)
-                with self._sources.changing(reading):
+                with self._notifier.changing(reading), self._sources.changing(reading):
                     self.pipeline.adopt(new)
             except Exception as error:
                 monitor.fail("site", error)
@@ -167,8 +164,6 @@ class Daemon:
                 raise
             self.site, self._given_site = reading, site
             monitor.clear("site")
-            for follow in self.on_reload:
-                monitor.attempt("site", lambda follow=follow: follow(reading))
             _log.info("reloaded the site")
 
     def submit(self, samples: Samples, tally: ReadStats) -> Receipt:
@@ -193,6 +188,7 @@ class Daemon:
 
     def _stop(self) -> None:
         pipeline = self.pipeline
+        self._notifier.stop()  # first, so that stopping raises no alert
         self._sources.stop()
         # Flight waits for every open stream, however idle, so nothing may wait for Flight.
         closing = threading.Thread(target=self._flight.shutdown, name="flight", daemon=True)

@@ -111,7 +111,8 @@ class WebServer:
 
     async def _readyz(self, _request: web.Request) -> web.Response:
         """It needs no token, so it names the parts that fail, and no cause or source."""
-        failing = sorted(self._pipeline.monitor.problems.keys() - {"site"})
+        spared = ("site", "alerts.", "publish.")  # the daemon does its own work without these
+        failing = sorted(p for p in self._pipeline.monitor.problems if not p.startswith(spared))
         if any(source.state in ("degraded", "retrying") for source in self._sources()):
             failing.append("sources")
         status = self._pipeline.status

@@ -15,6 +15,7 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator, model
 
 from ..errors import InputError
 from ..tables import TABLES
+from .alerts import AlertSettings, PublishSettings
 from .history import NEVER_US, SensorChange, SiteEvent, instant_us
 from .plant import PlantSettings, with_points_read
 from .positions import centre, read_positions
@@ -22,6 +23,9 @@ from .sensor import Sensor, Stamps, proposed
 from .settings import ReadingSettings, Settings, explain
 from .sources import SourceSettings, anchored
 from .zones import parse_zone
+
+DAEMON_SECTIONS = {"sources", "alerts", "publish"}
+"""Sections that only a daemon uses. A store does not keep them, as they may hold secrets."""
 
 _DAY_S = 86_400
 _Seconds = Annotated[int, Field(ge=1, le=_DAY_S)]
@@ -78,6 +82,8 @@ class Site(Settings):
         A planned plant, with the keys in ``docs/plant.md``.
     sources : list of dict, optional
         The daemon's live sources, with the keys in ``docs/sources.md``.
+    alerts, publish : list of dict, optional
+        Where the daemon sends alerts, rows and forecasts, with the keys in ``docs/alerts.md``.
 
     Examples
     --------
@@ -98,6 +104,8 @@ class Site(Settings):
     reading: ReadingSettings = Field(default_factory=lambda: ReadingSettings.model_validate({}))
     retention_days: dict[str, Annotated[int, Field(ge=1)]] = Field(default_factory=dict)
     sources: tuple[SourceSettings, ...] = ()
+    alerts: tuple[AlertSettings, ...] = ()
+    publish: tuple[PublishSettings, ...] = ()
     plant: PlantSettings | None = None
 
     _found: dict[str, Sensor] = PrivateAttr(default_factory=dict)
@@ -344,8 +352,8 @@ def _read(path: Path) -> Site:
         raw = path.read_bytes()
         utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
         keys = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
-        if "sources" in keys:
-            keys["sources"] = anchored(keys["sources"], path.parent)
+        for key in DAEMON_SECTIONS.intersection(keys):
+            keys[key] = anchored(keys[key], path.parent)
         if "plant" in keys:
             keys["plant"] = with_points_read(keys["plant"], path.parent)
         return Site(**keys)

@@ -22,7 +22,7 @@ _Texts = Annotated[
     BeforeValidator(lambda value: (value,) if isinstance(value, str) else value),
     Field(min_length=1),
 ]
-_FILE_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
+_FILE_KEYS = ("password_file", "token_file", "ca_file", "cert_file", "key_file")
 
 
 class _Source(Settings):
@@ -46,14 +46,11 @@ class FileSettings(_Source):
     poll_s: float = Field(0.5, ge=0.01, le=3600)
 
 
-class MqttSettings(_Source):
-    """Subscriptions at an MQTT broker. The password itself is never in the site file."""
+class BrokerSettings(_Source):
+    """How to reach an MQTT broker. The password itself is never in the site file."""
 
-    type: Literal["mqtt"]
     host: _Text
     port: _Port | None = None
-    topics: _Texts
-    client_id: _Name | None = None
     username: _Text | None = None
     password_file: _Text | None = None
     password_env: _Text | None = None
@@ -61,9 +58,6 @@ class MqttSettings(_Source):
     ca_file: _Text | None = None
     cert_file: _Text | None = None
     key_file: _Text | None = None
-    sensor_names: Literal["topic", "field"] = "topic"
-    ignore_tags: tuple[_Text, ...] = ()
-    stamp_on_arrival: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -71,15 +65,6 @@ class MqttSettings(_Source):
         if isinstance(keys, dict) and "password" in keys:
             raise ValueError("password: keep it out of this file, in password_file or password_env")
         return keys
-
-    @field_validator("topics")
-    @classmethod
-    def _check_topics(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
-        for topic in topics:
-            levels = topic.split("/")
-            if "#" in levels[:-1] or any(len(lv) > 1 and set(lv) & set("+#") for lv in levels):
-                raise ValueError(f"in {topic!r}, + and # must be whole levels, and # the last")
-        return topics
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -103,6 +88,26 @@ class MqttSettings(_Source):
         """Whether to use TLS: as set, else where a certificate or port 8883 suggests it."""
         suggested = bool(self.ca_file or self.cert_file) or self.port == 8883
         return suggested if self.tls is None else self.tls
+
+
+class MqttSettings(BrokerSettings):
+    """Subscriptions at an MQTT broker."""
+
+    type: Literal["mqtt"]
+    topics: _Texts
+    client_id: _Name | None = None
+    sensor_names: Literal["topic", "field"] = "topic"
+    ignore_tags: tuple[_Text, ...] = ()
+    stamp_on_arrival: bool = False
+
+    @field_validator("topics")
+    @classmethod
+    def _check_topics(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
+        for topic in topics:
+            levels = topic.split("/")
+            if "#" in levels[:-1] or any(len(lv) > 1 and set(lv) & set("+#") for lv in levels):
+                raise ValueError(f"in {topic!r}, + and # must be whole levels, and # the last")
+        return topics
 
 
 class Register(Settings):

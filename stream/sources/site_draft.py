@@ -92,10 +92,12 @@ def draft_site(paths: Iterable[str | PathLike[str]], site: Site, stats: ReadStat
             for name, said in keys.get("sensors", {}).items()
             if name not in channels
         ),
-        *(section("[[sources]]", source) for source in keys.get("sources", ())),
     ]
-    if "retention_days" in keys:
-        sections.append(section("[retention_days]", keys["retention_days"]))
+    for name, given in keys.items():  # the site's other sections pass through
+        if isinstance(given, list):
+            sections += [section(f"[[{name}]]", one) for one in given]
+        elif isinstance(given, dict) and name not in ("analysis", "reading", "sensors"):
+            sections.append(section(f"[{name}]", given))
     return "\n\n".join(filter(None, sections)) + "\n"
 
 

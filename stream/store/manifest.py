@@ -13,7 +13,7 @@ from ..engine.plan import Plan, merge_ranges
 from ..errors import InputError
 from ..site.history import NEVER_US
 from ..site.sensor import Sensor
-from ..site.site import Site
+from ..site.site import DAEMON_SECTIONS, Site
 from ..system import patiently
 from . import inventory
 from .disk import checked_content
@@ -75,12 +75,12 @@ class Manifest:
         return merge_ranges(spans)
 
     def to_json(self) -> dict[str, Any]:
-        """The file's content. Live sources are left out: they may hold credentials."""
+        """The file's content."""
         return {
             "format": FORMAT,
             "zone": self.zone,
             "period_s": self.plan.period_s,
-            "site": self.site.model_dump(mode="json", exclude_unset=True, exclude={"sources"}),
+            "site": self.site.model_dump(mode="json", exclude_unset=True, exclude=DAEMON_SECTIONS),
             "found": {
                 name: sensor.model_dump(mode="json", exclude_none=True)
                 for name, sensor in sorted(self.site.found.items())

@@ -54,18 +54,11 @@ def assert_up_to_date(store, *files):
             for name in archive.getnames()
             if name.startswith("store/") and name.endswith(".parquet")
         }
-    # Rows that are not computed again keep the errors that were stated too small.
-    released["motion"] = [column for column in released["motion"] if "error" not in column]
     replay(inputs, store.parent / "new", site)
     for table in (*STEP_TABLES, *DAY_TABLES):
         # The released rows come from another processor, which may round differently.
         expected = read(store.parent / "new", table).select(released[table])
-        found = read(store, table)
-        if table == "forecast":  # a day that is not computed again keeps the older method's scores
-            found = found.filter(pl.col("coverage").is_not_null().any().over("date"))
-            expected = read(store.parent / "new", table).join(found, "date", how="semi")
-            assert len(expected)
-        assert_same_rows(found, expected, exact=False)
+        assert_same_rows(read(store, table), expected, exact=False)
 
 
 def test_the_fixture_has_stale_work_and_samples_that_only_its_journal_holds(store):

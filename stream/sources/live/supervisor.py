@@ -31,7 +31,7 @@ SOURCES: dict[str, Callable[[Any, Site, Path], Source]] = {
 }
 _STOP_S = 3.0
 # Settings that apply to stored samples, and so make no difference to a source.
-_LATER = {"sources", "analysis", "events", "retention_days", "plant", "alerts", "store"}
+_LATER = {"sources", "analysis", "events", "retention_days", "plant", "alerts", "publish", "store"}
 _LATER_OF_SENSOR = {
     "gain",
     "offset",

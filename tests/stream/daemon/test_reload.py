@@ -71,11 +71,10 @@ def test_sighup_applies_the_file_beside_a_running_source_and_a_bad_file_changes_
 
 
 def test_after_a_reload_the_tables_are_those_of_a_replay_with_the_new_settings(tmp_path):
-    out, frame, told = tmp_path / "store", cloudy(900), []
+    out, frame = tmp_path / "store", cloudy(900)
     new = Site(analysis=SHORT | {"step_s": 20}, sensors={"a": {"gain": 1.1}}, timezone="UTC")
     naive = frame.with_columns(pl.col("time").dt.replace_time_zone(None))
     with inside(out, Site(analysis=SHORT)) as client:
-        client.daemon.on_reload.append(told.append)
         client.put(batch(frame[:600]))
         eventually(lambda: client.metrics().get("finished_timestamp_seconds") == NOON + 594)
         writer, answers = client.stream(batch(naive).schema)
@@ -88,7 +87,6 @@ def test_after_a_reload_the_tables_are_those_of_a_replay_with_the_new_settings(t
         with pytest.raises(InputError, match="follow UTC"):
             client.daemon.reload(Site(timezone="Asia/Tokyo"))
         assert readiness(client) == (200, [])
-    assert [site.analysis.step_s for site in told] == [20]
     assert_equals_replay(out, frame, site=new)
 
 

@@ -1,0 +1,1 @@
+"""Telling someone: alerts by webhook and MQTT, and rows and forecasts for a controller."""
