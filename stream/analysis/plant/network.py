@@ -127,7 +127,7 @@ def _rescaled(light: np.ndarray, lit: slice, lags: np.ndarray, wanted: np.ndarra
     found = np.array([np.mean(changes(light[lit], lag) ** 2) for lag in lags])
     if not found.all():
         return light
-    size = scipy.fft.next_fast_len(len(light), real=True)
+    size = scipy.fft.next_fast_len(len(light), real=True) or len(light)
     spectrum = np.asarray(scipy.fft.dct(np.pad(light, (0, size - len(light)), mode="edge")))
     log_cycles = np.log(np.arange(1, size) / (2 * size))
     bins = (_BINS_PER_E * (log_cycles - log_cycles[0])).astype(int)
