@@ -18,7 +18,7 @@ from ...site.zones import ONE_DAY, day_bounds
 from ...store.reading import read
 from ...store.store import Store
 from .footprint import of_area, of_points
-from .network import FEWEST_SENSORS, Estimate, from_network
+from .network import FEWEST_SENSORS, PlantLight, from_network
 from .wavelet import wavelet_weights
 
 MOST_SENSORS = 20
@@ -34,7 +34,7 @@ class PlantDay:
 
     day: date
     first_slot: int
-    estimate: Estimate
+    estimate: PlantLight
     sensor: np.ndarray
 
 
@@ -109,7 +109,7 @@ class PlantModel:
             for day, (first, stop) in bounds.items():
                 yield day, first, values[:, first - origin : stop - origin + 2 * margin]
 
-    def _estimate(self, day: date, values: np.ndarray, lit: slice) -> Estimate | str:
+    def _estimate(self, day: date, values: np.ndarray, lit: slice) -> PlantLight | str:
         store, speed_ms = self.store, self.settings.cloud_speed_ms
         if self.method == "network":
             site = store.site.at(sum(day_bounds(day, store.zone)) // 2)
@@ -118,7 +118,7 @@ class PlantModel:
         speed_ms = speed_ms or measured_speed_ms(store, day)
         if speed_ms is None:
             return "one sensor needs a cloud speed, and none was measured: give --cloud-speed-ms"
-        return Estimate(weighted_means(values[0], self._weights(speed_ms)), 1, speed_ms)
+        return PlantLight(weighted_means(values[0], self._weights(speed_ms)), 1, speed_ms)
 
     def _cautions(self, xy_m: np.ndarray, unplaced: list[str]) -> list[str]:
         found = []

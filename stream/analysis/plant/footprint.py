@@ -13,7 +13,7 @@ _FEW_POINTS = 64
 
 
 @dataclass(frozen=True)
-class Footprint:
+class PlantShape:
     """A plant in metres east and north.
 
     `sample` has at most 64 places that stand for it. Two parts of it, drawn at random, are
@@ -40,7 +40,7 @@ class Footprint:
         return (count + 2 * sums) / count**2
 
 
-def of_points(points: np.ndarray) -> Footprint:
+def of_points(points: np.ndarray) -> PlantShape:
     """A plant of equal parts at `points`."""
     count = len(points)
     sums = np.zeros((3, _CELLS))
@@ -49,10 +49,10 @@ def of_points(points: np.ndarray) -> Footprint:
         sums += _binned(offsets, np.ones(len(offsets)))
     # Picked at random, as every n-th point of a regular layout may lie on one line.
     picks = np.random.default_rng(0).permutation(count)[:_FEW_POINTS]
-    return Footprint(points[picks], *_means(sums), points)
+    return PlantShape(points[picks], *_means(sums), points)
 
 
-def of_area(area_m2: float, centre: np.ndarray) -> Footprint:
+def of_area(area_m2: float, centre: np.ndarray) -> PlantShape:
     """A square with sides that run north and east."""
     side = np.sqrt(area_m2)
     # Along a side, offsets have a triangular density. Short ones matter most, so get fine cells.
@@ -65,7 +65,7 @@ def of_area(area_m2: float, centre: np.ndarray) -> Footprint:
     # A Fibonacci lattice has no rows that a cloud's edge could cross all at once.
     turns = np.arange(_FEW_POINTS) + 0.5
     sample = np.column_stack([turns / _FEW_POINTS, turns * (np.sqrt(5) - 1) / 2 % 1]) - 0.5
-    return Footprint(centre + side * sample, *_means(_binned(offsets, weights)))
+    return PlantShape(centre + side * sample, *_means(_binned(offsets, weights)))
 
 
 def _binned(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 
 from .drift import Drift, changes, fit_drift
-from .footprint import Footprint
+from .footprint import PlantShape
 
 FEWEST_SENSORS = 3
 FEWEST_SLOTS = 64
@@ -23,7 +23,7 @@ _GAINS = np.log([0.01, 1.5])
 _BINS_PER_E = 16
 
 
-class Estimate(NamedTuple):
+class PlantLight(NamedTuple):
     """A plant's light on the slots of a day, and what it was made from."""
 
     light: np.ndarray
@@ -36,10 +36,10 @@ def from_network(
     values: np.ndarray,
     lit: slice,
     xy_m: np.ndarray,
-    footprint: Footprint,
+    footprint: PlantShape,
     period_s: int,
     speed_ms: float | None,
-) -> Estimate | str:
+) -> PlantLight | str:
     """The plant's light on the slots of `values`, or the reason why it cannot be had.
 
     `values` is (sensors, slots), and the clouds are fitted on the slots `lit`.
@@ -63,15 +63,15 @@ def from_network(
     values = _filled(values, missing, xy_m, period_s) if missing.any() else values
     drift = fit_drift(values[:, lit], xy_m, period_s, speed_ms)
     if drift is None:
-        return Estimate(np.where(unknown, np.nan, values.mean(axis=0)), len(values))
+        return PlantLight(np.where(unknown, np.nan, values.mean(axis=0)), len(values))
     wanted = drift.of_mean(footprint.offsets, footprint.weights)
     light = _rescaled(_carried(values, xy_m, footprint.sample, drift), lit, drift.lags, wanted)
     # A filter may overshoot, but a mean of the sky's light does not leave the sensors' range.
     light = np.where(unknown, np.nan, np.clip(light, values.min(), values.max()))
     if not drift.clear:
-        return Estimate(light, len(values), speed_ms)
+        return PlantLight(light, len(values), speed_ms)
     speed, heading = drift.fitted[:2].tolist()
-    return Estimate(light, len(values), speed / period_s, (np.degrees(heading) + 180) % 360)
+    return PlantLight(light, len(values), speed / period_s, (np.degrees(heading) + 180) % 360)
 
 
 def _filled(values: np.ndarray, missing: np.ndarray, xy_m: np.ndarray, period_s: int) -> np.ndarray:

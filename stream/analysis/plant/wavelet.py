@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .footprint import Footprint
+from .footprint import PlantShape
 
 _LONGEST_LEVEL = 12
 
 
-def wavelet_weights(footprint: Footprint, speed_ms: float, period_s: int) -> np.ndarray:
+def wavelet_weights(footprint: PlantShape, speed_ms: float, period_s: int) -> np.ndarray:
     """The weights with which `weighted_means` turns one sensor's light into the plant's.
 
     A mode is the difference of two successive centred means. The model shrinks each by the root of
