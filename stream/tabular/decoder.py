@@ -18,6 +18,7 @@ from .channels import Channel, ChannelResolver
 from .intervals import UNKNOWN_INTERVAL, Intervals
 from .layout import Layout, is_value
 from .naming import SeriesNames
+from .repeated_hour import UNKNOWN_PASS, RepeatedHour
 from .samples import MAX_NAME_LENGTH, MAX_SENSORS, ReadStats, RejectedRow, RoleDoubt, Samples
 from .screening import TableRows
 from .stamps import NO_STAMP, Stamps
@@ -61,6 +62,7 @@ class ReaderState:
     def __init__(self) -> None:
         self.calendar = DateContext()
         self.clocks: dict[str, WallClock] = {}
+        self.repeated_hour: RepeatedHour | None = None  # for a live stream
         self.last_us: int | None = None
         self.had_naive = False
         self.rows = self.unreadable_cells = 0
@@ -217,7 +219,14 @@ class Decoder:
                 sensor = None if label is None else np.maximum(label[naive], 0)
                 clock = self._clock(state, bool(np.all(stamps.naive)))
                 us, skipped = us.copy(), np.zeros(len(us), bool)
-                us[naive], skipped[naive] = clock.instants(us[naive], sensor, labels or ("",))
+                instants, skipped[naive] = clock.instants(us[naive], sensor, labels or ("",))
+                if state.repeated_hour:
+                    names = (self._wide.names if label is None else labels) or ("",)
+                    state.repeated_hour.correct(instants, clock.zone, us[naive], sensor, names)
+                us[naive] = instants
+                if (instants == NO_STAMP).any():
+                    refused[UNKNOWN_PASS] = naive & (us == NO_STAMP)
+                    good = (us >= earliest) & (us <= latest)
                 if skipped.any():
                     refused[screening.SKIPPED_HOUR] = skipped
         plausible = us[good]

@@ -1,6 +1,8 @@
 """Converting local wall-clock times to UTC across daylight saving changes."""
 
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +22,7 @@ class WallClock:
     """
 
     def __init__(self, zone: tzinfo) -> None:
-        self._zone = zone
+        self.zone = zone
         self._passes: dict[tuple[int, str], tuple[int, bool]] = {}
         self._newest_first = False
 
@@ -31,8 +33,8 @@ class WallClock:
 
         `sensor` indexes `names`, where each row is one sensor's.
         """
-        if isinstance(self._zone, timezone) or not len(wall_us):
-            offset = (self._zone.utcoffset(None) or timedelta()) // _MICROSECOND
+        if isinstance(self.zone, timezone) or not len(wall_us):
+            offset = (self.zone.utcoffset(None) or timedelta()) // _MICROSECOND
             return wall_us - offset, np.zeros(len(wall_us), bool)
         before, after = self._offsets(wall_us)
         instants = wall_us - before
@@ -70,8 +72,8 @@ class WallClock:
         daily = np.zeros(int(days.max()) + 1, np.int64)
         changing = []
         for day in np.flatnonzero(np.bincount(days)).tolist():
-            daily[day] = self._offset((first + day) * DAY_US - 1, 0)
-            if daily[day] != self._offset((first + day + 1) * DAY_US, 1):
+            daily[day] = _offset(self.zone, (first + day) * DAY_US - 1, 0)
+            if daily[day] != _offset(self.zone, (first + day + 1) * DAY_US, 1):
                 changing.append(day)
         before = daily[days]
         after = before.copy()
@@ -79,10 +81,41 @@ class WallClock:
             rows = np.flatnonzero(days == day)
             quarters = range((first + day) * DAY_US, (first + day + 1) * DAY_US, _QUARTER_US)
             for fold, offsets in enumerate((before, after)):
-                table = np.array([self._offset(quarter, fold) for quarter in quarters])
+                table = np.array([_offset(self.zone, quarter, fold) for quarter in quarters])
                 offsets[rows] = table[wall_us[rows] % DAY_US // _QUARTER_US]
         return before, after
 
-    def _offset(self, wall_us: int, fold: int) -> int:
-        moment = (datetime(1970, 1, 1) + wall_us * _MICROSECOND).replace(fold=fold)
-        return (self._zone.utcoffset(moment) or timedelta()) // _MICROSECOND
+
+class Fold(NamedTuple):
+    """The wall-clock times that a clock shows twice, and its offset before it is put back."""
+
+    start_us: int
+    end_us: int
+    offset_us: int
+
+    @property
+    def length_us(self) -> int:
+        """By how much the clock is put back."""
+        return self.end_us - self.start_us
+
+    def instants(self, wall_us: int) -> tuple[int, int]:
+        """A reading's instant in the first pass and in the second; outside the fold they agree."""
+        early = wall_us - self.offset_us
+        late = early + self.length_us
+        return early if wall_us < self.end_us else late, early if wall_us < self.start_us else late
+
+
+@lru_cache(32_768)
+def fold_on(zone: tzinfo, day: int) -> Fold | None:
+    """The fold on a day, counted from 1970, if it has one."""
+    start_us = day * DAY_US
+    if _offset(zone, start_us - 1, 0) <= _offset(zone, start_us + DAY_US, 1):
+        return None
+    quarters = range(start_us, start_us + DAY_US, _QUARTER_US)
+    twice = [one for one in quarters if _offset(zone, one, 0) > _offset(zone, one, 1)]
+    return Fold(twice[0], twice[-1] + _QUARTER_US, _offset(zone, twice[0], 0)) if twice else None
+
+
+def _offset(zone: tzinfo, wall_us: int, fold: int) -> int:
+    moment = (datetime(1970, 1, 1) + wall_us * _MICROSECOND).replace(fold=fold)
+    return (zone.utcoffset(moment) or timedelta()) // _MICROSECOND

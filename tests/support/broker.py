@@ -28,6 +28,17 @@ def certificate(folder, name, host=HOST):
     return str(cert), str(key)
 
 
+def private_ca(folder):
+    """The paths of a CA with no key-usage extension, a certificate that it signed, and its key."""
+    (ca, ca_key), (own, key) = certificate(folder, "ca"), certificate(folder, "signed")
+    cert, extensions = folder / "issued.pem", folder / "extensions"
+    extensions.write_text(f"subjectAltName=IP:{HOST}\nauthorityKeyIdentifier=keyid\n")
+    signing = ["-clrext", "-CA", ca, "-CAkey", ca_key, "-set_serial", "2", "-extfile", extensions]
+    command = [_program("openssl"), "x509", "-in", own, *signing, "-out", cert]
+    subprocess.run(command, check=True, capture_output=True)
+    return ca, str(cert), key
+
+
 class Broker:
     """A context manager. `lines` go into its configuration, and `client` to its own publisher."""
 

@@ -17,9 +17,9 @@ from heliostream.stream.site.sources import MqttSettings
 from heliostream.stream.sources.live.messages import Message, MessageReader
 from heliostream.stream.tabular.batches import BatchReader, long_batch, to_samples
 from heliostream.stream.tabular.samples import ReadStats, joined
+from support.messages import NOON_S, Subscriber, campbell_row, telegraf
 from support.reading import read_text
 
-NOON_S = 1_710_417_600
 STEMS = ("Pyr", "pyr", "Row 4", "ghi", "GHI", "power", "temp", "a_b", "Pyr_2", "status")
 ENDS = ("", " [north]", " [south]", " (W)", " (S)", " (E)", " [W]", " (kW)", " (°C)", " (V)")
 LABELS = st.builds(str.__add__, st.sampled_from(STEMS), st.sampled_from((*ENDS, " (kW/m2)")))
@@ -80,6 +80,52 @@ def test_each_series_is_its_own_sensor_or_is_counted(route, labels, sensors):
     stored = set(zip(samples.sensor.tolist(), samples.time_us.tolist(), strict=True))
     assert len(stored) + stats.ignored.total() == 2 * len(labels)
     assert len(set(samples.sensor.tolist())) == len(stored) / 2
+
+
+WORDS = st.sampled_from(["a", "b", "a_b", "2"])
+FORMS = {
+    "influx": lambda x, y, field, n: f"{field},sensor={x},row={y} value={n} {NOON_S}",
+    "fields": lambda x, y, field, n: f"{x},mast={y} {field}={n} {NOON_S}",
+    "telegraf": lambda x, y, field, n: telegraf({"host": x, "name": y}, **{field: n}),
+    "campbell": lambda x, y, field, n: campbell_row(f"{x}-{y}", **{field: n}),
+    "json": lambda x, y, field, n: {"time": NOON_S, "station": x, "device": y, field: n},
+    "long": lambda x, y, field, n: {
+        "ts": NOON_S,
+        "site": x,
+        "sensor": y,
+        "name": field,
+        "value": n,
+    },
+}
+SERIES = st.tuples(
+    st.sampled_from(["p/a", "p/b", "q/a"]),
+    st.sampled_from(sorted(FORMS)),
+    WORDS,
+    WORDS,
+    st.sampled_from(["ghi", "GHI", "temp", "b_ghi"]),
+)
+
+
+@quick
+@given(
+    st.lists(SERIES, min_size=2, max_size=10, unique=True),
+    st.sampled_from([["#"], ["p/a", "p/b", "q/a"], ["p/+", "$share/g/q/+"]]),
+    SITES,
+    st.booleans(),
+)
+def test_topics_tags_and_loggers_stay_apart_and_keep_their_names(
+    series, filters, sensors, together
+):
+    messages = [(topic, FORMS[form](*words, n)) for n, (topic, form, *words) in enumerate(series)]
+    with tempfile.TemporaryDirectory() as folder:
+        first, restarted = (
+            Subscriber(filters, Path(folder), timezone="UTC", sensors=sensors).values(
+                *ordered, together=together
+            )
+            for ordered in (messages, messages[::-1])
+        )
+    assert sorted(first.values()) == list(range(len(series)))
+    assert restarted == first
 
 
 @pytest.mark.parametrize("route", [wide_file, long_file, flight_batches, topics])

@@ -130,6 +130,10 @@ def test_the_repeated_hour_is_told_apart_across_messages():
         ("online", "neither JSON nor Influx"),
         ("a," * 100_000, "neither JSON nor Influx"),
         (b" " * (16 * 2**20 + 1), "over the limit of 16 MB"),
+        ("[" + "{}," * 20_000 + "{}]", "over 10,000 unusable records"),
+        ("a\n" * 1_000_002, "limit of 1,000,000 lines"),
+        (dict.fromkeys(map(str, range(20_001)), 1), "limit of 20,000 fields"),
+        ({"properties": {"observations": []}}, "GeoJSON without"),
         ({"ghi": 1}, "stamp_on_arrival"),
         ({"time": "2024-06-20 12:00:00", "ghi": 1}, "set timezone"),
         ({"time": "soon", "ghi": 1}, "no readable stamp"),
@@ -152,7 +156,28 @@ def test_a_bad_message_is_set_aside_with_its_reason_and_the_next_is_read(payload
 
 
 _KEYS = st.sampled_from(
-    ["time", "sensor", "value", "unit", "head", "fields", "name", "data", "vals", "ghi", ""]
+    [
+        "time",
+        "sensor",
+        "value",
+        "unit",
+        "head",
+        "fields",
+        "name",
+        "data",
+        "vals",
+        "ghi",
+        "",
+        *[
+            "tags",
+            "station",
+            "properties",
+            "observations",
+            "observationNames",
+            "environment",
+            "measurement",
+        ],
+    ]
 )
 _JSON = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.just(NOON) | st.text(max_size=8),
