@@ -65,8 +65,9 @@ def network_days(data: Path) -> Iterator[NetworkDay]:
             places = [store.site.sensor(name).position or (0.0, 0.0) for name in names]
             for day in store.days("motion"):
                 grid = store.grid(names, *map(store.plan.slot, day_bounds(day, store.zone)))
-                label = f"{network.title()} {day}"
-                yield NetworkDay(label, day, site.timezone, names, places, grid.values)
+                yield NetworkDay(
+                    "6 real network days", day, site.timezone, names, places, grid.values
+                )
 
 
 def network_trials(real: NetworkDay, every: int) -> Iterator[Trial]:
