@@ -16,7 +16,7 @@ _OCTAVES, _BINS_PER_OCTAVE = 6, 16
 _BINS = 2 * _OCTAVES * _BINS_PER_OCTAVE
 _SCORES = np.exp2(np.arange(_BINS) / _BINS_PER_OCTAVE - _OCTAVES)
 # Errors come in bursts, so a band that held 90% of the last ones would hold fewer of the next.
-_HELD = 0.908
+_HELD = 0.904
 _PRIOR = 2 * (_SCORES >= 1)
 
 Parts = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -34,7 +34,9 @@ def score_counts(now: np.ndarray, made: Parts, changes: np.ndarray, step: int) -
 def band_scales(counts: np.ndarray) -> np.ndarray:
     """What multiplies the band, by horizon and calm, from a sum of `score_counts`."""
     held = counts.cumsum(axis=2) + _PRIOR
-    return _SCORES[(held >= _HELD * held[:, :, -1:]).argmax(axis=2)]
+    # As in conformal prediction, the coming error counts among them.
+    needed = np.minimum(_HELD * (held[:, :, -1:] + 1), held[:, :, -1:])
+    return _SCORES[(held >= needed).argmax(axis=2)]
 
 
 @inlined_subroutine

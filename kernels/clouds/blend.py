@@ -10,9 +10,8 @@ import numpy as np
 
 from ..simd.lanes import inlined_subroutine, loop
 
-# The terms' weights before anything is learned, and how firmly they are held.
+# The terms' weights before anything is learned.
 START = np.array([0.4, 0.55, 0.25, 0.0, 0.0, 0.0, 0.0])
-_FIRMNESS = 0.13
 _TERMS = len(START)
 _IDENTITY = np.eye(_TERMS)
 # These four are shares of the light.
@@ -72,10 +71,13 @@ def blend_moments(terms: np.ndarray, changes: np.ndarray) -> np.ndarray:
     return moments
 
 
-def fit_blend(moments: np.ndarray) -> np.ndarray:
-    """(horizons, terms) weights from the sum of some `blend_moments`."""
+def fit_blend(moments: np.ndarray, firmness: np.ndarray) -> np.ndarray:
+    """(horizons, terms) weights from the sum of some `blend_moments`.
+
+    `firmness` holds each horizon's weights to `START`, as a share of their terms' squares.
+    """
     squares = moments.diagonal(0, 1, 2)
-    penalty = _FIRMNESS * (squares[:, :-1] + 0.1 * squares[:, -1:]) + 1e-6
+    penalty = firmness[:, None] * (squares[:, :-1] + 0.1 * squares[:, -1:]) + 1e-6
     gram = moments[:, :-1, :-1] + penalty[:, None] * _IDENTITY
     return START + np.linalg.solve(gram, moments[:, :-1, -1:])[:, :, 0]
 

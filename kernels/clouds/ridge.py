@@ -15,6 +15,7 @@ from ..simd.lanes import loop
 
 _KRIGING = 8.0  # the weight of the implied moments, where the measured ones have 1
 _PENALTY = 1.0  # as a share of the features' mean variance
+_PENALTY_OF_FEW = 18.0  # over the number of features, added to it
 _PENALTY_WITH_KRIGING = 0.45
 _OWN_PENALTY = 0.05  # as a share of the others'
 
@@ -71,7 +72,8 @@ def fit_ridge(measured: Moments, implied: Moments | None) -> Ridge | None:
             part *= _KRIGING * variance * size / spread
             part += more
     else:
-        (system, own), penalty = (part.astype(np.float64) for part in measured), variance * _PENALTY
+        system, own = (part.astype(np.float64) for part in measured)
+        penalty = variance * (_PENALTY + _PENALTY_OF_FEW / size)
     system.ravel()[:: system.shape[1] + 1] += penalty
     with_own = system[:, size::outputs].copy()
     solve_positive(system)

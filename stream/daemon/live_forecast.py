@@ -151,7 +151,7 @@ def _outlook(forecaster: _RingForecaster, view: Snapshot) -> Outlook:
             filling = time.monotonic() - view.moved_at < plan.period_s
             at = np.array([len(heard) - 1 - (np.argmax(heard[::-1]) if filling else 0)])
         else:
-            heard += valid[np.isin(made.rows, forecaster.network)].sum(axis=0)
+            heard += valid[forecaster.in_network[made.rows]].sum(axis=0)
             at = len(heard) - 1 - np.argmax(valid[:, ::-1], axis=1)
         made = _at(made, at)
         levels = np.full((3, len(at), outlook.sensors.shape[2]), np.nan)
@@ -183,16 +183,25 @@ def _ramps(
     reach = ramp_reach(made.change, made.below, made.above)[..., 0]
     rising, rows = np.nonzero(reach[:, :, -1] >= size)
     reach = reach[rising, rows]
-    chances, leads_s = ramp_chance(reach[:, -1], size), ramp_lead(reach, horizons_s, size)
+    chances = ramp_chance(reach[:, -1], size).round(2)
+    leads_s = np.maximum(ramp_lead(reach, horizons_s, size).round(), 1).astype(int)
+    names = (
+        [None] * len(rows)
+        if made.rows is None
+        else [forecaster.names[row] for row in made.rows[rows].tolist()]
+    )
+    stamps = {time_us: to_datetime(time_us).isoformat() for time_us in set(times_us.tolist())}
+    columns = (part.tolist() for part in (times_us[rows], 2 * rising - 1, chances, leads_s))
+    longest_s = int(horizons_s[-1])
     return [
         {
-            "sensor": None if made.rows is None else forecaster.names[made.rows[row]],
-            "time": to_datetime(int(times_us[row])).isoformat(),
-            "sign": 1 if rises else -1,
+            "sensor": name,
+            "time": stamps[time_us],
+            "sign": sign,
             "size_w_m2": size,
-            "horizon_s": int(horizons_s[-1]),
-            "chance": round(float(chance), 2),
-            "lead_s": max(round(lead_s), 1),
+            "horizon_s": longest_s,
+            "chance": chance,
+            "lead_s": lead_s,
         }
-        for row, rises, chance, lead_s in zip(rows, rising, chances, leads_s, strict=True)
+        for name, time_us, sign, chance, lead_s in zip(names, *columns, strict=True)
     ]

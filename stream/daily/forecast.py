@@ -83,7 +83,7 @@ def _sums(day: Day, schedule: Schedule, rows: np.ndarray, names: list[str]) -> n
         # All its blocks are scored at once, each as a row.
         start, end = network[0].first, network[-1].first + length
         total, count = np.zeros((2, end - start))
-        for row in forecaster.network:
+        for row in np.flatnonzero(forecaster.in_network):
             own = read(np.array([row]), start, end)[0]
             np.add(total, own, out=total, where=(valid := ~np.isnan(own)))
             count += valid

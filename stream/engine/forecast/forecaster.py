@@ -61,24 +61,20 @@ class Forecasts:
 
 
 class Forecaster:
-    """Forecasts pyranometers, sorted by name, and the mean of the `network`."""
+    """Forecasts pyranometers, sorted by name, and the mean of those `in_network`."""
 
     def __init__(self, names: Sequence[str], site: Site, schedule: Schedule, read: Reader) -> None:
         self.names, self.site, self.schedule, self._read = names, site, schedule, read
         self.block = UNSET
         """The block whose model is next to be used. All before it have been learned from."""
         self._placed, self._members = site, np.empty(0, bool)
-        self._in_network = np.zeros(len(names), bool)
+        self.in_network = np.zeros(len(names), bool)
+        """Which are horizontal, or else of the next plane."""
         self._last_lit = np.full(len(names), UNSET)
         self._lit_blocks: set[int] = set()
         self._regions: list[Region] = []
         self._band = Band(schedule)
         self._noted = self._prepared = UNSET
-
-    @property
-    def network(self) -> np.ndarray:
-        """The rows whose mean is forecast: the horizontal sensors, or else the next plane's."""
-        return np.flatnonzero(self._in_network)
 
     @property
     def settled_slot(self) -> int:
@@ -101,7 +97,7 @@ class Forecaster:
         if placed is not self._placed or not np.array_equal(members, self._members):
             chosen = choose_neighbours(self.names, placed, members)
             self._regions = [Region(neighbours, schedule) for neighbours in chosen]
-            self._in_network = np.isin(np.arange(len(members)), groups(self.names, placed)[0])
+            self.in_network = np.isin(np.arange(len(members)), groups(self.names, placed)[0])
             self._band, self._placed, self._members = Band(schedule), placed, members
             self.block, self._prepared = oldest, UNSET
         for earlier in sorted(lit for lit in self._lit_blocks if lit >= self.block):
@@ -168,7 +164,7 @@ class Forecaster:
             made = region.forecast(values, now, columns, kept)
             if learn:
                 region.learn(block, values, now, made, kept)
-            chosen = self._in_network[region.targets]
+            chosen = self.in_network[region.targets]
             add_rows(chosen, values, start, *made[:3], totals, counts, sums)
             region.band.scale(now, made)
             yield Forecasts(region.targets, first, now, *made[:3])

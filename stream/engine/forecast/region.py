@@ -14,6 +14,8 @@ from .schedule import Schedule
 
 _RIDGE_HALF_LIFE_S = 5400
 _MOTION_HALF_LIFE_S = 1200
+# How firmly the blend is held at 30 s. With less to go on, what it learns is more often chance.
+_FIRMNESS_WITH_MOTION, _FIRMNESS, _FIRMNESS_ALONE = 0.13, 0.25, 1.0
 
 
 class Band:
@@ -59,6 +61,9 @@ class Region:
             for half_life_s in (_RIDGE_HALF_LIFE_S, _RIDGE_HALF_LIFE_S, _MOTION_HALF_LIFE_S)
         )
         self._blend_moments = RecentSum(schedule.blend_blocks)
+        firmness = _FIRMNESS if len(inputs) > 1 else _FIRMNESS_ALONE
+        firmness = _FIRMNESS_WITH_MOTION if self._physics else firmness
+        self._firmness = firmness * np.sqrt(schedule.horizons_s / 30)
         self._ridge: Ridge | None = None
         self._weights = np.tile(START, (len(schedule.horizons), 1))
 
@@ -69,7 +74,7 @@ class Region:
         if shared is not None and own is not None:
             self._ridge = fit_ridge(Moments(shared, own), self._implied(block))
         moments = self._blend_moments.before(block)
-        self._weights[:] = START if moments is None else fit_blend(moments)
+        self._weights[:] = START if moments is None else fit_blend(moments, self._firmness)
         self.band.prepare(block)
 
     def forecast(self, values: np.ndarray, now: np.ndarray, columns: range, kept: range) -> Blended:

@@ -57,7 +57,8 @@ class Schedule:
 
         lag = slots(_MOTION_LAG_S)
         block = max(min(_BLOCK, slots(_HOUR_S)), 2 * horizons[-1] + 2)
-        epoch, blend, band = (max(slots(span) // block, 1) for span in (_HOUR_S, _BLEND_S, _BAND_S))
+        epoch = max(slots(_HOUR_S) // block, 1)
+        blend, band = (max(slots(span) // block, 2) for span in (_BLEND_S, _BAND_S))
         return cls(
             period_s=period_s,
             horizons=np.array(horizons),
