@@ -141,14 +141,14 @@ def _forecaster(view: Snapshot) -> _RingForecaster | None:
 def _outlook(forecaster: _RingForecaster, view: Snapshot) -> Outlook:
     plan, schedule, outlook = view.ring.plan, forecaster.schedule, Outlook.empty(view)
     now = plan.slot(view.now_us or 0)
-    first = now - _BEHIND_SLOTS
+    first, quiet_s = now - _BEHIND_SLOTS, time.monotonic() - view.moved_at
     columns = np.flatnonzero(np.isin(view.site.analysis.horizons_s, schedule.horizons_s))
     heard, network = np.zeros(now + 1 - first, int), None
     for made in forecaster.latest(first, now + 1):
         valid = ~np.isnan(made.now)
         if made.rows is None:
             # While a slot's samples are still coming, their mean is not the network's.
-            filling = time.monotonic() - view.moved_at < plan.period_s
+            filling = quiet_s < plan.period_s
             at = np.array([len(heard) - 1 - (np.argmax(heard[::-1]) if filling else 0)])
         else:
             heard += valid[forecaster.in_network[made.rows]].sum(axis=0)
@@ -162,7 +162,8 @@ def _outlook(forecaster: _RingForecaster, view: Snapshot) -> Outlook:
         elif not np.isnan(made.change).all():
             network = {"time": to_datetime(int(times_us[0])), "value": float(made.now[0, 0])}
             network |= zip(("forecast", "forecast_low", "forecast_high"), levels[:, 0], strict=True)
-        outlook.ramps.extend(_ramps(forecaster, made, times_us))
+        if quiet_s < schedule.horizons_s[-1] + plan.period_s:  # else its time has passed
+            outlook.ramps.extend(_ramps(forecaster, made, times_us))
     outlook.ramps.sort(key=lambda ramp: (ramp["lead_s"], -ramp["chance"]))
     return Outlook(outlook.sensors, network, outlook.ramps)
 

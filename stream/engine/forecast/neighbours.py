@@ -35,13 +35,15 @@ def choose_neighbours(names: Sequence[str], site: Site, members: np.ndarray) -> 
     What is chosen for the members does not depend on which other sensors there are.
     """
     rows = np.flatnonzero(members)
-    found = [rows[group] for group in groups([names[row] for row in rows], site)]
+    found = [rows[group] for group in groups([names[row] for row in rows.tolist()], site)]
     lone = [group for group in found if len(group) == 1]
     regions = [
         region
         for group in found
         if len(group) > 1 or len(lone) <= _MOST_LONE
-        for region in _of_one_plane(group, [site.sensor(names[row]).position for row in group])
+        for region in _of_one_plane(
+            group, [site.sensor(names[row]).position for row in group.tolist()]
+        )
     ]
     if len(lone) > _MOST_LONE:
         regions += map(Neighbours, _runs(np.concatenate(lone)))
@@ -56,12 +58,10 @@ def _of_one_plane(
         placed[:] = False
     else:
         known = [position for position in positions if position]
-        xy_m = east_north_m(known, known[0])
+        xy_m, own = east_north_m(known, known[0]), rows[placed]
         for targets in _halved(xy_m, np.arange(len(xy_m))):
             inputs = _spread(xy_m, targets)
-            yield Neighbours(
-                *(rows[placed][x] for x in (targets, inputs)), xy_m[targets], xy_m[inputs]
-            )
+            yield Neighbours(own[targets], own[inputs], xy_m[targets], xy_m[inputs])
     # Without a position, a sensor's neighbours are those by name.
     for targets in _runs(rows[~placed]):
         near = (

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -87,6 +88,9 @@ def test_a_shadow_at_the_upwind_sensor_warns_the_one_that_it_reaches_next(tmp_pa
         client.put(batch(frame))
         ramps = eventually(lambda: client.latest()["ramps"])
         assert all(ramp["sensor"] != "far" for ramp in client.latest("sensor=near")["ramps"])
+        pipeline = client.daemon.pipeline
+        view = pipeline.view.snapshot()
+        assert not pipeline.forecast.outlook(replace(view, moved_at=view.moved_at - 62)).ramps
     [ramp] = [ramp for ramp in ramps if ramp["sensor"] == "far"]
     assert (ramp["sign"], ramp["size_w_m2"], ramp["horizon_s"]) == (-1, 300, 60)
     assert ramp["chance"] > 0.7 and 10 < ramp["lead_s"] <= 30
