@@ -8,6 +8,7 @@ import asyncio
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ..errors import InputError
 from .access import Address, Tls
 from .listener import Listener, connection_log
 from .size_guard import SizeGuard
@@ -133,7 +134,12 @@ class _ClientSide(_Side):
         passed = bytearray(data)
         for kind, _, stream, content, whole in self._frames.cut(memoryview(passed)):
             if kind == _DATA and stream in self._calls:
-                self._calls[stream].check(content)
+                try:
+                    self._calls[stream].check(content)
+                except InputError as error:
+                    facts = {"peer": self.peer, "cause": str(error)}
+                    connection_log.warning("closed a connection", extra=facts)
+                    return self.transport.abort()
             elif kind == _HEADERS and whole and stream not in self._calls:
                 if len(self._calls) >= _MOST_CALLS:
                     return self.transport.abort()

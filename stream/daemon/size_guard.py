@@ -6,9 +6,13 @@ the acknowledgements that it owes, and gives the guard's cause.
 """
 
 import struct
+import zlib
 from collections import Counter
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from typing import Literal
+
+from ..errors import InputError
 
 MAX_BATCH_BYTES = 128 * 2**20
 MAX_BATCH_CELLS = 2**24
@@ -45,7 +49,10 @@ class SizeGuard:
         self._action, self._left = next(self._parser)
 
     def check(self, data: memoryview) -> None:
-        """Take the next bytes, and overwrite those that must not arrive as they are."""
+        """Take the next bytes, and overwrite those that must not arrive as they are.
+
+        Raises `InputError` if only an end to the connection can stop the message.
+        """
         while data:
             piece, data = data[: self._left], data[self._left :]
             if self._action != "skip" and self._left < _MOST_BYTES:
@@ -74,9 +81,18 @@ class SizeGuard:
                 yield "write", 2**62
             size = int.from_bytes(bytes([highest]) + (yield "read", 3))
             end = self._position + size
-            if not packed:
-                yield from self._fields(end)
+            yield from self._inflated(end) if packed else self._fields(end)
             yield "skip", end - self._position
+
+    def _inflated(self, end: int) -> _Parser:
+        """A message that gRPC has compressed. Overwritten, it might inflate just as far."""
+        inflater, total = zlib.decompressobj(32 + zlib.MAX_WBITS), 0
+        with suppress(zlib.error):
+            while self._position < end and not inflater.eof:
+                if total >= _MOST_BYTES:
+                    raise InputError(too_large(f"over {total >> 20} MiB once it is decompressed"))
+                piece = yield "read", min(1024, end - self._position)
+                total += len(inflater.decompress(piece))
 
     def _fields(self, end: int) -> _Parser:
         """A FlightData's fields, as far as its body. What is malformed is left to the server."""

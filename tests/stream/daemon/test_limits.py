@@ -66,6 +66,19 @@ def test_a_huge_batch_is_refused_on_its_way_after_the_answers_that_are_owed(capp
         assert json.loads(answers.read().to_pybytes())["samples"] == 1
 
 
+def test_grpcs_own_compression_works_and_hides_no_huge_batch(capped):
+    before_mb, small = capped.peak_mb(), readings([NOON])
+    gzip = [("grpc.default_compression_algorithm", 2), ("grpc.enable_http_proxy", 0)]
+    client = flight.connect(capped.flight_url, generic_options=gzip)
+    writer, answers = client.do_put(flight.FlightDescriptor.for_path("samples"), small.schema)
+    with pytest.raises(flight.FlightUnavailableError), writer:
+        writer.write_batch(small)
+        assert json.loads(answers.read().to_pybytes())["samples"] == 1
+        writer.write_batch(readings(np.zeros(2**24, np.int64)))
+    assert "too large" in capped.until(lambda: capped.events("closed a connection"))[0]["cause"]
+    assert capped.peak_mb() - before_mb < 100
+
+
 def test_a_batch_of_fifty_years_is_refused_and_makes_no_folder(capped):
     with pytest.raises(flight.FlightServerError, match=r"on 16,000 days, and the limit is 400"):
         capped.put(readings(NOON - 86_400 * np.arange(16_000)))
@@ -73,11 +86,12 @@ def test_a_batch_of_fifty_years_is_refused_and_makes_no_folder(capped):
 
 
 def test_idle_connections_displace_each_other_and_no_sender_and_are_logged_once(capped):
-    rows, lines = readings([NOON]), len(capped.log)
+    rows = readings([NOON])
     writer, answers = capped.stream(rows.schema)
     with writer, ExitStack() as held:
         writer.write_batch(rows)
         answers.read()
+        lines = len(capped.log)
         starts = {capped.flight_url: b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", capped.http_url: b"GET /"}
         for number in range(OPEN_FILES + 50):
             for url, start in starts.items():
