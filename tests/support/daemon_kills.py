@@ -1,5 +1,7 @@
 """Kills the real daemon at random moments while simulated loggers send to it.
 
+Meanwhile it forecasts and sends alerts, and its store is backed up.
+
 A batch is sent again only if it was not acknowledged, so one that the daemon lost would be missing
 at the end. For the long run: ``PYTHONPATH=tests python -m support.daemon_kills KILLS [SEED]``.
 """
@@ -13,17 +15,20 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from http.client import HTTPException
+from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
 import pyarrow as pa
 from polars.testing import assert_frame_equal
 
-from heliostream.stream import read
+from heliostream.stream import backup, read, verify
 from heliostream.stream.simulate import Simulation
-from heliostream.stream.store.writer import StoreWriter
+from heliostream.stream.sources.site_text import toml
 from support.daemon import assert_equals_replay, serve
 from support.stores import NOON, long
+from support.webhook import webhook
 
 SKY = Simulation(sensors=4, cloud_cover=0.5, missing=0.01)
 MOMENTS = ("running", "recovering", "stopping", "running", "running")
@@ -58,20 +63,33 @@ class Logger:
 
 def kill_often(folder, kills, seed=0):
     """Kill and restart, then stop cleanly and compare with a replay. Returns what was met."""
+    with webhook() as hook:
+        keys = SKY.site.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        keys["alerts"] = [hook.keys | {"ramp_sensors": ["*"]}]
+        (folder / "site.toml").write_text("".join(f"{k} = {toml(v)}\n" for k, v in keys.items()))
+        met = _kill_often(folder, kills, seed)
+    _assert_alternating(hook.got, met)
+    return met
+
+
+def _kill_often(folder, kills, seed):
     chance, out, met = random.Random(seed), folder / "store", Counter()
-    with StoreWriter(out, SKY.site) as store:
-        store.adopt_site()
     starts_s = (NOON + 14_400, NOON + 14_400, NOON + 10_800)  # the last is an hour late
     loggers = [Logger(SKY.names[n::3], start_s, 3 * seed + n) for n, start_s in enumerate(starts_s)]
     for turn in range(kills + 1):
         enough = threading.Event()
-        with ThreadPoolExecutor(len(loggers)) as pool, serve(out) as daemon:
+        site = ("--site", folder / "site.toml")
+        with ThreadPoolExecutor(len(loggers) + 2) as pool, serve(out, *site) as daemon:
             moment = MOMENTS[turn % len(MOMENTS)] if turn < kills else "end"
             if moment != "recovering":
                 daemon.ready()
             if moment == "end":
                 enough.set()
             sending = [pool.submit(logger.send, daemon, enough) for logger in loggers]
+            if moment == "running":
+                delay_s = chance.uniform(0, 2.5)
+                sending.append(pool.submit(_back_up, out, loggers, delay_s, met))
+                sending.append(pool.submit(_watch_forecasts, daemon, met))
             if moment == "end":
                 [future.result() for future in sending]
                 assert daemon.stop() == 0
@@ -96,9 +114,46 @@ def kill_often(folder, kills, seed=0):
     acknowledged = pl.concat(map(long, frames)).sort("time", "sensor")
     assert_frame_equal(read(out, "samples"), acknowledged, check_exact=True)
     assert_equals_replay(out, acknowledged, site=SKY.site)
+    assert verify(out).damage == []
     met["samples acknowledged"] = len(acknowledged)
     met["days"] = len(list(out.glob("days/*")))
     return met
+
+
+def _back_up(out, loggers, delay_s, met):
+    """A backup, which the kill may fall into, is whole and has all that was acknowledged."""
+    time.sleep(delay_s)
+    reached_s, copy = [one.acknowledged_s for one in loggers], out.with_name("backup")
+    backup(out, copy)
+    assert verify(copy).damage == []
+    for one, end_s in zip(loggers, reached_s, strict=True):
+        if (start_s := max(one.start_s, end_s - 3600)) < end_s:
+            rows = read(
+                copy, "samples", start=start_s * 10**6, end=end_s * 10**6, sensors=one.names
+            )
+            assert_frame_equal(rows, long(pl.DataFrame(one.table(start_s, end_s))))
+    met["backups verified"] += 1
+
+
+def _watch_forecasts(daemon, met):
+    with suppress(OSError, HTTPException):
+        while True:
+            met["forecasts served"] += bool(daemon.latest()["network_forecast"])
+            time.sleep(0.3)
+
+
+def _assert_alternating(messages, met):
+    """Each alert is raised and cleared in turn. Only the message that a kill fell on may repeat."""
+    standing = {}
+    for before, one in pairwise([None, *messages]):
+        key = [one.get(name) for name in ("kind", "sensor", "sign", "finding", "part")]
+        if one == before:
+            met["alerts sent again, with their id"] += 1
+        elif one["state"] == "raised":
+            assert standing.setdefault(str(key), one["id"]) == one["id"], one
+            met["alerts raised"] += 1
+        else:
+            assert standing.pop(str(key)) == one["id"], one
 
 
 def _assert_readable(out):

@@ -6,7 +6,6 @@ import threading
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import polars as pl
 import pytest
@@ -23,6 +22,7 @@ from support.broker import Broker
 from support.daemon import inside
 from support.sinks import eventually
 from support.stores import NOON, SHORT, cloudy, samples_of
+from support.webhook import webhook
 
 SECRET = "s3cr3t"
 
@@ -33,31 +33,10 @@ def short_waits(monkeypatch):
     monkeypatch.setattr(outbox, "_PATIENCE_S", {})
 
 
-class Hook(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        self.server.tries.append(self.headers.get("Authorization"))
-        self.server.may_answer.wait()
-        if self.server.status == 200:
-            self.server.got.append(body)
-        self.send_response(self.server.status)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture
 def hook():
-    with ThreadingHTTPServer(("127.0.0.1", 0), Hook) as server:
-        server.got, server.tries, server.status, server.may_answer = [], [], 200, threading.Event()
-        server.may_answer.set()
-        url = f"http://127.0.0.1:{server.server_port}/{SECRET}"
-        server.keys = {"type": "webhook", "url": url, "min_free_gb": 0}
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+    with webhook(SECRET) as server:
         yield server
-        server.may_answer.set()
-        server.shutdown()
 
 
 @contextmanager
