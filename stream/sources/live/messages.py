@@ -3,30 +3,25 @@
 import json
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ...site.roles import judge
-from ...site.sensor import Sensor
 from ...site.site import Site
 from ...site.sources import MqttSettings
-from ...site.units import parse_unit
 from ...site.zones import offset_name, to_datetime, to_us
 from ...tabular.arrow import labels
 from ...tabular.batches import BatchReader, long_batch
-from ...tabular.channels import Channel, ChannelResolver
+from ...tabular.channels import Channel
 from ...tabular.headings import Conventions
-from ...tabular.naming import SeriesNames
 from ...tabular.repeated_hour import RepeatedHour
 from ...tabular.samples import MAX_SENSORS, ReadStats, RejectedRow, Samples, joined
 from ...tabular.screening import EARLIEST_US, NOT_A_NUMBER, UNREADABLE_STAMP, WRONG_CLOCK, latest_us
+from .label_channels import LabelChannels
 from .payloads import (
     MAX_FIELDS,
     MEASUREMENT,
@@ -47,7 +42,6 @@ BAD_NAME = "unusable sensor name or unit"
 CLASH = "two values for one sensor and stamp (the later is stored)"
 _KEPT_BYTES = 65_536
 _MOST_BAD_RECORDS = 10_000
-_ANY_QUANTITY = ("samples", "record", "records")  # counters as columns, but not as measurements
 
 _Row = tuple[int, Channel, float]
 
@@ -91,16 +85,12 @@ class MessageReader:
         self._settings, self._site, self._source = settings, site, source
         self._broker, self._filters = broker_name(settings), settings.topics + former
         self._unshared = tuple(pattern for pattern in self._filters if not is_shared(pattern))
-        self._channels = ChannelResolver(site, Conventions())
-        self._described: dict[str, Sensor] = {}
-        self._reader = BatchReader(site, source, Conventions(described=self._described))
+        self._channels = LabelChannels(site)
+        self._reader = BatchReader(site, source, Conventions(described=self._channels.described))
         self._reader.state.repeated_hour = repeated_hour
-        self._meaning = lru_cache(2 * MAX_SENSORS)(self._decide)
-        self._channel = lru_cache(2 * MAX_SENSORS)(self._claim)
-        self._names = SeriesNames()
         self._labels = SeriesLabels(settings, site, state_dir and state_dir / "mqtt-series.txt")
         for label in self._labels.given.values():
-            self._channel(label)  # in the order of their first claims, to get the same names
+            self._channels.claim(label)  # in the order of their first claims, to get the same names
         self._latest: dict[str, tuple[int, float]] = {}
         self._zone: str | None = None
 
@@ -115,7 +105,7 @@ class MessageReader:
         rows: dict[bool, list[_Row]] = {False: [], True: []}
         for series, wanted, time_us, naive, number in values:
             label = Label(self._labels.given[series].owner, *wanted[1:])
-            if (channel := self._channel(label)) is None:
+            if (channel := self._channels.claim(label)) is None:
                 stats.set_aside(RejectedRow(self._source, None, BAD_NAME, f"{series}: {number}"))
             elif channel.role == "ignore":
                 stats.ignored[channel.sensor] += 1
@@ -178,7 +168,7 @@ class MessageReader:
             series = Series(self._broker, topic, tags, field.strip())
             label, given = self._label(record, topic, field), self._labels.given.get(series)
             label = label._replace(owner=given.owner) if given else label
-            channel, number = self._meaning(label), as_number(value)
+            channel, number = self._channels.meaning(label), as_number(value)
             if channel is None:
                 reason = BAD_NAME
             elif channel.role == "ignore":
@@ -240,46 +230,6 @@ class MessageReader:
         if naive and self._site.timezone is None:
             raise PayloadError(NO_ZONE)
         return time_us, naive
-
-    def _decide(self, label: Label, sensor: str = "") -> Channel | None:
-        """As for a file's column; None where the name or the unit cannot be used."""
-        owner, field, unit, quantity = label
-        said = None
-        if field == VALUE:
-            field, owner = owner, ""
-            meaning = judge(quantity, unit[:40])
-            if quantity and meaning.role == "ignore" and quantity.lower() not in _ANY_QUANTITY:
-                field, owner = quantity, field  # a battery's voltage, say
-            elif quantity and not meaning.guessed and meaning.role != "ignore":
-                plane = None if meaning.plane == "horizontal" else meaning.plane
-                said = Sensor(role=meaning.role, plane=plane)
-        if len(field) > 1000 or len(unit) > 40 or not (owner + field + unit).isprintable():
-            return None
-        name, own_unit = self._channels.split_label(field)
-        with suppress(InputError):
-            if name:
-                return self._channels.decide(
-                    field, name, unit or own_unit, said, owner, sensor=sensor
-                )
-        return None
-
-    def _claim(self, label: Label) -> Channel | None:
-        """A label's channel, under a name that no other label has led to."""
-        channel = self._meaning(label)
-        if channel is None or channel.role == "ignore":
-            return channel
-        written = label.text if label.field == VALUE or not label.owner else ""
-        sensor = self._names.claim(channel.sensor, label.text, parse_unit(channel.unit), written)
-        channel = channel if sensor == channel.sensor else self._decide(label, sensor)
-        if channel and channel.role != "ignore":
-            self._described[channel.sensor] = Sensor(
-                role=channel.role,
-                plane=channel.plane,
-                level=channel.level,
-                role_basis=channel.role_basis,
-                plane_basis=channel.plane_basis,
-            )
-        return channel
 
     def _report_clashes(self, samples: Samples, stats: ReadStats) -> None:
         """Set aside a value that another replaces: series that nothing tells apart do that."""

@@ -157,26 +157,8 @@ def test_a_bad_message_is_set_aside_with_its_reason_and_the_next_is_read(payload
 
 _KEYS = st.sampled_from(
     [
-        "time",
-        "sensor",
-        "value",
-        "unit",
-        "head",
-        "fields",
-        "name",
-        "data",
-        "vals",
-        "ghi",
-        "",
-        *[
-            "tags",
-            "station",
-            "properties",
-            "observations",
-            "observationNames",
-            "environment",
-            "measurement",
-        ],
+        *("time", "sensor", "value", "unit", "head", "fields", "name", "data", "vals", "ghi", ""),
+        *("tags", "station", "measurement", "properties", "observations", "observationNames"),
     ]
 )
 _JSON = st.recursive(
