@@ -13,8 +13,6 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from paho.mqtt.client import CallbackAPIVersion, Client
-
 from support.broker import HOST, Broker
 from support.messages import NOON_S
 from support.sinks import eventually, supervised
@@ -72,6 +70,12 @@ def link(port, delay_s=0, answer_to_mqtt_5=None):
                 connection.close()
 
 
+def _publish_packet(number):
+    payload = json.dumps({"time": NOON_S + number, "ghi": 1}).encode()
+    body = b"\0\5plant" + (number % 65_535 + 1).to_bytes(2, "big") + payload
+    return bytes([0x32, len(body)]) + body
+
+
 def stored_of(count, rate, answer_to_mqtt_5):
     """How many of `count` messages, at `rate` a second, pass a default mosquitto and 40 ms."""
     stamps = set()
@@ -86,17 +90,19 @@ def stored_of(count, rate, answer_to_mqtt_5):
         supervised(sink, Path(folder), broker.keys("plant", port=port)) as supervisor,
     ):
         eventually(lambda: supervisor.status()[0].state == "running")
-        logger = Client(CallbackAPIVersion.VERSION2)
-        logger.max_inflight_messages = 0
-        logger.connect(HOST, broker.port)
-        logger.loop_start()
-        began = time.monotonic()
-        for number in range(count):
-            time.sleep(max(began + number / rate - time.monotonic(), 0))
-            sent = logger.publish("plant", json.dumps({"time": NOON_S + number, "ghi": 1}), 1)
-        sent.wait_for_publish(60)
-        reached = count / (time.monotonic() - began)
-        logger.disconnect()
+        # Packets made beforehand, as a client library could not keep the pace on a busy machine.
+        packets = [_publish_packet(number) for number in range(count)]
+        with socket.create_connection((HOST, broker.port)) as logger:
+            logger.sendall(b"\x10\x0c\0\4MQTT\4\2\0\0\0\0")  # CONNECT
+            _start(logger.makefile("rb").read, 4 + 4 * count)  # its acknowledgements
+            began, sent = time.monotonic(), 0
+            while sent < count:
+                time.sleep(0.002)
+                due = int((time.monotonic() - began) * rate)
+                logger.sendall(b"".join(packets[sent:due]))
+                sent = due
+            reached = count / (time.monotonic() - began)
+            eventually(lambda: broker.count("Received PUBLISH") == count or time.sleep(1))
         before = None
         while before != (before := len(stamps)):
             time.sleep(2)

@@ -126,6 +126,8 @@ class MessageReader:
         values: list[_Value] = []
         fresh: dict[Series, Label] = {}
         own, bad, number = ReadStats(), [], 0
+        decisions = self._channels.meaning.cache_info
+        decided = decisions().misses  # a field that is met for the first time costs the most
         try:
             records = records_of(message.payload, self._settings.ignore_tags)
             for number, record in enumerate(records, 1):
@@ -136,7 +138,7 @@ class MessageReader:
                     bad.append((number, reason, json.dumps(said)))
                 if len(bad) > _MOST_BAD_RECORDS:
                     raise PayloadError(f"message with over {_MOST_BAD_RECORDS:,} unusable records")
-                if len(fresh) + len(own.ignored) > MAX_FIELDS:
+                if max(len(fresh), decisions().misses - decided) > MAX_FIELDS:
                     raise PayloadError(f"message over the limit of {MAX_FIELDS:,} new series")
             if fresh and len(self._labels.given) + len(new) + len(fresh) > MAX_SENSORS:
                 raise PayloadError(f"new series past the limit of {MAX_SENSORS:,}")

@@ -1,5 +1,6 @@
 """Subscribing at an MQTT broker, with no message acknowledged before it is stored."""
 
+import hashlib
 import logging
 import os
 import socket
@@ -51,6 +52,7 @@ class MqttSource:
         self._close_reason = _HUNG_UP
         self._denied: dict[str, str] | None = None
         self._subscribed_at: float | None = None
+        self._last_large: bytes | None = None
 
     @cached_property
     def _session(self) -> BrokerSession:
@@ -152,7 +154,15 @@ class MqttSource:
                     "has kept an older subscription: set another client_id to be rid of it",
                     topic="stray topic",
                 )
+        # Reading a large message can outlast the keep-alive. The broker then misses its
+        # acknowledgement and sends it again, and to read it again would never end.
+        last, large = messages[-1], None
+        if len(last.payload) >= _MOST_BYTES:  # it ends its batch
+            large = hashlib.sha256(last.topic.encode() + last.payload).digest()
+            if last.repeated and large == self._last_large:
+                messages.pop()
         context.deliver(self._reader.read(messages, stats), stats)
+        self._last_large = large or self._last_large
         for _, number, qos in inbox:
             client.ack(number, qos)
         self._session.hear(heard)

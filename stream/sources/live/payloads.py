@@ -178,16 +178,17 @@ def _from_object(content: Any, ignored: Collection[str]) -> PayloadRecord | Payl
     rest = dict(content)
 
     def take(*keys: str) -> Any:
-        return next((rest.pop(spelled[key]) for key in keys if spelled.get(key) in rest), None)
+        key = next(filter(spelled.__contains__, keys), None)
+        return rest.pop(spelled[key], None) if key else None
 
     def take_tags(keys: tuple[str, ...], kinds: Any) -> dict[str, Any]:
-        found = (key for key in keys if key in spelled and spelled[key] in rest)
-        return {key: take(key) for key in found if isinstance(rest[spelled[key]], kinds)}
+        found = filter(spelled.__contains__, keys)
+        return {key: take(key) for key in found if isinstance(rest.get(spelled[key]), kinds)}
 
     stamp, unit = take(*_TIME_KEYS), take("unit", "units")
     for key in {"date", *_TIME_KEYS[:-1]} & set(spelled):
         rest.pop(spelled[key], None)
-    owner_key = next((key for key in _OWNER_KEYS if key in spelled), "")
+    owner_key = next(filter(spelled.__contains__, _OWNER_KEYS), "")
     owner = take(owner_key) if owner_key else None
     owner = str(owner)[:_LONGEST] if isinstance(owner, str | int) else ""
     listed = dict(_tags(take_tags(("tags",), dict).get("tags", {})))

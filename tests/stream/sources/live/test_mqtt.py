@@ -186,6 +186,27 @@ def test_five_million_empty_objects_are_refused_at_once_and_for_good(tmp_path):
     assert item.reason == "message over the limit of 1,000,000 objects and lists"
 
 
+def test_a_large_message_whose_acknowledgement_was_lost_is_not_read_again(tmp_path):
+    sink, rival = Sink(), []
+
+    def store_and_lose_the_connection(samples, stats):
+        sink(samples, stats)
+        if not rival:  # the broker drops a client when another takes its id
+            rival.append(socket.create_connection(("127.0.0.1", broker.port)))
+            rival[0].sendall(b"\x10\x0e\0\4MQTT\4\0\0\0\0\2me")
+            rival[0].recv(4)
+
+    with Broker(tmp_path) as broker:
+        keys = broker.keys("plant", client_id="me")
+        with supervised(store_and_lose_the_connection, tmp_path, keys) as supervisor:
+            running(supervisor)
+            broker.publish("plant", readings([1])[0] + " " * 2**20, *readings([2]))
+            eventually(lambda: broker.count("Received PUBACK from me") == 2)
+            assert supervisor.status()[0].restarts
+    rival[0].close()
+    assert sink.values("ghi").count(1) == 1
+
+
 def test_a_private_ca_needs_no_key_usage_under_python_3_13s_defaults(tmp_path, monkeypatch):
     def strict(*arguments, usual=ssl.create_default_context, **keys):
         tls = usual(*arguments, **keys)
