@@ -15,8 +15,10 @@ from pyarrow import flight as _flight
 
 from ..errors import InputError
 from ..site.site import Site
+from ..store.flushed import SOURCES
 from ..tables import TABLES
 from ..tabular.batches import BatchReader
+from ..tabular.repeated_hour import RepeatedHour
 from ..tabular.samples import ReadStats
 from .access import Address, Tls, refusal
 from .flight_proxy import FlightProxy
@@ -50,6 +52,7 @@ class FlightServer(flight.FlightServerBase):
         tls: Tls | None,
     ) -> None:
         self._pipeline, self._site = pipeline, site
+        self._repeated_hour = RepeatedHour(pipeline.store.path / SOURCES / "repeated-hour.jsonl")
         self._streams = threading.Semaphore(MAX_STREAMS)
         middleware = {"token": _TokenCheck(token, pipeline)} if token else None
         super().__init__("grpc://127.0.0.1:0", middleware=middleware)
@@ -78,6 +81,7 @@ class FlightServer(flight.FlightServerBase):
                 raise InputError("do_put takes the descriptor path 'samples' and no other")
             site, source = self._site(), f"Flight {self._proxy.peer(context.peer())}"
             batches = BatchReader(site, source)
+            batches.state.repeated_hour = self._repeated_hour
             answers = _Acknowledger(writer)
             try:
                 for batch in _batches(reader, lambda: self._proxy.refusal(context.peer())):

@@ -7,12 +7,12 @@ import pytest
 from polars.testing import assert_frame_equal
 from pyarrow import flight
 
-from heliostream.stream import read
+from heliostream.stream import Site, read
 from heliostream.stream.daemon import flight as server
 from heliostream.stream.tabular import batches
 from support.daemon import batch, inside
 from support.sinks import eventually
-from support.stores import NOON, cloudy, long
+from support.stores import NOON, SHORT, cloudy, long
 
 STAMP = pa.array([NOON], pa.timestamp("s", "UTC"))
 
@@ -177,3 +177,20 @@ def test_each_of_many_wide_loggers_has_its_columns_decided_once(tmp_path, monkey
         for writer, _ in streams:
             writer.close()
     assert len(decided) == 20
+
+
+def test_the_repeated_hour_goes_on_across_streams_and_a_restart(tmp_path):
+    def put(client, name, *clocks):
+        stamps = [f"2024-10-27 {clock}" for clock in clocks]
+        return client.put(pa.record_batch({"time": stamps, name: [0.0] * len(clocks)}))[0]
+
+    site = Site(timezone="Europe/Berlin", analysis=SHORT)
+    with inside(tmp_path, site) as client:
+        put(client, "a", "01:40", "02:00", "02:20")
+        put(client, "a", "02:40", "02:00")
+    with inside(tmp_path, site) as client:
+        put(client, "a", "02:20", "02:40")
+        (reason,) = put(client, "b", "02:20")["set_aside"]
+    assert "the hour that daylight saving repeats" in reason
+    stamps = read(tmp_path, "samples")["time"].dt.epoch("s").to_list()
+    assert stamps == [1_729_986_000 + 1200 * row for row in range(7)]  # from 23:40 UTC
