@@ -40,8 +40,14 @@ _ADVICE = {
 _BASELINE_DAYS = 30
 
 
-def judge(record: Record, causes: Sequence[Finding]) -> tuple[list[Finding], pl.DataFrame]:
-    """The changes of level that none of `causes` explains, and the table `health`."""
+def judge(
+    record: Record, causes: Sequence[Finding], slight: Sequence[Finding] = ()
+) -> tuple[list[Finding], pl.DataFrame]:
+    """The changes of level that none of `causes` explains, and the table `health`.
+
+    A `slight` finding explains no change, and is a sensor's state only if it has no other fault.
+    """
+    slight_of = {each.sensor: each for each in slight}
     cause_of = {name: each for each in causes for name in each.explains}
     cause_of |= {each.sensor: each for each in reversed(causes)}
     levels, dates = cache(partial(read_levels, record)), record.dates()
@@ -55,6 +61,8 @@ def judge(record: Record, causes: Sequence[Finding]) -> tuple[list[Finding], pl.
                 findings.append(finding := _finding(name, verdict, change, dates))
                 row.update(since=finding.since, size_pct=finding.size)
                 row.update(message=f"{finding.message} {finding.advice}")
+            elif fault := slight_of.get(name):
+                row.update(state=fault.kind, since=fault.since, message=fault.message)
             rows.append(row)
         for at in group[known]:
             name, own = record.names[at], levels("against_peers").ratios[at]

@@ -51,8 +51,8 @@ def day_summaries(prepared: PreparedDay) -> pl.DataFrame:
 def judge(record: Record) -> tuple[list[Finding], pl.DataFrame]:
     """The findings that stand on the record's last day, and the table `health`.
 
-    A finding that names a cause replaces a step, drift or soiling of the same sensor. A clock that
-    is minutes off also replaces what was judged by the sun's position.
+    A finding that names a cause replaces a step, drift or soiling of the same sensor. A clock does
+    so only if it is minutes off, and then also replaces what was judged by the sun's position.
     """
     found = [finding for check in CHECKS for finding in check.judge(record)]
     clocks = [each for each in found if each.kind == "clock" and abs(each.size) >= _SUN_MISPLACED_S]
@@ -60,8 +60,10 @@ def judge(record: Record) -> tuple[list[Finding], pl.DataFrame]:
     found = [
         each for each in found if each.kind not in _BY_THE_SUN or not mistimed & {each.sensor, None}
     ]
-    # A sensor that is misplaced on the map reads as it should.
-    changes, states = health.judge(record, [each for each in found if each.kind != "position"])
+    # A sensor that is misplaced on the map, or seconds late, has the level that it should.
+    slight = [each for each in found if each.kind == "clock" and abs(each.size) < _SUN_MISPLACED_S]
+    causes = [each for each in found if each.kind != "position" and each.kind != "clock"]
+    changes, states = health.judge(record, clocks + causes, slight)
     kinds = list(UNITS)
     order = sorted(found + changes, key=lambda each: (kinds.index(each.kind), each.sensor or ""))
     return order, states

@@ -127,12 +127,17 @@ def test_a_lone_sensor_shows_only_a_large_step_against_the_clear_sky(gain, words
         (["tilt"], ["tilt"]),
         (["position"], ["position", "step"]),
         (["tilt", "clock"], ["clock"]),
+        (["slight clock"], ["clock", "step"]),
     ],
 )
 def test_a_finding_that_names_a_cause_replaces_a_vaguer_one(monkeypatch, kinds, expected):
     ratios = network()
     ratios[2, 60:] *= 0.94
-    causes = [Finding("c", kind, 600, FIRST, "c.", "", Evidence("", "", "", ())) for kind in kinds]
+    sizes = {"slight clock": ("clock", 5)}
+    causes = [
+        Finding("c", *sizes.get(kind, (kind, 600)), FIRST, "c.", "", Evidence("", "", "", ()))
+        for kind in kinds
+    ]
     monkeypatch.setattr(registry, "CHECKS", [registry.Check(dict, lambda _: causes)])
     findings, states = registry.judge(record(against_peers=ratios))
     assert [each.kind for each in findings] == expected
