@@ -18,6 +18,7 @@ from ..serialization import jsonable
 from ..site.zones import ONE_DAY
 from ..store.reading import read
 from ..store.store import Store
+from ..store.strays import recorded_days
 from .smoothing import threshold_grid
 from .thresholds import RECENT_DAYS, ScaleSummary, scale_summary, thresholds
 
@@ -43,7 +44,7 @@ def standing_findings(store: Store, with_evidence: int) -> list[dict[str, Any]]:
 
 def latest(store: Store) -> dict[str, Any]:
     """For JSON: `findings`, `health`, `models`, and the last `date`, its `tests` and `forecast`."""
-    days = store.days("days")
+    days = recorded_days(store, "days")
     return jsonable(
         {
             "date": days[-1] if days else None,
@@ -101,8 +102,9 @@ def overview(store: Store, day: Date | None = None) -> Overview:
     if not known:
         raise InputError(f"{store.path} has no computed day yet")
     if day is None:
-        whole = (each for each in known[:-3:-1] if _of_day(store, "days", each)["complete"].any())
-        day = next(whole, known[-1])
+        last = (recorded_days(store, "days") or known)[:-3:-1]
+        whole = (each for each in last if _of_day(store, "days", each)["complete"].any())
+        day = next(whole, last[0])
     elif day not in known:
         raise InputError(f"{store.path} has no day {day}; its days are {known[0]} to {known[-1]}")
     over_days = scale_summary(

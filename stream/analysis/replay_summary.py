@@ -20,6 +20,7 @@ from ..sources.doubts import check_light
 from ..store.dated_site import site_on
 from ..store.reading import read_parts
 from ..store.store import Store
+from ..store.strays import end_before_strays, stray_warning
 from ..tabular.ordering import Change
 from ..tabular.samples import ReadStats, RoleDoubt, some_names
 from .cloud_regimes import stored_regimes
@@ -135,7 +136,10 @@ def summarise(
         measures.add(store, day)
     names = sorted(measures.names)
     first, last = store.parts("samples", days[0])[0], store.parts("samples", days[-1])[-1]
-    sensors = map(site_on(store, days[-1]).sensor, names)
+    last_day = min(days[-1], end_before_strays(store) or date.max)
+    if last_day < days[-1] and (warning := stray_warning(store)):
+        stats.warn(warning)
+    sensors = map(site_on(store, last_day).sensor, names)
     kinds = Counter(
         f"{sensor.plane} irradiance" if sensor.role == "irradiance" else str(sensor.role)
         for sensor in sensors
@@ -144,7 +148,7 @@ def summarise(
         (measures.smoothing / measures.windows).tolist() if measures.windows else [None] * 3
     )
     clouds = stored_regimes(store, days)
-    record = stored_record(store, days[-1])
+    record = stored_record(store, last_day)
     check_light(record.names, read_profiles(record), site_now(record)).tell(stats)
     return Summary(
         store=store.path,

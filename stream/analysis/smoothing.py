@@ -24,6 +24,7 @@ from ..site.site import Site
 from ..site.zones import day_bounds
 from ..store.dated_site import site_on
 from ..store.store import Store
+from ..store.strays import recorded_days
 from .thresholds import mean_over_days, thresholds
 
 RECENT_DAYS = 30
@@ -145,7 +146,8 @@ def smoothing(
     (('ghi_01', 'ghi_02', 'ghi_03'), True)
     """
     store = store if isinstance(store, Store) else Store(store)
-    dates = [day for day in store.days("samples") if (start or day) <= day < (end or date.max)]
+    dates = store.days("samples") if start else recorded_days(store, "samples")
+    dates = [day for day in dates if (start or day) <= day < (end or date.max)]
     dates = dates if start else dates[-RECENT_DAYS:]
     site = site_on(store, dates[-1] if dates else None)
     names = _chosen(store, site, [sensors] if isinstance(sensors, str) else sensors)

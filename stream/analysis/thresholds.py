@@ -15,6 +15,7 @@ from ..site.zones import ONE_DAY
 from ..store.dated_site import site_on
 from ..store.reading import read_parts
 from ..store.store import Store
+from ..store.strays import recorded_days
 
 CORRELATED = 0.5
 RECENT_DAYS = 90
@@ -85,7 +86,7 @@ def scale_summary(
     store: Store, *, days: Sequence[date] | None = None, sensors: Sequence[str] | None = None
 ) -> ScaleSummary:
     """Summarise some days of a store, by default its last 90, and all or some of its sensors."""
-    chosen = store.days("scales")[-RECENT_DAYS:] if days is None else sorted(days)
+    chosen = recorded_days(store, "scales")[-RECENT_DAYS:] if days is None else sorted(days)
     whole = {day: _complete_sensors(store, day) for day in chosen}
     complete = any(len(names) > 1 for names in whole.values())
     chosen = [day for day in chosen if len(whole[day]) > 1 or not complete]

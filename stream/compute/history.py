@@ -18,6 +18,7 @@ from ..models.registry import applicable_models
 from ..site.zones import day_of
 from ..store.dated_site import site_on
 from ..store.store import Store
+from ..store.strays import recorded_days
 
 _LONGEST_SILENCE_DAYS = 30
 
@@ -49,8 +50,8 @@ def _since_moved(store: Store, series: DailySeries) -> np.ndarray:
 
 
 def _record(store: Store, series: DailySeries) -> Record:
-    """The store's record. A stray stamp, long after the last complete day, does not end it."""
-    days, count = store.days("days"), series.ratio.shape[1]
+    """The store's record. Incomplete days long after the last complete one do not end it."""
+    days, count = recorded_days(store, "days"), series.ratio.shape[1]
     last = series.first + timedelta(count - 1) if count else days[-1]
     for day in days:
         last = day if 0 < (day - last).days <= _LONGEST_SILENCE_DAYS else last

@@ -12,6 +12,7 @@ from ..engine.plan import FOREVER, affected_rows, merge_ranges
 from ..site.zones import day_bounds, days_between
 from ..store.stale import Work
 from ..store.store import ALL_TIME
+from ..store.strays import recorded_days
 from ..store.writer import StoreWriter
 from ..tables import DAY_TABLES, HISTORY_TABLES, STEP_TABLES
 from .history import history_tables
@@ -119,7 +120,7 @@ def refresh_history(store: StoreWriter) -> bool:
     with store.stale.claim(take) as work:
         if not work.history:
             return False
-        if days := store.days("days"):
+        if days := recorded_days(store, "days"):
             staged = StagedParts(days[-1], store.work, {table: [] for table in HISTORY_TABLES})
             for table, frame in history_tables(store).items():
                 staged.add(table, frame)

@@ -13,6 +13,7 @@ from ..compute.refresh import refresh_days, refresh_history
 from ..compute.roles import check_roles
 from ..site.zones import day_of
 from ..store.compaction import compact, expire
+from ..store.strays import end_before_strays
 from ..store.writer import StoreWriter
 from ..system import release_memory
 from ..tables import STEP_TABLES
@@ -159,7 +160,8 @@ class DailyWorker:
         today = min([day_of(present_us, store.zone), *store.stale.outstanding().days])
         if today == self._today:
             return False
-        for table, day in expire(store, today):
+        # A stray stamp can carry the data's clock with it, and what is deleted stays deleted.
+        for table, day in expire(store, min(today, end_before_strays(store) or today)):
             _log.info("deleted by retention", extra={"table": table, "date": day})
         self._today = today
         return True

@@ -9,6 +9,7 @@ from datetime import date
 from ..errors import InputError
 from ..site.zones import ONE_DAY
 from ..store.repair import mend_ingestion, mend_partition, reread_followed_files
+from ..store.strays import recorded_days
 from ..store.verification import Damage, PartitionCheck, check_partition, check_partitions
 from ..store.writer import StoreWriter
 from ..tables import TABLES
@@ -36,7 +37,7 @@ class ScrubWorker:
         Missing samples of the last two days are written off, or no live row could be computed.
         """
         store = self._store
-        recent = max(store.days("samples"), default=date.max) - ONE_DAY
+        recent = max(recorded_days(store, "samples"), default=date.max) - ONE_DAY
         lost = []
         for found in check_partitions(store, read=False):
             if found.table == "samples" and found.day >= recent:

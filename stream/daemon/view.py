@@ -17,6 +17,7 @@ from ..site.sensor import Sensor
 from ..site.site import Site
 from ..site.zones import SECOND_US
 from ..store.store import Store
+from ..store.strays import recorded_days
 from ..tabular.samples import Samples
 from .ring_buffer import RingBuffer
 
@@ -139,10 +140,11 @@ class LiveView:
         return true
 
     def _stored_clock(self, at: float) -> int | None:
-        """Set the clock by the last stored part, passing over those in the future if it can."""
+        """Set the clock by the last stored part, passing over stray and future ones if it can."""
         store = self._store
+        days = recorded_days(store, "samples")
         for end_us in (time.time_ns() // 1000 + _AHEAD_US, 2**62):
-            for day in reversed(store.days("samples", end_us=end_us)):
+            for day in reversed(days):
                 with store.opened("samples", day, end_us=end_us) as parts:
                     if parts:
                         samples = parts[-1].samples().between(0, end_us)

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ..store.store import Store
+from ..store.strays import recorded_days
 
 _READ = ["sensor", "complete", "mean", "insolation_wh_m2", "energy_wh", "network_ratio"]
 _SCHEMA = {"date": pl.Date, "sensor": pl.String, "mean": pl.Float64, "network_ratio": pl.Float64}
@@ -44,7 +45,7 @@ def complete_days(store: Store, days: Iterable[date]) -> pl.DataFrame:
 
 def read_daily_series(store: Store, most_days: int) -> DailySeries:
     """The `most_days` calendar days that end on the store's last complete day."""
-    names, days = store.names, store.days("days")
+    names, days = store.names, recorded_days(store, "days")
     last = next((day for day in reversed(days) if len(complete_days(store, [day]))), None)
     if last is None:
         return DailySeries(names, date.min, *np.empty((2, len(names), 0)))

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..store.store import ALL_TIME, Store
+from ..store.strays import recorded_days
 
 FEWEST_DAYS = {"cointegration": 30, "degradation": 30, "weather": 2, "soiling": 2}
 # These two read `minutes`, which would grow without bound.
@@ -36,14 +37,14 @@ class ModelJob:
 
     def shortfall(self, store: Store) -> str | None:
         """A sentence if the store has too few days to try."""
-        days, fewest = len(store.days("days")), FEWEST_DAYS[self.model]
+        days, fewest = len(recorded_days(store, "days")), FEWEST_DAYS[self.model]
         return f"It needs {fewest} days, and the store has {days}." if days < fewest else None
 
     def fit(self, store: Store) -> Any:
         """The result of the model's own function, such as a `Degradation`; else `InputError`."""
         if shortfall := self.shortfall(store):
             raise InputError(shortfall)
-        days = store.days("days")
+        days = recorded_days(store, "days")
         if self.model == "cointegration":
             from .cointegration.fit import fit_cointegration
 

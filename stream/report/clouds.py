@@ -10,6 +10,7 @@ from ..analysis.cloud_regimes import Regime, cloud_regimes, stored_regimes
 from ..engine.pairs import choose_pairs, positions_m
 from ..formatting import duration
 from ..store.dated_site import site_on
+from ..store.strays import recorded_days
 from .blocks import Block, Chart, Choice, Choices, Needs, Section, Spec, Tile, Variant
 from .closeup import Closeup
 from .downsampling import packed
@@ -169,7 +170,7 @@ class CloudCharts:
     def _headline(self, skill: list[str]) -> tuple[list[str], list[Tile]]:
         if not self._moving:
             return skill, []
-        days = self._scope.store.days("motion")
+        days = recorded_days(self._scope.store, "motion")
         clouds = stored_regimes(self._scope.store, days)
         span = f"on {days[0]}" if len(days) == 1 else f"over {len(days):,} days"
         tile = Tile("Cloud motion", "varied", "", f"no typical one {span}")

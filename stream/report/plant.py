@@ -11,6 +11,7 @@ from ..analysis.plant.study import plant
 from ..errors import InputError
 from ..formatting import duration
 from ..store.store import Store
+from ..store.strays import recorded_days
 from .blocks import Block, Chart, Needs, Section, Spec, Text, Tile
 from .downsampling import packed, thinned
 from .page import destination, write_page
@@ -69,7 +70,9 @@ def plant_sections(store: Store) -> list[Section]:
     if store.site.plant is None:
         return []
     try:
-        result = plant(store, start=min(store.days("samples")[-_RECENT_DAYS:], default=None))
+        result = plant(
+            store, start=min(recorded_days(store, "samples")[-_RECENT_DAYS:], default=None)
+        )
     except InputError as error:
         return [Section("plant", _TITLE, [Needs("The plant", f"cannot be estimated: {error}.")])]
     blocks = [Text(f"{result.description()}."), *_blocks(result)]

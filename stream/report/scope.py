@@ -10,10 +10,11 @@ import polars as pl
 
 from ..engine.pairs import groups
 from ..errors import InputError
-from ..site.zones import day_bounds, offset_name
+from ..site.zones import ONE_DAY, day_bounds, offset_name
 from ..store.dated_site import site_on
 from ..store.reading import read
 from ..store.store import Store
+from ..store.strays import end_before_strays, recorded_days
 from .blocks import Choice
 
 MOST_DAYS = 40
@@ -59,12 +60,14 @@ def scope_of(store: Store, day: datetime.date | None) -> Scope:
     network = tuple(alike[0] if alike else ())
     sensors = evenly(network, MOST_SENSORS)
     sensors += evenly([name for group in alike[1:] for name in group], MOST_SENSORS - len(sensors))
-    days = read(store, "days")
+    last = end_before_strays(store)
+    days = read(store, "days", end=last and last + ONE_DAY)
     by_day = _by_day(days, network)
     sampled = sampled_days(store)
     if day is not None and day not in sampled:
+        few = "only stray" if last and day > last and store.parts("samples", day) else "no"
         span = f"; its days are {sampled[0]} to {sampled[-1]}" if sampled else ""
-        raise InputError(f"{store.path} has no samples on {day}{span}")
+        raise InputError(f"{store.path} has {few} samples on {day}{span}")
     ranked = by_day.filter(pl.col("date").is_in(sampled)).drop_nulls("cv_p50")
     ranked = ranked.filter(pl.col("complete") == pl.col("complete").max()).sort("cv_p50", "date")
     notable = [*ranked["date"].tail(1), *ranked["date"].head(1)]
@@ -77,7 +80,7 @@ def scope_of(store: Store, day: datetime.date | None) -> Scope:
 
 def sampled_days(store: Store) -> list[datetime.date]:
     """The days with samples, less a last one that has only the midnight that closes the record."""
-    days = store.days("samples")
+    days = recorded_days(store, "samples")
     if len(days) > 1 and not store.parts("days", days[-1]):
         midnight_us = day_bounds(days[-1], store.zone)[0]
         if all(part.end_us == midnight_us + 1 for part in store.parts("samples", days[-1])):

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..formatting import duration, number
 from ..site.zones import ONE_DAY
 from ..store.reading import read, read_parts
+from ..store.strays import recorded_days
 from .blocks import Block, Chart, Needs, Section, Tile
 from .downsampling import peak_rows
 from .plots import (
@@ -57,7 +58,7 @@ def smoothing_section(scope: Scope, summary: ScaleSummary) -> Section:
 
 def _recent(scope: Scope, names: list[str]) -> Smoothing | None:
     """Over the last days, without the sensors that were mostly silent then."""
-    start = scope.store.days("samples")[-_RECENT_DAYS:][0]
+    start = recorded_days(scope.store, "samples")[-_RECENT_DAYS:][0]
     if len(scope.days):
         recent = scope.days.filter(pl.col("date") >= start, pl.col("sensor").is_in(names))
         slots = pl.col("valid_slots")

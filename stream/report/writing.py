@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..sources.text.lines import find_encoding
 from ..store import stale
 from ..store.store import Store
+from ..store.strays import recorded_days, stray_warning
 from .closeup import load_day
 from .clouds import CloudCharts
 from .correlation import correlation_section
@@ -90,7 +91,7 @@ def write_report(
 
 def _subtitle(scope: Scope) -> str:
     store = scope.store
-    days = sorted({*sampled_days(store), *store.days("days")})
+    days = sorted({*sampled_days(store), *recorded_days(store, "days")})
     if not days:
         raise InputError(f"{store.path} has no samples yet, so there is nothing to report")
     facts = [
@@ -115,6 +116,8 @@ def _about(store: Store) -> list[str]:
         except UnicodeError:
             raise InputError(f"{file} is not UTF-8 text: save it as that") from None
         paragraphs = [" ".join(each.split()) for each in re.split(r"\n\s*\n", text) if each.strip()]
+    if warning := stray_warning(store):
+        paragraphs.append(f"The report leaves out stray days: {warning}.")
     if (store.path / stale.FILE).exists():
         paragraphs.append(
             "Some samples had yet to be computed when this was written, so the daily figures may "
