@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,20 @@ import polars as pl
 from ...kernels.moving import rolling_cv
 from ..engine.grid import UNSET
 from ..engine.pairs import groups, positions_m
+from ..site.history import NEVER_US
 from ..site.site import Site
 from ..site.zones import SECOND_US, to_datetime
 from .live_forecast import Outlook
 from .view import Snapshot
 
+RETIRED_S = 7 * 86_400
+OFF_DUTY = ("retired", "excluded")  # the states in which no sample is expected
+
 _LEAST_PATIENCE_S = 10.0
 _SPACINGS = 3
 _AHEAD_S = 60.0
 _DESCRIPTION = dict(role=pl.String, plane=pl.String, latitude=pl.Float64, longitude=pl.Float64)
-_STATES = pl.Series(["impossible", "ahead", "silent", "late", "ok"])
+_STATES = pl.Series([*OFF_DUTY, "impossible", "ahead", "silent", "late", "ok"])
 
 
 class _SensorList:
@@ -35,6 +39,8 @@ class _SensorList:
         xy_m = positions_m(names, site).reshape(-1, 2)
         for group in self.groups:
             self.lit[group] = True
+        spans = [(row, *span) for row, name in enumerate(names) for span in site.excluded(name)]
+        self.exclusions = np.array(spans, np.int64).reshape(-1, 3)  # row, start and end
         sensors = [site.sensor(name) for name in names]
         columns = {key: [getattr(sensor, key) for sensor in sensors] for key in _DESCRIPTION}
         self.frame = pl.DataFrame({"sensor": names} | columns, {"sensor": pl.String} | _DESCRIPTION)
@@ -65,7 +71,7 @@ class Latest:
         rows = rows[view.sensors["time_us"][rows] != UNSET]
         own = view.sensors[rows]
         found = view.ring.trailing(rows, own["head"].copy(), plan.scales if means else ())
-        age_s, state = self._ages(view, own)
+        age_s, state = self._ages(view, rows)
         found[age_s > plan.window * plan.period_s] = np.nan
         mean, std = found[:, 0], found[:, 1]
         lit = listing.lit[rows] & (mean > plan.min_mean)
@@ -83,6 +89,28 @@ class Latest:
             *([_reals("means", found[:, 2:])] if means and plan.scales else []),
         ]
         return listing.frame[rows].hstack(columns)
+
+    def states(self, view: Snapshot) -> dict[str, str]:
+        """The column `state` of `sensors` alone, which takes far less work."""
+        rows = np.flatnonzero(view.sensors["time_us"] != UNSET)
+        states = _STATES.gather(self._ages(view, rows)[1])
+        return {view.names[row]: state for row, state in zip(rows, states, strict=True)}
+
+    def retired(self, view: Snapshot, verdicts: Mapping[str, Any]) -> set[str]:
+        """The retired sensors, with those of the daily `verdicts` that the view does not hold.
+
+        After a start it holds only the sensors that were sending.
+        """
+        states, now_us = self.states(view), view.now_us or 0
+        retired = {name for name, state in states.items() if state == "retired"}
+        long_ago = to_datetime(now_us - (RETIRED_S + 86_400) * SECOND_US).date().isoformat()
+        for row in (*verdicts["findings"], *verdicts["health"]):
+            if (name := row["sensor"]) and name not in states:
+                spans = view.site.excluded(name)
+                declared = any(start <= now_us and end == NEVER_US for start, end in spans)
+                if declared or (row.get("last_day") or long_ago) < long_ago:
+                    retired.add(name)
+        return retired
 
     def recent(self, view: Snapshot, chosen: Sequence[str], seconds: int) -> dict[str, Any]:
         """The slots up to the data's clock: of the network, and of some sensors."""
@@ -119,19 +147,25 @@ class Latest:
                 known = self._listing = _SensorList(view.site, view.names)
             return known
 
-    def _ages(self, view: Snapshot, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _ages(self, view: Snapshot, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each sensor's age in seconds, which grows while no data comes, and its state."""
-        now, plan = time.monotonic(), view.ring.plan
+        now, plan, own = time.monotonic(), view.ring.plan, view.sensors[rows]
         behind_s = ((view.now_us or 0) - own["time_us"]) / SECOND_US
         age_s = np.maximum(behind_s + min(now - view.moved_at, 1e9), 0.0)
         spacing_s = np.maximum(own["spacing_us"] / SECOND_US, plan.period_s)
         least_s = max(_LEAST_PATIENCE_S, self._allowance_s, plan.hold * plan.period_s)
         patience_s = np.maximum(_SPACINGS * spacing_s, least_s)
         overdue = age_s > patience_s
+        silent = overdue & (now - own["heard_at"] > patience_s)
+        row, start_us, end_us = self._listing_of(view).exclusions.T
+        standing = (start_us <= (view.now_us or 0)) & ((view.now_us or 0) < end_us)
         conditions = [
+            # By the data's clock, which stands still in an outage of the whole site.
+            (silent & (behind_s > RETIRED_S)) | np.isin(rows, row[standing & (end_us == NEVER_US)]),
+            np.isin(rows, row[standing]),
             np.isnan(own["value"]) & ~overdue,
             -behind_s > np.maximum(patience_s, _AHEAD_S),
-            overdue & (now - own["heard_at"] > patience_s),
+            silent,
             overdue,
         ]
         return age_s, np.select(conditions, range(len(conditions)), len(conditions))

@@ -10,6 +10,11 @@ from typing import Any
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
+def facts_of(record: logging.LogRecord) -> dict[str, Any]:
+    """What was passed as `extra`."""
+    return {key: value for key, value in vars(record).items() if key not in _STANDARD}
+
+
 class LogFormatter(logging.Formatter):
     """A line for each event: a JSON object, or for a terminal the same as ``key=value``."""
 
@@ -23,7 +28,7 @@ class LogFormatter(logging.Formatter):
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
             "message": record.getMessage(),
-            **{key: value for key, value in vars(record).items() if key not in _STANDARD},
+            **facts_of(record),
         }
         if record.exc_info:
             facts["trace"] = self.formatException(record.exc_info)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, tzinfo
 from typing import Any
 
+import polars as pl
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
@@ -12,8 +13,12 @@ from prometheus_client.registry import Collector
 from ..checks.health import FAULTS
 from ..site.zones import SECOND_US, day_bounds
 from ..sources.live.source import SourceStatus
+from .latest import OFF_DUTY
 from .pipeline import Pipeline
+from .view import Snapshot
+from .watch import disk_room
 
+_Rows = list[dict[str, Any]]
 _COUNTERS = {
     "taken": ("samples_taken", "Samples acknowledged."),
     "stored": ("samples_stored", "Samples new to the store."),
@@ -49,17 +54,22 @@ class _DaemonCollector(Collector):
         for key, (name, meaning) in _COUNTERS.items():
             yield CounterMetricFamily(f"heliostream_{name}", meaning, counts[key])
         yield from self._progress()
+        view, verdicts = self._pipeline.view.snapshot(), self._pipeline.daily_worker.verdicts
         if self._pipeline.recovered.is_set():
-            yield from self._sensors()
-        yield from self._findings()
-        yield from self._health()
+            yield from self._sensors(view)
+        retired = self._pipeline.latest.retired(view, verdicts)
+        for table, figures in (("findings", self._findings), ("health", self._health)):
+            yield from figures([row for row in verdicts[table] if row["sensor"] not in retired])
         yield from self._source_states()
 
     def _progress(self) -> Iterator[Metric]:
         pipeline = self._pipeline
         watermark_us, finished_us = pipeline.view.watermark_us, pipeline.step_worker.finished_us
         now_s = watermark_us and watermark_us / SECOND_US + pipeline.view.allowance_s
+        disk = disk_room(pipeline.store.path)
         figures = {
+            "disk_free_bytes": ("The room left on the store's disk.", disk and disk.free_bytes),
+            "disk_size_bytes": ("The size of the store's disk.", disk and disk.total_bytes),
             "ready": ("1 while /healthz answers 200.", pipeline.status == "ok"),
             "queue_samples": ("Samples journalled and not yet stored.", pipeline.inbox.weight),
             "journal_bytes": ("The journal's size.", pipeline.inbox.journal.size_bytes),
@@ -78,16 +88,22 @@ class _DaemonCollector(Collector):
         failing = [(name, name in problems) for name in dict.fromkeys(parts)]
         yield _gauge("failing", "1 while a part fails; the log says why.", ["part"], failing)
 
-    def _sensors(self) -> Iterator[Metric]:
-        sensors = self._pipeline.latest.sensors(self._pipeline.view.snapshot())
+    def _sensors(self, view: Snapshot) -> Iterator[Metric]:
+        sensors = self._pipeline.latest.sensors(view)
+        states = sensors.select("sensor", "state", pl.lit(1)).iter_rows()
+        yield _gauge("sensor_state", "1 for a sensor's live state.", ["sensor", "state"], states)
+        light = sensors.filter(role="irradiance", state="ok").select("sensor", "plane", "value")
+        name, meaning = "irradiance_watts_per_square_meter", "A pyranometer's fresh value."
+        yield _gauge(name, meaning, ["sensor", "plane"], light.iter_rows())
+        sensors = sensors.filter(~pl.col("state").is_in(OFF_DUTY))
         for column, name, meaning in (
             ("age_s", "sensor_age_seconds", "The age of a sensor's latest sample."),
             ("cv", "sensor_cv", "A sensor's coefficient of variation over the window."),
         ):
             yield _gauge(name, meaning, ["sensor"], sensors.select("sensor", column).iter_rows())
 
-    def _findings(self) -> Iterator[Metric]:
-        rows, zone = self._pipeline.daily_worker.verdicts["findings"], self._pipeline.store.zone
+    def _findings(self, rows: _Rows) -> Iterator[Metric]:
+        zone = self._pipeline.store.zone
         yield _gauge("findings", "How many faults stand.", (), [(len(rows),)])
         meaning = "The size of a fault that stands. A fault of the whole site has no sensor."
         sizes = [(row["sensor"] or "", row["kind"], row["unit"], row["size"]) for row in rows]
@@ -96,8 +112,8 @@ class _DaemonCollector(Collector):
         starts = [(row["sensor"] or "", row["kind"], _start_s(row["since"], zone)) for row in rows]
         yield _gauge("finding_since_timestamp_seconds", meaning, ["sensor", "kind"], starts)
 
-    def _health(self) -> Iterator[Metric]:
-        rows, zone = self._pipeline.daily_worker.verdicts["health"], self._pipeline.store.zone
+    def _health(self, rows: _Rows) -> Iterator[Metric]:
+        zone = self._pipeline.store.zone
         faulty = [row for row in rows if row["state"] in FAULTS]
         meaning = "1 for the state in which the daily stage found a sensor."
         states = [(row["sensor"], row["state"], 1) for row in rows]

@@ -1,4 +1,4 @@
-"""HTTP: health, metrics, the latest values and the live page."""
+"""HTTP: health, metrics, the latest values, the events and the live page."""
 
 import json
 import time
@@ -14,16 +14,19 @@ from ..serialization import to_json
 from ..site.zones import SECOND_US, parse_zone, to_datetime
 from ..sources.live.source import SourceStatus
 from .access import Address, Tls, is_loopback, refusal
+from .answers import HEADERS, chosen_sensors, error_answer, json_answer
+from .events import EventFeed
+from .health import Worker
 from .listener import Listener, cause_of, connection_log
 from .metrics import registry_of
 from .page.routes import add_page, is_page
 from .pipeline import Pipeline
 from .ring_buffer import RECENT_S
+from .store_routes import StoreRoutes
+from .watch import Watch, disk_room
 
-MAX_RECENT_SENSORS = 32
 MAX_CONNECTIONS = 512
 
-_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -49,7 +52,12 @@ class WebServer:
         app.router.add_get("/metrics", self._off_loop(self._metrics))
         app.router.add_get("/api/latest", self._off_loop(self._latest))
         app.router.add_get("/api/recent", self._off_loop(self._recent))
+        app.router.add_get("/api/events", self._off_loop(self._events))
         add_page(app)
+        self._store_routes, self._feed = StoreRoutes(pipeline, app), EventFeed()
+        self._feed.attach(pipeline.monitor.problems)
+        self._watch = Worker("watch", Watch(pipeline).step, pipeline.monitor)
+        self._watch.start()
         self._runner = web.AppRunner(
             app, access_log=None, logger=connection_log, shutdown_timeout=0.5, keepalive_timeout=120
         )
@@ -69,8 +77,11 @@ class WebServer:
 
     def stop(self) -> None:
         """Close the port and every connection."""
+        self._watch.stop()
+        self._feed.detach()
         self._listener.call(self._runner.cleanup())
         self._listener.stop()
+        self._store_routes.stop()
         self._pool.shutdown(wait=False, cancel_futures=True)
 
     @web.middleware
@@ -87,27 +98,31 @@ class WebServer:
             # Else a web page could read the daemon by pointing its own name at 127.0.0.1.
             host = request.headers.get("Host", "localhost")
             if not is_loopback(host if host.endswith("]") else host.rsplit(":", 1)[0]):
-                return _error(403, "without a token this daemon answers only to localhost")
-        elif request.path not in ("/healthz", "/readyz") and not is_page(request.path):  # noqa: SIM102
+                return error_answer(403, "without a token this daemon answers only to localhost")
+        elif self._needs_token(request):  # noqa: SIM102
             if cause := refusal(request.headers.get("Authorization"), self._token):
                 self._pipeline.monitor.count(unauthorised=1)
-                response = _error(401, cause)
+                response = error_answer(401, cause)
                 response.headers["WWW-Authenticate"] = "Bearer"
                 return response
         return await handler(request)
+
+    def _needs_token(self, request: web.Request) -> bool:
+        is_open = request.path in ("/healthz", "/readyz") or is_page(request.path)
+        return not (is_open or self._store_routes.admits(request))
 
     def _off_loop(self, answer: Callable[[web.Request], web.Response]) -> _Handler:
         async def handle(request: web.Request) -> web.Response:
             try:
                 return await self._loop.run_in_executor(self._pool, answer, request)
             except InputError as error:
-                return _error(400, str(error))
+                return error_answer(400, str(error))
 
         return handle
 
     async def _healthz(self, _request: web.Request) -> web.Response:
         status = self._pipeline.status
-        return _json(json.dumps({"status": status}), 200 if status == "ok" else 503)
+        return json_answer(json.dumps({"status": status}), 200 if status == "ok" else 503)
 
     async def _readyz(self, _request: web.Request) -> web.Response:
         """It needs no token, so it names the parts that fail, and no cause or source."""
@@ -118,10 +133,10 @@ class WebServer:
         status = self._pipeline.status
         status = "failing" if failing and status == "ok" else status
         answer = json.dumps({"status": status, "failing": failing})
-        return _json(answer, 200 if status == "ok" else 503)
+        return json_answer(answer, 200 if status == "ok" else 503)
 
     def _metrics(self, _request: web.Request) -> web.Response:
-        headers = {**_HEADERS, "Content-Type": _PROMETHEUS}
+        headers = {**HEADERS, "Content-Type": _PROMETHEUS}
         return web.Response(body=generate_latest(self._registry), headers=headers)
 
     def _latest(self, request: web.Request) -> web.Response:
@@ -154,27 +169,21 @@ class WebServer:
             "ramps": outlook.ramps_at(chosen),
             **newest,
             "sources": self._sources(),
+            "disk": disk_room(pipeline.store.path),
         }
         # The large values are spliced in as text: `daily` is cached, and polars writes `sensors`.
         verdicts, known = pipeline.daily_worker.verdicts, self._verdicts
         if known[0] is not verdicts:
             known = self._verdicts = verdicts, to_json(verdicts, indent=None)
         text = to_json(head, indent=None)[:-1]
-        return _json(f'{text}, "daily": {known[1]}, "sensors": {sensors.write_json()}}}')
+        return json_answer(f'{text}, "daily": {known[1]}, "sensors": {sensors.write_json()}}}')
+
+    def _events(self, _request: web.Request) -> web.Response:
+        return json_answer(to_json(self._feed.events(self._pipeline.store), indent=None))
 
     def _recent(self, request: web.Request) -> web.Response:
-        seconds, chosen = request.query.get("seconds", "600"), request.query.getall("sensor", [])
+        seconds, chosen = request.query.get("seconds", "600"), chosen_sensors(request)
         if not (seconds.isdecimal() and len(seconds) < 9 and 0 < int(seconds) <= RECENT_S):
             raise InputError(f"seconds must be a whole number from 1 to {RECENT_S}")
-        if len(chosen) > MAX_RECENT_SENSORS:
-            raise InputError(f"ask for at most {MAX_RECENT_SENSORS} sensors at a time")
         view = self._pipeline.view.snapshot()
-        return _json(json.dumps(self._pipeline.latest.recent(view, chosen, int(seconds))))
-
-
-def _json(text: str, status: int = 200) -> web.Response:
-    return web.Response(text=text, status=status, content_type="application/json", headers=_HEADERS)
-
-
-def _error(status: int, cause: str) -> web.Response:
-    return _json(json.dumps({"error": cause}), status)
+        return json_answer(json.dumps(self._pipeline.latest.recent(view, chosen, int(seconds))))

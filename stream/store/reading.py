@@ -66,7 +66,7 @@ def read(
             return pl.DataFrame(schema={"date": pl.Date})
         empty = pl.DataFrame(pa.Table.from_batches([], SCHEMAS[table]))
         return empty if columns is None else empty.select(columns)
-    return _in_order(pieces)
+    return sorted_rows(pieces)
 
 
 def read_parts(
@@ -93,7 +93,7 @@ def read_in_order(
 ) -> Iterator[pl.DataFrame]:
     """The rows of `read`, in its order, in pieces of a day at most."""
     for group in _overlapping_parts(store, table, start, end, sensors, None):
-        yield _in_order(list(group))
+        yield sorted_rows(list(group))
 
 
 def span_us(store: Store, start: Moment | None, end: Moment | None) -> tuple[int, int]:
@@ -104,7 +104,8 @@ def span_us(store: Store, start: Moment | None, end: Moment | None) -> tuple[int
     )
 
 
-def _in_order(pieces: list[pl.DataFrame]) -> pl.DataFrame:
+def sorted_rows(pieces: list[pl.DataFrame]) -> pl.DataFrame:
+    """Pieces of a table as one frame, in order of time and sensor."""
     frame = pl.concat(pieces, how="diagonal_relaxed")
     keys = [key for key in _KEYS if key in frame.columns]
     return frame.sort(keys, maintain_order=True) if keys else frame

@@ -3,7 +3,7 @@
 import { element, fixed, roundStep, shape, wallClock } from "./text.js";
 
 const MARGIN = { left: 40, right: 8, top: 8, bottom: 36 };
-const TIME_STEPS_S = [10, 30, 60, 120, 300, 600, 900, 1800, 3600];
+const TIME_STEPS_S = [10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600];
 
 export class Chart {
   /** `leastTop` keeps the night's noise from filling the chart. */
@@ -22,7 +22,7 @@ export class Chart {
   /**
    * `lines` are {name, style, values, forecast: [[seconds ahead, value, low, high]]}, `band` is
    * {name, low, high}, with a value or null for each slot from `startS`. The axis runs from
-   * `spanS` before `endS` to `aheadS` after it.
+   * `spanS` before `endS` to `aheadS` after it. With `pointOnly` the legend has no latest value.
    */
   draw(data) {
     const { svg } = this;
@@ -98,9 +98,10 @@ export class Chart {
     const timeS = startS + pointed * periodS;
     for (const key of ["x1", "x2"]) this.cursor.setAttribute(key, pointing ? this.x(timeS) : -9);
     const at = (values) => (pointing ? values[pointed] : newest(values));
+    const read = (values) => (pointing || !this.data.pointOnly ? fixed(at(values), this.decimals) : "");
     const item = (style, name, ...value) => element("li", "", element("span", `key ${style}`), name, ...value);
     const items = lines.map(({ style, name, values }) =>
-      item(style, name, element("b", "", fixed(at(values), this.decimals))));
+      item(style, name, element("b", "", read(values))));
     if (band) items.splice(1, 0, item("band", band.name));
     if (lines.some((line) => line.forecast?.length > 1)) items.push(item("forecast", "Forecast, with its 90% band"));
     if (pointing) items.push(element("li", "", `at ${wallClock(timeS, offsetS).slice(11)}`));
@@ -116,7 +117,7 @@ function label(x, y, text, anchor) {
 }
 
 function timeAxis({ endS, spanS, aheadS, offsetS, zone }, x, perSecond, bottom, width) {
-  const step = TIME_STEPS_S.find((seconds) => seconds * perSecond >= (seconds < 60 ? 70 : 48)) ?? 3600;
+  const step = TIME_STEPS_S.find((seconds) => seconds * perSecond >= (seconds < 60 ? 70 : 48)) ?? 21600;
   const shapes = [label((MARGIN.left + width) / 2, bottom + 32, `Time (${zone})`, "middle")];
   const first = Math.ceil((endS - spanS + offsetS) / step) * step - offsetS;
   for (let timeS = first; timeS <= endS + aheadS; timeS += step) {

@@ -1,11 +1,9 @@
-// What the page says in words: the headline figures, the daily verdicts and the sources.
+// What the page says in words: the headline figures and the sources.
 
-import { arrow, changes, isFresh } from "./ramps.js";
-import { NONE, byId, counted, duration, element, fixed, setText, signed, whole } from "./text.js";
+import { arrow, changes, isFresh, isOffDuty } from "./ramps.js";
+import { NONE, byId, capital, counted, duration, element, fixed, grouped, list, setText, whole } from "./text.js";
 
 const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
-const MOST_LISTED = 6;
-const shown = new Map();
 
 export function drawTiles(latest, networkCv) {
   const { sensors, sources, network, motion } = latest;
@@ -43,7 +41,8 @@ export function drawTiles(latest, networkCv) {
 
   drawRamp(light, latest);
 
-  const states = grouped(sensors, (sensor) => sensor.state);
+  const expected = sensors.filter((sensor) => !isOffDuty(sensor));
+  const states = grouped(expected, (sensor) => sensor.state);
   const well = states.get("ok")?.length ?? 0;
   states.delete("ok");
   const failing = grouped(sources.filter((source) => source.error), (source) => source.state);
@@ -51,8 +50,10 @@ export function drawTiles(latest, networkCv) {
     ...[...states].map(([state, some]) => `${whole(some.length)} ${state}`),
     ...[...failing].map(([state, some]) => `${counted(some.length, "source")} ${state}`),
   ].join(", ");
-  tile("sensors", whole(well), `of ${whole(sensors.length)} ok`,
-    troubles || (well ? "All are reporting" : "None has reported yet"), Boolean(troubles));
+  const offDuty = [...grouped(sensors.filter(isOffDuty), (sensor) => sensor.state)];
+  const apart = offDuty.map(([state, some]) => `; ${whole(some.length)} ${state}`).join("");
+  tile("sensors", whole(well), `of ${whole(expected.length)} ok`,
+    (troubles || (well ? "All are reporting" : "None has reported yet")) + apart, Boolean(troubles));
 }
 
 /** The network's warning if it has one, as that is what a plant feels; else the soonest sensor's. */
@@ -81,52 +82,6 @@ function tile(name, figure, unit, note, warn = false) {
   setText(card.querySelector(".note"), note);
 }
 
-export function drawDaily({ date, health, models, tests, forecast = [] }) {
-  setText(byId("daily-title"), date ? `Daily verdicts, ${date}` : "Daily verdicts");
-  const findings = [...healthFindings(health), ...skillFindings(forecast)];
-  const relate = (title, rows, note) => {
-    const [{ y, x, verdict }] = rows;
-    const subject = rows.length > 1 ? counted(rows.length, "sensor") : y;
-    const against = x === "peers" ? " against peers" : x ? ` on ${x}` : "";
-    const tone = { cointegrated: "good", "not cointegrated": "warn" }[verdict] ?? "";
-    findings.push([`${title}: ${subject}${against}`, verdict, tone, rows.length > 1 ? names(rows, "y") : note]);
-  };
-  for (const rows of grouped(tests, (row) => [row.x, row.verdict].join()).values()) {
-    const [{ reason, rows: minutes, slope }] = rows;
-    const sloped = slope == null ? "" : `, with a slope of ${fixed(slope, Math.abs(slope) < 10 ? 3 : 1)}`;
-    relate("That day", rows, reason ? capital(reason) : `${counted(minutes, "minute")}${sloped}`);
-  }
-  for (const rows of grouped(models, (row) => [row.model, row.x, row.verdict].join()).values()) {
-    const [{ model, finding }] = rows;
-    relate(model === "cointegration" ? "Over the days" : capital(model), rows, finding);
-  }
-  const none = date ? "That day had too little data for a verdict." : "They come when the first day has closed.";
-  list("daily", findings.length ? findings : [["", "", "", none]]);
-}
-
-/** The sensors by state. One that has a fault has a date, and the fault is told at the top. */
-function healthFindings(health) {
-  return [...grouped(health, (row) => row.state)].map(([state, rows]) => {
-    const isFault = rows[0].since != null;
-    const note = isFault ? names(rows, "sensor") : `${rows.length > 1 ? "For example, " : ""}${rows[0].message}`;
-    return [`Health of ${counted(rows.length, "sensor")}`, state, state === "ok" ? "good" : isFault ? "bad" : "", note];
-  });
-}
-
-function skillFindings(forecast) {
-  if (!forecast.length) return [];
-  const better = forecast.filter(({ skill }) => skill > 0).length;
-  const [verdict, tone] = better === forecast.length ? ["beat persistence", "good"]
-    : [better ? "mixed" : "lost to persistence", "warn"];
-  const errors = forecast.map(({ horizon_s: seconds, skill }) =>
-    `${fixed(100 * Math.abs(skill))}% ${skill > 0 ? "less" : "more"} at ${seconds} s`);
-  const { horizon_s: longest, share, hits, misses, false_warnings: wrong } = forecast.at(-1);
-  const over = share < 1 ? `, over ${fixed(100 * share)}% of the lit time` : "";
-  const caught = hits + misses ? ` It warned of ${fixed(100 * hits / (hits + misses))}% of the ramps within ${longest} s.` : "";
-  const mistaken = hits + wrong ? ` ${fixed(100 * wrong / (hits + wrong))}% of its warnings were false.` : "";
-  return [["Forecast", verdict, tone, `Its error against assuming no change${over}: ${errors.join(", ")}.${caught}${mistaken}`]];
-}
-
 export function drawSources(sources) {
   byId("sources-card").hidden = !sources.length;
   list("sources", sources.map(({ name, state, error, samples, set_aside: aside }) => [
@@ -136,31 +91,3 @@ export function drawSources(sources) {
     [counted(samples, "sample") + (aside ? `, ${whole(aside)} set aside` : ""), error].filter(Boolean).join("; "),
   ]));
 }
-
-/** Findings are [title, badge, tone, note]. */
-function list(id, findings) {
-  const content = JSON.stringify(findings);
-  if (shown.get(id) === content) return;
-  shown.set(id, content);
-  byId(id).replaceChildren(...findings.map(([title, badge, tone, note]) => element(
-    "li", "",
-    element("div", "heading", element("span", "", title), badge ? element("span", `badge ${tone}`, badge) : ""),
-    element("p", "note", note ?? ""),
-  )));
-}
-
-function names(rows, key) {
-  const more = rows.length > MOST_LISTED ? ` and ${whole(rows.length - MOST_LISTED)} more` : "";
-  return rows.slice(0, MOST_LISTED).map((row) => row[key]).join(", ") + more;
-}
-
-function grouped(rows, keyOf) {
-  const groups = new Map();
-  for (const row of rows) {
-    if (!groups.has(keyOf(row))) groups.set(keyOf(row), []);
-    groups.get(keyOf(row)).push(row);
-  }
-  return groups;
-}
-
-const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

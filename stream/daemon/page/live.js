@@ -1,15 +1,19 @@
 // Asks the daemon once a second, and keeps the page true to what it last said.
 
 import { Chart, newest } from "./chart.js";
+import { DayChart } from "./day.js";
+import { drawDisk, drawEvents } from "./events.js";
 import { drawFaults } from "./faults.js";
-import { drawDaily, drawSources, drawTiles } from "./findings.js";
+import { drawSources, drawTiles } from "./findings.js";
 import { SiteMap } from "./site-map.js";
-import { attachRamps, changes, isFresh, path } from "./ramps.js";
+import { attachRamps, changes, isFresh, isOffDuty, path } from "./ramps.js";
 import { SensorTable } from "./sensors.js";
 import { byId, duration, setText, wallClock, zoneLabel } from "./text.js";
+import { drawDaily } from "./verdicts.js";
 
 const EVERY_MS = 1000;
 const PATIENCE_MS = 5000;
+const EVENTS_MS = 3000;
 const PRESENT_S = 30;
 const SLOW_S = 30;
 const NARROWEST_PX = 160;
@@ -20,6 +24,7 @@ const irradiance = new Chart(byId("irradiance"), byId("irradiance-legend"), { de
 const cv = new Chart(byId("cv"), byId("cv-legend"), { decimals: 3, leastTop: 0.05 });
 const siteMap = new SiteMap(byId("site-map"), pick);
 const table = new SensorTable(pick);
+const day = new DayChart(get);
 
 // A sensor's place here is its colour, which it keeps while others come and go.
 const picked = [null, null, null, null];
@@ -28,6 +33,8 @@ let spanByHand = false;
 let token = "";
 let latest = null;
 let recent = null;
+let events = [];
+let eventsAt = -Infinity;
 let heardAt = null;
 let wake = () => {};
 
@@ -49,11 +56,14 @@ function pickOne() {
   picked[0] = fullest?.sensor ?? picked[0] ?? light[0]?.sensor ?? null;
 }
 
-async function get(path) {
+async function get(path, patienceMs = PATIENCE_MS) {
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
-  const response = await fetch(path, { headers, cache: "no-store", signal: AbortSignal.timeout(PATIENCE_MS) });
+  const response = await fetch(path, { headers, cache: "no-store", signal: AbortSignal.timeout(patienceMs) });
   if (response.status === 401) throw new Refused();
-  if (!response.ok) throw new Error(`The daemon answers with status ${response.status}`);
+  if (!response.ok) {
+    const { error } = await response.json().catch(() => ({}));
+    throw new Error(`The daemon answers with status ${response.status}${error ? `: ${error}` : ""}`);
+  }
   return response.json();
 }
 
@@ -66,17 +76,27 @@ async function update() {
     const query = new URLSearchParams(picked.filter(Boolean).map((name) => ["sensor", name]));
     query.set("seconds", byId("span").value);
     recent = await get(`api/recent?${query}`);
+    if (performance.now() - eventsAt > EVENTS_MS) await updateEvents();
   } catch (error) {
     return lost(error);
   }
   heardAt = Date.now();
   byId("login").hidden = true;
   document.body.classList.remove("stale");
-  const quiet = latest.sensors.every(({ state }) => state === "silent");
+  const quiet = latest.sensors.every((sensor) => sensor.state === "silent" || isOffDuty(sensor));
   if (latest.status !== "ok") say(latest.status === "failing" ? "bad" : "warn", `Daemon ${latest.status}`);
   else say(quiet ? "warn" : "good", quiet ? "Waiting for samples" : "Live");
   alertWith(latest.problems.join("; "));
   draw();
+  day.update(latest, picked);
+}
+
+/** The link to the report is renewed with them, as it lasts only minutes. */
+async function updateEvents() {
+  events = await get("api/events");
+  Object.assign(byId("report"), { href: (await get("api/report-link")).link, hidden: false });
+  eventsAt = performance.now();
+  drawEvents(events, latest);
 }
 
 function lost(error) {
@@ -115,6 +135,7 @@ function draw() {
   drawFaults(latest.daily.findings);
   drawDaily(latest.daily);
   drawSources(latest.sources);
+  drawDisk(latest.disk);
 }
 
 function drawCharts() {
@@ -164,7 +185,11 @@ byId("span").addEventListener("change", () => {
   spanByHand = true;
   wake();
 });
-addEventListener("resize", draw);
+byId("events-trouble").addEventListener("change", () => latest && drawEvents(events, latest));
+addEventListener("resize", () => {
+  draw();
+  day.draw();
+});
 document.addEventListener("visibilitychange", () => wake());
 
 /** A browser may forbid storage; the token then lasts until the page is reloaded. */

@@ -1,5 +1,6 @@
 // The forecasts and ramp warnings of the daemon's answer, in the forms that the page draws.
 
+export const isOffDuty = ({ state }) => state === "retired" || state === "excluded";
 export const isFresh = (sensor) => sensor.state === "ok" && sensor.value != null;
 
 /** The forecast less the present value at each horizon, in W/m2, or null. */

@@ -1,6 +1,6 @@
 // The table of sensors: filtered, sorted and a page at a time, so that its size does not matter.
 
-import { arrow, changes } from "./ramps.js";
+import { arrow, changes, isOffDuty } from "./ramps.js";
 import { NONE, byId, duration, element, fixed, setText, signed, whole } from "./text.js";
 
 const PAGE_ROWS = 20;
@@ -9,6 +9,7 @@ const UNITS = {
   wind_speed: "m/s", wind_direction: "°", pm1: "µg/m³", pm2_5: "µg/m³",
 };
 const byName = new Intl.Collator("en", { numeric: true }).compare;
+const rank = (sensor) => (isOffDuty(sensor) ? 2 : Number(sensor.state === "ok"));
 
 export class SensorTable {
   constructor(onPick) {
@@ -60,7 +61,7 @@ export class SensorTable {
   #order(one, other) {
     const [key, sign] = [this.key, this.descending ? -1 : 1];
     if (key === "sensor") return sign * byName(one.sensor, other.sensor);
-    if (key === "state") return sign * ((one.state === "ok") - (other.state === "ok"));
+    if (key === "state") return sign * (rank(one) - rank(other));
     return (one[key] == null) - (other[key] == null) || sign * (one[key] - other[key]);
   }
 
@@ -90,7 +91,7 @@ function fill(row, sensor, line) {
   setText(button.firstChild, sensor.sensor);
   setText(button.lastChild, isLight && sensor.plane !== "horizontal" ? sensor.plane : "");
   setText(state.firstChild, sensor.state);
-  state.firstChild.className = `badge ${{ ok: "good", late: "warn" }[sensor.state] ?? "bad"}`;
+  state.firstChild.className = `badge ${{ ok: "good", late: "warn" }[sensor.state] ?? (isOffDuty(sensor) ? "" : "bad")}`;
   setText(value.firstChild, fixed(sensor.value, isLight || sensor.role === "power" ? 0 : 1));
   setText(value.lastChild, UNITS[sensor.role] ?? "");
   const warning = sensor.ramp?.sign * sensor.change > 0 ? `${arrow(sensor.ramp)} ` : "";

@@ -59,3 +59,28 @@ export function roundStep(least) {
   const power = 10 ** Math.floor(Math.log10(least));
   return power * [1, 2, 5, 10].find((factor) => factor * power >= least * 0.999);
 }
+
+const shown = new Map();
+
+/** Fills a list with [title, badge, tone, note] for each item, if they have changed. */
+export function list(id, items) {
+  const content = JSON.stringify(items);
+  if (shown.get(id) === content) return;
+  shown.set(id, content);
+  byId(id).replaceChildren(...items.map(([title, badge, tone, note]) => element(
+    "li", "",
+    element("div", "heading", element("span", "", title), badge ? element("span", `badge ${tone}`, badge) : ""),
+    element("p", "note", note ?? ""),
+  )));
+}
+
+export function grouped(rows, keyOf) {
+  const groups = new Map();
+  for (const row of rows) {
+    if (!groups.has(keyOf(row))) groups.set(keyOf(row), []);
+    groups.get(keyOf(row)).push(row);
+  }
+  return groups;
+}
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 from playwright.sync_api import expect
 
+from heliostream.stream import read
 from heliostream.stream.daemon.service import Daemon
 from heliostream.stream.simulate import Fault, Simulation
 from heliostream.stream.site.site import Site
@@ -119,6 +120,15 @@ def test_the_page_follows_a_served_process_through_its_token_and_a_kill(visit, t
             expect(page.locator("#irradiance-legend")).to_contain_text(f"{name}750")
         expect(page.locator("#site-map")).to_contain_text(AWKWARD[0])
         assert page.locator("body script, img").count() == 0
+        expect(page.locator("#events")).to_contain_text("The daemon has started")
+        expect(page.locator("#day-legend")).to_contain_text(AWKWARD[0])
+        with page.expect_popup() as opened:  # its link stands in for the token
+            page.click("#report")
+        report = opened.value
+        expect(report.locator("h1")).to_have_text("Irradiance report: store", timeout=300_000)
+        expect(report.locator(".plot svg").first).to_be_visible()
+        assert report.evaluate("origin") == "null"
+        report.close()
         assert not seen.overflows()
         assert not page.locator("#sensors td.number").evaluate_all(
             "cells => cells.filter(cell => cell.scrollWidth > cell.clientWidth).length"
@@ -161,12 +171,13 @@ def test_a_thousand_sensors_are_paged_with_the_overdue_one_first(visit, tmp_path
         assert not seen.errors
 
 
-def test_the_page_names_a_stepped_sensor_and_a_failing_source(visit, tmp_path):
+def test_the_page_shows_a_stepped_sensor_a_failing_source_and_earlier_days(visit, tmp_path):
     fault = Fault("ghi_02", datetime(2024, 6, 5, tzinfo=UTC), step=-0.1)
     sky = Simulation(sensors=4, period_s=600, cloud_cover=0, faults=(fault,))
     table = sky.table((NOON_S - 36 * 86_400) * SECOND, NOON_S * SECOND)
     source = {"type": "files", "name": AWKWARD[0], "paths": str(tmp_path / "*.dat")}
-    site = Site(**sky.site.model_dump(exclude_unset=True), sources=[source])
+    note = {"from": "2024-06-02", "note": AWKWARD[2]}
+    site = Site(**sky.site.model_dump(exclude_unset=True) | {"events": [note]}, sources=[source])
     with daemon(tmp_path, site) as running:
         light = table.drop_columns(["pv_power", "air_temperature"])
         running.submit(to_samples(light, site, ReadStats()), ReadStats())
@@ -177,7 +188,28 @@ def test_the_page_names_a_stepped_sensor_and_a_failing_source(visit, tmp_path):
         expect(page.locator("#daily-title")).to_have_text("Daily verdicts, 2024-06-19")
         expect(page.locator("#faults")).to_contain_text("ghi_02stepghi_02 stepped down")
         assert len(points(page, "#faults .points")) >= 30
-        expect(page.locator("#daily")).to_contain_text("Health of 3 sensorsok")
+        expect(page.locator("#daily")).to_contain_text("Health of 1 sensorfault: steppedghi_02")
+        expect(page.locator("#daily")).to_contain_text("Health of 3 sensorsno fault found")
+        assert not re.search("cointegrated|testable|stationary", page.inner_text("#daily"))
+        expect(page.locator("#events")).to_contain_text("ghi_02 stepped down")
+        expect(page.locator("#events")).to_contain_text(f"Source {AWKWARD[0]} is degraded")
+        expect(page.locator("#events")).to_contain_text(f"All sensors: noted ({AWKWARD[2]})")
+        page.check("#events-trouble")
+        expect(page.locator("#events")).not_to_contain_text("All sensors")
+        expect(page.locator("#disk")).to_contain_text(re.compile(r"\d [MGT]B free"))
+
+        expect(page.locator("#day-date")).to_have_value("2024-06-20")
+        expect(page.locator("#day-next")).to_be_disabled()
+        page.click("#day-previous")
+        expect(page.locator("#day-date")).to_have_value("2024-06-19")
+        day = read(running.pipeline.store, "samples", start="2024-06-19", end="2024-06-20")
+        mean = day.drop("sensor").group_by("time", maintain_order=True).mean()["value"]
+        assert np.corrcoef(-points(page, "#day .series.network")[:, 1], mean)[0, 1] > 0.9999
+        page.fill("#day-date", "2023-01-01")
+        expect(page.locator("#day")).to_contain_text("No irradiance is stored for 2023-01-01")
+        page.click("#day-today")
+        expect(page.locator("#day-legend")).to_contain_text("Network mean")
+        assert page.locator("body script, img").count() == 0
         expect(page.locator("#sources")).to_contain_text(f"{AWKWARD[0]}degraded")
         expect(page.locator("#sources")).to_contain_text("no file matches")
         expect(page.locator("#now-sensors")).to_contain_text("1 source degraded")
