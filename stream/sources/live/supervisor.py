@@ -32,15 +32,9 @@ SOURCES: dict[str, Callable[[Any, Site, Path], Source]] = {
 _STOP_S = 3.0
 # Settings that apply to stored samples, and so make no difference to a source.
 _LATER = {"sources", "analysis", "events", "retention_days", "plant", "alerts", "publish", "store"}
-_LATER_OF_SENSOR = {
-    "gain",
-    "offset",
-    "changes",
-    "clock_offset_s",
-    "stamps",
-    "latitude",
-    "longitude",
-}
+_LATER |= {"latitude", "longitude", "altitude_m", "stamps"}
+_LATER_OF_SENSOR = {"gain", "offset", "changes", "clock_offset_s", "stamps", "capacity_w"}
+_LATER_OF_SENSOR |= {"latitude", "longitude", "tilt_deg", "azimuth_deg"}
 
 _log = logging.getLogger(__name__)
 
