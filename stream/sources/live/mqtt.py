@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import os
 import socket
 import ssl
 import time
@@ -11,11 +10,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
 from ...site.site import Site
 from ...site.sources import MqttSettings
 from ...tabular.repeated_hour import RepeatedHour
 from ...tabular.samples import ReadStats
+from .credentials import secret, tls_context
 from .messages import Message, MessageReader
 from .mqtt_session import BrokerSession
 from .series import broker_name
@@ -31,8 +30,8 @@ _KEEPALIVE_S = 30
 _WAIT_S = 0.1
 _MOST_MESSAGES = 2000
 _MOST_BYTES = 2**20
-# mosquitto sends 20 messages ahead of their acknowledgements unless MQTT 5 asks for more, which
-# over a 40 ms link is 500 a second. Those sent ahead wait in the socket, not in our memory.
+# mosquitto sends 20 messages ahead of their acknowledgements unless MQTT 5 asks for more, and
+# drops those past 1,000 more. Those sent ahead wait in the socket, not in our memory.
 _RECEIVE_MAXIMUM = 30_000
 _FOR_EVER_S = 2**32 - 1
 
@@ -46,8 +45,8 @@ class MqttSource:
         require("mqtt", "paho", "paho.mqtt")
         self._settings, self._site, self._state_dir = settings, site, state_dir
         self.name = f"mqtt {broker_name(settings)}"
-        self._password = _password(settings)
-        self._tls = _tls_context(settings) if settings.encrypted else None
+        self._password = secret("password", settings.password_env, settings.password_file)
+        self._tls = tls_context(settings) if settings.encrypted else None
         self._inbox: list[tuple[Message, int, int]] = []
         self._close_reason = _HUNG_UP
         self._denied: dict[str, str] | None = None
@@ -220,35 +219,3 @@ def _exchange(client: Any, wait_s: float) -> bool:
     decrypted = isinstance(connection, ssl.SSLSocket) and connection.pending()
     ready = decrypted or is_ready(connection, wait_s, writing=client.want_write())
     return not ((ready and (client.loop_read() or client.loop_write())) or client.loop_misc())
-
-
-def _password(settings: MqttSettings) -> str | None:
-    if settings.password_env:
-        if not (password := os.environ.get(settings.password_env)):
-            # Not quoted back: it may be the password itself, put there by mistake.
-            raise InputError("password_env: the environment has no variable of that name")
-        return password
-    if settings.password_file:
-        try:
-            return Path(settings.password_file).read_text("utf-8-sig").strip("\r\n")
-        except (OSError, UnicodeDecodeError) as error:
-            cause = getattr(error, "strerror", "it is not UTF-8")
-            raise InputError(f"password_file: {settings.password_file}: {cause}") from None
-    return None
-
-
-def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
-    key = f"ca_file: {settings.ca_file}"
-    try:
-        tls = ssl.create_default_context(cafile=settings.ca_file)
-        if settings.ca_file:
-            # Python 3.13 turns this on, and then refuses a CA that has no key-usage extension.
-            tls.verify_flags &= ~ssl.VERIFY_X509_STRICT
-        key = f"cert_file and key_file: {settings.cert_file}"
-        if settings.cert_file:
-            tls.load_cert_chain(settings.cert_file, settings.key_file, password="")
-    except ssl.SSLError:
-        raise InputError(f"{key}: not in PEM form, or its key is encrypted or another's") from None
-    except OSError as error:
-        raise InputError(f"{key}: {error.strerror}") from None
-    return tls
