@@ -52,7 +52,7 @@ class DailyWorker:
         self._early: set[date] = set()
         self._not_before: dict[date, float] = {}
         self._history_at = 0.0
-        self._today: date | None = None
+        self._expired_for: object = None
 
     @property
     def due(self) -> int:
@@ -88,7 +88,7 @@ class DailyWorker:
                 self._history_at = now + _RETRY_S
                 self._update_history()
                 self._history_at = now + _REST * (time.monotonic() - now)
-                self._today = None
+                self._expired_for = None
                 return True
         return self._expire(until_us)
 
@@ -158,10 +158,10 @@ class DailyWorker:
             return False
         present_us = min(until_us, time.time_ns() // 1000)
         today = min([day_of(present_us, store.zone), *store.stale.outstanding().days])
-        if today == self._today:
+        if (rule := (today, store.site.retention_days)) == self._expired_for:
             return False
         # A stray stamp can carry the data's clock with it, and what is deleted stays deleted.
         for table, day in expire(store, min(today, end_before_strays(store) or today)):
             _log.info("deleted by retention", extra={"table": table, "date": day})
-        self._today = today
+        self._expired_for = rule
         return True

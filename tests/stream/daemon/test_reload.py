@@ -8,6 +8,7 @@ import pytest
 
 from heliostream.stream import InputError, Site, read
 from heliostream.stream.daemon import flush_worker
+from heliostream.stream.store.store import Store
 from support.daemon import assert_equals_replay, batch, inside, serve, short_site
 from support.modbus_devices import EKO, tcp_devices
 from support.sinks import eventually
@@ -101,6 +102,14 @@ def test_a_source_takes_up_other_reading_settings_where_it_left_off(tmp_path):
             file.write("2024-06-01T12:00:02Z,777\n2024-06-01T12:00:03Z,4\n")
         eventually(lambda: sources(client)["logger"]["samples"] == 1)
     assert read(tmp_path / "store", "samples")["value"].to_list() == [1, 777, 4]
+
+
+def test_new_retention_applies_without_waiting_for_midnight(tmp_path):
+    with inside(tmp_path, Site(analysis=SHORT, retention_days={"samples": 9})) as client:
+        client.put(*(batch(cloudy(30, NOON + day * 86_400)) for day in range(3)))
+        eventually(lambda: client.latest()["daily"]["date"] == "2024-06-02")
+        client.daemon.reload(Site(analysis=SHORT, retention_days={"samples": 1}))
+        eventually(lambda: len(Store(tmp_path).days("samples")) == 2)
 
 
 def test_readyz_needs_no_token_and_fails_with_any_part_while_healthz_does_not(tmp_path):
