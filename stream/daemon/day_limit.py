@@ -8,7 +8,8 @@ from ..errors import InputError
 from ..site.zones import SECOND_US
 from ..tabular.samples import Samples
 
-MAX_BATCH_DAYS = 400  # a year of daily values passes
+MAX_BATCH_DAYS = 3700  # ten years of daily values pass
+UNCUT_DAYS = 400  # a batch of more is taken in pieces, and so answered only as its days are stored
 PIECE_DAYS = 32
 
 _HOUR_US = 3600 * SECOND_US
@@ -29,7 +30,7 @@ def refuse_many_days(days: list[int]) -> None:
     """Raise `InputError` if these are more than one batch may have."""
     if len(days) > MAX_BATCH_DAYS:
         raise InputError(
-            f"the batch has samples on {len(days):,} days, and the limit is {MAX_BATCH_DAYS} days. "
+            f"the batch has samples on {len(days):,} days, and the limit is {MAX_BATCH_DAYS:,}. "
             "Send it in pieces, or with `heliostream send`, which cuts it"
         )
 

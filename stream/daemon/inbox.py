@@ -19,7 +19,7 @@ from ..store.intake import EXPIRED
 from ..store.journal import Journal
 from ..store.store import Store
 from ..tabular.samples import ReadStats, RejectedRow, Samples
-from .day_limit import PIECE_DAYS, days_of, is_live, refuse_many_days
+from .day_limit import PIECE_DAYS, UNCUT_DAYS, days_of, in_pieces, is_live, refuse_many_days
 from .health import HealthMonitor
 from .rejects import RejectLog
 from .view import LiveView
@@ -137,6 +137,10 @@ class Inbox:
         """
         samples, stats = self._without_expired(samples, stats)
         refuse_many_days(days := days_of(samples))
+        if len(days) > UNCUT_DAYS:
+            whole = Future[Receipt]()
+            whole.set_result(self.take_in_pieces(samples, stats, gone))
+            return whole
         record = self.journal.encode(samples) if len(samples) else b""
         with self._writing():
             self._rejects.keep(stats.kept)
@@ -156,6 +160,14 @@ class Inbox:
             self._written.append(entry)
             self._work.notify()
         return entry.receipt
+
+    def take_in_pieces(
+        self, samples: Samples, stats: ReadStats, gone: Callable[[], bool] = lambda: False
+    ) -> Receipt:
+        """Offer a batch a few days at a time, and wait until all of it is synced."""
+        *earlier, last = in_pieces(samples)
+        receipts = [self.offer(piece, ReadStats(), gone).result() for piece in earlier]
+        return sum(receipts, self.offer(last, stats, gone).result())
 
     @property
     def crowded(self) -> bool:

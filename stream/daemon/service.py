@@ -18,7 +18,6 @@ from ..system import allow_open_files
 from ..tabular.samples import MAX_SENSORS, ReadStats, Samples
 from .access import Address, Tls, check_exposure, is_loopback
 from .alerts.notifier import Notifier
-from .day_limit import in_pieces
 from .defaults import ALLOWANCE_S, FLIGHT_ADDRESS, HTTP_ADDRESS, SENSORS
 from .flight import FlightServer
 from .inbox import Receipt
@@ -171,9 +170,7 @@ class Daemon:
 
         Raises `InputError` if it can never be taken, and `OSError` if it cannot be now.
         """
-        *earlier, last = in_pieces(samples)
-        receipts = [self.pipeline.inbox.offer(piece, ReadStats()).result() for piece in earlier]
-        return sum(receipts, self.pipeline.inbox.offer(last, tally).result())
+        return self.pipeline.inbox.take_in_pieces(samples, tally)
 
     def stop(self, within_s: float | None = None) -> bool:
         """Take no more and finish every table; return whether that was done, and in time.

@@ -15,7 +15,7 @@ import pytest
 from pyarrow import flight
 
 from heliostream.stream import Site, read, send
-from heliostream.stream.daemon import daily_worker, day_limit, listener
+from heliostream.stream.daemon import daily_worker, day_limit, inbox, listener
 from heliostream.stream.store.store import Store
 from support.daemon import batch, inside, serve
 from support.sinks import eventually
@@ -80,7 +80,7 @@ def test_grpcs_own_compression_works_and_hides_no_huge_batch(capped):
 
 
 def test_a_batch_of_fifty_years_is_refused_and_makes_no_folder(capped):
-    with pytest.raises(flight.FlightServerError, match=r"on 16,000 days, and the limit is 400"):
+    with pytest.raises(flight.FlightServerError, match=r"on 16,000 days, and the limit is 3,700"):
         capped.put(readings(NOON - 86_400 * np.arange(16_000)))
     assert len(Store(capped.out).days("samples")) <= 1
 
@@ -140,6 +140,14 @@ def test_our_own_senders_cut_a_log_of_many_days(tmp_path, monkeypatch, way):
             assert send(log, client.flight_url).batches == 3
         eventually(lambda: client.metrics()["samples_taken_total"] == 8)
     assert read(tmp_path / "store", "samples")["value"].to_list() == frame["ghi"].to_list()
+
+
+def test_a_flight_batch_of_some_years_is_taken_in_pieces_and_answered_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(inbox, "UNCUT_DAYS", 3)
+    monkeypatch.setattr(day_limit, "PIECE_DAYS", 3)
+    with inside(tmp_path) as client:
+        (answer,) = client.put(readings(NOON + 86_400 * np.arange(8)))
+        assert (answer["samples"], client.metrics()["batches_total"]) == (8, 3)
 
 
 def test_live_samples_get_their_rows_while_a_backfill_waits_for_the_daily_stage(
