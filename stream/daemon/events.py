@@ -17,7 +17,7 @@ from .logs import facts_of
 MOST_OF_A_KIND = 50
 
 _LONGEST_TEXT = 1000
-_ROUTINE = {"listening", "ran the daily stage", "deleted by retention"}
+_ROUTINE = {"listening", "ran the daily stage", "deleted by retention", "alerted"}
 
 
 class EventFeed(logging.Handler):

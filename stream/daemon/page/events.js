@@ -12,7 +12,7 @@ const PARTS = {
 };
 // The facts that say more than a message does, with their labels.
 const FACTS = {
-  cause: "", advice: "", path: "File: ", file: "File: ", samples: "Samples: ", kept_in: "Kept in ",
+  cause: "", advice: "", path: "File: ", file: "File: ", samples: "Samples: ", text: "", kept_in: "Kept in ",
 };
 const OWN_WORDS = {
   ready: () => "The daemon has started",

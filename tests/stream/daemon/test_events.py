@@ -7,7 +7,7 @@ import pytest
 
 from heliostream.stream import Site
 from heliostream.stream.daemon import latest, watch
-from heliostream.stream.daemon.events import MOST_OF_A_KIND
+from heliostream.stream.daemon.events import MOST_OF_A_KIND, EventFeed
 from heliostream.stream.daemon.live_forecast import Outlook
 from support.daemon import batch, inside
 from support.sinks import eventually
@@ -47,6 +47,17 @@ def test_a_flood_drives_out_no_other_event_and_repeats_are_counted(tmp_path):
         assert events(client)[-1]["message"] == "a: gain = 1.05 (swapped)"
         assert not events(client, "planned")
     assert not logging.getLogger("heliostream").handlers
+
+
+def test_a_program_that_has_not_set_up_logging_still_sees_warnings(monkeypatch, capsys):
+    feed, log = EventFeed(), logging.getLogger("heliostream.test")
+    with monkeypatch.context() as patch:
+        patch.setattr(logging.getLogger(), "handlers", [])
+        feed.attach({})
+        log.warning("heed this")
+        log.info("not this")
+        feed.detach()
+    assert capsys.readouterr().err == "heed this\n"
 
 
 def test_a_sensor_is_silent_then_retired_and_back_when_it_sends(tmp_path, monkeypatch):

@@ -9,8 +9,10 @@ import pyarrow as pa
 import pytest
 from playwright.sync_api import expect
 
+from heliostream.kernels.stats.verdicts import COINTEGRATED, NOT_COINTEGRATED, NOT_TESTABLE
 from heliostream.stream import read
 from heliostream.stream.daemon.service import Daemon
+from heliostream.stream.models.table import TOO_FEW_DAYS
 from heliostream.stream.simulate import Fault, Simulation
 from heliostream.stream.site.site import Site
 from heliostream.stream.tabular.batches import screen, to_samples
@@ -169,6 +171,32 @@ def test_a_thousand_sensors_are_paged_with_the_overdue_one_first(visit, tmp_path
         page.fill("#filter", "S432")
         expect(page.locator("#sensors button")).to_have_text(["s432"])
         assert not seen.errors
+
+
+def test_the_verdicts_of_tests_and_models_are_put_as_questions_and_answers(visit, tmp_path):
+    made_up = {
+        "date": "2024-06-20",
+        "health": [],
+        "tests": [
+            {"x": "irradiance", "verdict": COINTEGRATED},
+            {"x": "peers", "verdict": NOT_TESTABLE},
+        ],
+        "models": [
+            {"model": "cointegration", "x": "peers", "verdict": NOT_COINTEGRATED},
+            {"model": "degradation", "verdict": "falling", "finding": "It falls."},
+            {"model": "soiling", "verdict": TOO_FEW_DAYS, "finding": "It needs 2 days."},
+        ],
+    }
+    script = """async daily => {
+        (await import("/page/verdicts.js")).drawDaily(daily);
+        return [...document.querySelectorAll("#daily .heading")].map(row => row.textContent);
+    }"""
+    with daemon(tmp_path, Site()) as running:
+        assert visit(running.http_url).page.evaluate(script, made_up) == [
+            "Did power follow the light that day?yes",
+            "Is the plant losing output over the years?yes",
+            "Does dust in the air cost power?too early to judge",
+        ]
 
 
 def test_the_page_shows_a_stepped_sensor_a_failing_source_and_earlier_days(visit, tmp_path):
