@@ -38,7 +38,7 @@ def findings(
     for name in [only] if only else CASES:
         for trial in import_module(f".{name}", __package__).trials(data, quick):
             outcomes[trial.case, trial.data, bool(trial.kind)].append(outcome(trial))
-    rows = [_row(*key, found) for key, found in outcomes.items()]
+    rows = [_row(case, of, faulty, found) for (case, of, faulty), found in outcomes.items()]
     rows.sort(key=lambda row: row["named_pct"] is None)  # the sound rows last
     if as_json:
         print(to_json(rows))

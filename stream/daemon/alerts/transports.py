@@ -82,9 +82,8 @@ class MqttPublisher:
         if time.monotonic() - self._used_at > _KEEPALIVE_S / 2:
             self.close()  # nothing has kept it alive
         try:
-            if self._client is None:
-                self._connect()
-            self._until(self._client.publish(topic, text, qos=1).is_published)
+            client = self._client or self._connect()
+            self._until(client.publish(topic, text, qos=1).is_published)
         except (OSError, ValueError, RuntimeError) as error:
             self.close()
             raise OSError(f"{self.name}: {_cause(error)}") from None
@@ -98,7 +97,7 @@ class MqttPublisher:
             if connection := client.socket():
                 connection.close()
 
-    def _connect(self) -> None:
+    def _connect(self) -> Any:
         from paho.mqtt.client import Client
         from paho.mqtt.enums import CallbackAPIVersion
 
@@ -113,6 +112,7 @@ class MqttPublisher:
         self._until(lambda: bool(answers))
         if answers[0].is_failure:
             raise OSError(f"the broker refused the connection: {answers[0]}")
+        return client
 
     def _until(self, done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + _TIMEOUT_S

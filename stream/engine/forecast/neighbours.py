@@ -41,9 +41,7 @@ def choose_neighbours(names: Sequence[str], site: Site, members: np.ndarray) -> 
         region
         for group in found
         if len(group) > 1 or len(lone) <= _MOST_LONE
-        for region in _of_one_plane(
-            group, [site.sensor(names[row]).position for row in group.tolist()]
-        )
+        for region in _of_one_plane(group, [site.sensor(names[int(row)]).position for row in group])
     ]
     if len(lone) > _MOST_LONE:
         regions += map(Neighbours, _runs(np.concatenate(lone)))

@@ -76,10 +76,14 @@ def test_any_grid_and_bad_sensors_give_the_same_columns(period_s, place):
     slots = 86_400 // period_s
     columns = cloudy(period_s=period_s) if slots > 1 else {"a": [250.0], "b": [260.0], "c": [255.0]}
     columns |= {"dead": np.full(slots, np.nan), "flat": np.full(slots, 77.0), "once": [5.0]}
-    tables = day_tables(day_from(columns, site=Site(**place), period_s=period_s))
+    # A horizon that is a whole number of slots, without which there is no forecast.
+    site = Site(**place, analysis={"horizons_s": [min(period_s, 900)]})
+    tables = day_tables(day_from(columns, site=site, period_s=period_s))
     usual = day_tables(day_from(cloudy("ab"), period_s=60))
     assert {name: rows.schema for name, rows in tables.items()} == {
-        name: rows.schema for name, rows in usual.items()
+        name: rows.schema
+        for name, rows in usual.items()
+        if period_s <= 900 or not name.endswith("forecast")
     }
     assert tables["days"]["complete"].to_list()[:5] == [True, True, True, False, True]
     for rows in tables.values():
