@@ -54,10 +54,11 @@ def test_days_without_summaries_or_a_stray_stamp_do_not_lose_a_step(store, tmp_p
     copy = shutil.copytree(store.path, tmp_path / "s")
     for folder in sorted((copy / "summaries").iterdir())[:30]:
         shutil.rmtree(folder)
+        (copy / ".inventory" / "summaries" / folder.name).unlink()
     stray = pl.DataFrame({"time": [datetime(2026, 3, 1, 12, tzinfo=UTC)], "ghi_01": 500.0})
     replay(saved(stray, tmp_path / "log"), copy)
     assert read(copy, "findings").select("date", "sensor", "kind", "since").rows() == [
-        (date(2026, 3, 1), "ghi_02", "step", STEP.date())
+        (date(2024, 4, 5), "ghi_02", "step", STEP.date())
     ]
 
 
