@@ -48,6 +48,9 @@ def find_shadow(comparison: Comparison) -> Shadow | None:
         shaded = _alone(index[recent], divided(full_beam, reference.clear)[recent])
     if not shaded.any():
         return None
+    since = slice(recent[0], None)
+    if index is None and _gains_light(values[since], reference.values[since], beam[since], shaded):
+        return None
     # A shadow's edges fall within blocks, and move with the season.
     widened = np.convolve(shaded, np.ones(3), "same") > 0
     if index is None:
@@ -84,6 +87,21 @@ def _beside_reference(values: np.ndarray, expected: np.ndarray, beam: np.ndarray
     days, centre = np.isfinite(blocked).sum(axis=0), middle(blocked)
     error = 1.86 * divided(middle(np.abs(blocked - centre)), np.sqrt(days))
     return (days >= _FEWEST_DAYS) & (centre > np.maximum(_LEAST_BLOCKED, _SCORE * error))
+
+
+def _gains_light(
+    values: np.ndarray, expected: np.ndarray, beam: np.ndarray, shaded: np.ndarray
+) -> bool:
+    """Whether the `shaded` blocks only seem so beside hours that get more sun than the reference.
+
+    That is a tracker or another plane. An overcast sky gives the calibration to tell it by.
+    """
+    ratio = np.where(expected > 30, divided(values, expected), np.nan)
+    sunny = beam > 0.4 * expected
+    overcast, lit, dim = (
+        middle(ratio[where]) for where in (beam < 0.05 * expected, sunny & ~shaded, sunny & shaded)
+    )
+    return bool(lit > 1.12 * overcast and dim > 0.93 * overcast)
 
 
 def _gain(

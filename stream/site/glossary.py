@@ -15,6 +15,8 @@ _ENGLISH = {
     "direct": "*direkt directa directe direta diretta *bezpośred *прям *直接 *直射 *直達 *직달",
     "diffuse": "*diffus diffuus difusa *rozproszon *рассеян *散射 *散乱 *산란",
     "reflected": "*reflekt *reflex *réfléchi reflejada refletida riflessa *反射",
+    "horizontal": "orizzontale pozioma poziome *горизонт *水平 *수평",
+    "global": "*globalstra globale *总辐射 *总辐照 *全天",
     "tilted": "*modulebene *geneigt *наклон *斜面 *倾斜 *傾斜 *경사",
     "temperature": "*temperat *aussentemp *außentemp *lufttemp *modultemp teplota sıcaklık "
     "*температур *温度 *溫度 *気温 *气温 *온도 *기온",
@@ -35,25 +37,41 @@ _ENGLISH = {
     "rain": "*niederschlag regen neerslag pluie lluvia chuva pioggia *осадк *雨量 *降水 *강수",
     "angle": "*sonnenhöhe *sonnenstand *winkel zenit azimut cenit ángulo angolo hauteur *угол "
     "*高度角 *方位角 *天顶角",
-    "module": "*modul modulo paneel panneau *组件 *モジュール",
+    "module": "*modul *moduł modulo paneel panneau *组件 *モジュール",
     "ambient": "*aussentemp *außentemp *lufttemp *umgebung ambiente ambiante *环境",
-    "inverter": "*wechselrichter inversor onduleur omvormer falownik *инвертор *逆变器",
+    "inverter": "*wechselrichter inversor onduleur omvormer *falownik *инвертор *逆变器",
     "device": "dispositivo *gerät appareil apparaat *设备",
     "status": "stato estado état statut *zustand *状态 *状態",
     "error": "errore erreur erro *fehler fout błąd *ошибк *故障",
     "limit": "limite *begrenz *sollwert consigne consigna",
-    "expected": "*prognose *erwartet previsto prevista attesa esperada prévue",
+    "expected": "*prognose *erwartet previsto prevista attesa esperada prévue verwacht *прогноз "
+    "*预测 *予測 *예측",
+    "cumulative": "*kumul acumulada acumulado cumulé cumulée cumulata *累计 *累積 *積算 *누적",
+    "today": "heute vandaag hoy hoje oggi dzisiaj *今日 *当日",
+    "total": "totaal totale gesamt *gesamtleist *总功率 *总有功",
+    "meter": "*zähler contador contatore compteur medidor *licznik *电表 *关口",
+    "dc": "*直流",
+    "ac": "*交流",
+    "max": "maximum máxima máximo maximale massima *最高 *最大",
+    "min": "minimum mínima mínimo minimale *最低 *最小",
+    "gust": "böe *windböe rafale rafales racha rajada raffica windstoot *阵风",
+    "dew": "*taupunkt *dauwpunt rosée rocío orvalho rugiada rosy *露点",
+    "soil": "*boden *bodem suelo suolo gruntu *土壤 *地温",
+    "sunshine": "*sonnenschein *zonneschijn durée duración *日照时 *日照時",
+    "east": "ost oost",
+    "west": "ouest oeste ovest",
     "consumption": "*verbrauch *bezug consumo consommation verbruik *用电",
-    "export": "*einspeis immessa inyectada",
+    "export": "*einspeis immessa inyectada *teruglever",
     "reactive": "*blindleist *scheinleist reattiva reactiva *无功",
     "record": "registro datensatz enregistrement lfd nummer numero 序号 番号 номер",
 }
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_WORD = re.compile(r"[^\W\d_]+|\d+")
 
 
 def words(name: str) -> str:
     """A name as lower-case words: ``AirTC_Avg2`` is ``air tc avg 2``."""
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", _unaccented(name))
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", name.lower()))
+    return " ".join(_WORD.findall(_HUMP.sub(" ", _unaccented(name)).lower()))
 
 
 def in_english(text: str) -> str:

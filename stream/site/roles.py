@@ -139,8 +139,10 @@ def _refined(role: Role, text: str, unit: str, basis: Basis) -> Meaning:
     if role == "irradiance":
         return _light(text, unit, basis)
     why = "not a reading of light, power or weather" if role == "ignore" else "its name"
+    if role == "humidity" and vocabulary.RADIOMETER.search(text):
+        role, why = "other", "the humidity inside an instrument"
     if role == "temperature" and not vocabulary.AIR.search(text):
-        if vocabulary.EQUIPMENT.search(text):
+        if vocabulary.EQUIPMENT.search(text) or vocabulary.RADIOMETER.search(text):
             role, why = "other", "not the temperature of the air or a module"
         elif vocabulary.MODULE.search(text):
             role = "module_temperature"

@@ -22,12 +22,14 @@ STORED_UNITS = {
 class Unit:
     """A value in the quantity's stored unit is ``(value + shift) * scale``.
 
-    For irradiation, which is energy on an area over an interval, that gives J/m2.
+    For irradiation, which is energy on an area over an interval, that gives J/m2. `timed` marks
+    such an energy whose unit states the interval, which makes it an irradiance.
     """
 
     quantity: str
     scale: float = 1.0
     shift: float = 0.0
+    timed: bool = False
 
     @property
     def converts(self) -> bool:
@@ -104,7 +106,8 @@ def parse_unit(text: str) -> Unit | None:
     # Energy over a stated interval, such as J/cm2/10min, is a mean irradiance already.
     over = re.fullmatch(_OVER_INTERVAL, text)
     if over and (unit := _spelled(over[1])) and unit.quantity == "irradiation":
-        return Unit("irradiance", unit.scale / (int(over[2] or 1) * _INTERVALS_S[over[3]]))
+        interval_s = int(over[2] or 1) * _INTERVALS_S[over[3]]
+        return Unit("irradiance", unit.scale / interval_s, timed=True)
     return _spelled(text)
 
 
@@ -119,6 +122,8 @@ def is_foreign(unit: str) -> bool:
 
 def unit_within(name: str) -> str:
     """An unknown unit in brackets at a name's end, such as ``(mV/V)``; else an empty text."""
+    if not name.endswith(")"):
+        return ""
     match = re.search(r"(?i)\(([kmµu]?(?:wh?|v|j|cal|mol|lm|btu) ?(?:/|x ?10)[^()]*)\)$", name)
     return match[1] if match else ""
 
@@ -126,7 +131,7 @@ def unit_within(name: str) -> str:
 def split_name(heading: str) -> tuple[str, str]:
     """As `split_unit`, but mere words in brackets belong to the name, as in ``Pyr [north]``."""
     name, unit = split_unit(heading)
-    worded = is_foreign(unit) and not re.search(r"[/%°^*²]|x ?10", unit)
+    worded = unit and is_foreign(unit) and not re.search(r"[/%°^*²]|x ?10", unit)
     return (heading.strip(), "") if worded or unit == "S" else (name, unit)
 
 

@@ -40,7 +40,7 @@ LIGHT = any_of(
 )
 _WARMTH = (
     r"temp|temperature|tmp|t ?(amb|air|mod|cell|bom|module|ambient)|air ?t ?[cf]?|tempf|t 2 m|"
-    r"dry bulb"
+    r"dry bulb|^ta(( \d+){3}| f)$"
 )
 _DEVICE = r"inv|inverters?|pcs|mppt?|meter|metering"
 RUNNING_TOTAL = any_of(r"today|daily|day|month\w*|year\w*|lifetime|since|a?c?cum\w*")
@@ -83,7 +83,8 @@ NEVER: list[tuple[re.Pattern[str], Role, str]] = [
     (
         re.compile(
             r". (std|std ?dev|stdev|sd|sigma|max|min|tmx|tmn)( \d+)?( wvt)?$|. uncert|"
-            r"^(peak|max|min|std) [a-z]|^(hi|high|low) (temp|solar|wind|speed|hum)|\bgusts?\b"
+            r"^(peak|max|min|std) [a-z]|^(hi|high|low) (temp|solar|wind|speed|hum)|\bgusts?\b|"
+            r"\b(temperature|humidity) (max|min)\b"
         ),
         "ignore",
         "a spread or an extreme",
@@ -133,6 +134,7 @@ NEVER: list[tuple[re.Pattern[str], Role, str]] = [
     (CONSUMPTION, "other", "not the plant's output"),
     (any_of(r"reactive|apparent"), "other", "not active power"),
     (any_of(r"dew|dewpoint|wet bulb|(case|dome|body) ?temp\w*"), "other", "not air or module"),
+    (re.compile(r"^(g|ts|swc)( \d+){3}$"), "other", "a flux tower's reading of the soil"),
     (any_of(r"temp (chp|cmp?|smp|psp)"), "other", "an instrument's own temperature"),
     (re.compile(r". tot$|\b(accumulated|cumulative)\b"), "other", "a running total"),
 ]
@@ -177,8 +179,8 @@ PLANES: list[tuple[re.Pattern[str], Plane]] = [
         ),
         "reflected",
     ),
-    (any_of(r"dhi|dif|diff|diffuse"), "diffuse"),
-    (any_of(r"bhi|(direct|beam) hor\w*"), "unknown"),
+    (any_of(r"dhi|dif|diff|diffuse|(shadow|shade) ?(band|ring|ball)"), "diffuse"),
+    (any_of(r"shaded|bhi|(direct|beam) hor\w*"), "unknown"),
     (any_of(r"dni|bni|dir|direct|beam|pyrhel\w*|[cs]hp|nip"), "direct"),
     (any_of(r"ghi|g? ?hor|horiz\w*"), "horizontal"),
     (any_of(r"gni|global normal|([12]|single|dual|two) axis|track(er|ing|ed)"), "tracking"),
@@ -198,20 +200,21 @@ SUGGESTS_LIGHT = any_of(
     r"g?tilt\w*|inclin\w*|plane|rear|vertical|[12] axis"
 )
 LEVELS: list[tuple[re.Pattern[str], Level]] = [
-    (any_of(r"p?dc|mppt?|pmp|ppv|string|input"), "dc"),
+    (any_of(r"p?dc|power cc|mppt?|pmp|ppv|string|input"), "dc"),
     (any_of(r"meter|metering|mtr|poi|pcc"), "meter"),
     (any_of(r"inv|inverters?|pcs|wr|grid ms"), "inverter"),
     (any_of(r"plant|site|total|grid|export\w*|feed in"), "meter"),
-    (any_of(r"p?ac"), "inverter"),
+    (any_of(r"p?ac|power ca"), "inverter"),
 ]
 AIR = any_of(r"t?air|airt[cf]?|t?amb|t?ambient|outdoor|outside|dry bulb|2 m")
 MODULE = any_of(r"t?mod|t?module|t?cell|t?bom|panel|back ?sheet|back|rear|pv")
+RADIOMETER = any_of(r"pyr|pyrano\w*|pyrhel\w*|ghi|dni|dhi|cnr|(cmp?|smp|[cs]hp|cgr|spn|[sd]r) \d+")
 EQUIPMENT = any_of(
     rf"{_DEVICE}|heat ?sink|igbt|cabinet|internal|inside|indoor|room|transformer|board|pcb|"
-    r"das|device|housing|soil|water|ground|pyr|pyrano\w*|ghi|dni|dhi|cnr"
+    r"das|device|housing|soil|sol|solo|water|ground"
 )
 PLACE = re.compile(
-    r"\b(north|south|east|west|nord|sud|ost|cent(re|er)|middle|roof|dach|field|mast|row|"
+    r"\b(north|south|east|west|nord|sud|cent(re|er)|middle|roof|dach|field|mast|row|"
     r"tower|ref|reference|sensor|station|site|unit)\b|^[a-d]$"
 )
 SPELLED_UNITS = [

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..planes.clear_sky import ClearSky
-from ..planes.profiles import DARK, DAY_S, Profiles, middle
+from ..planes.profiles import Profiles, middle
 from ..planes.survey import MOUNTS, SUNLIT, SeenPlane, is_declared, survey, taken_normal
 from ..site.sensor import Sensor
 from ..site.site import Site
+from ..tabular.daily_course import suspicions
 from ..tabular.samples import ReadStats, RoleDoubt, some_names
-from .files.plausibility import NO_SUN
 
-_AT_NIGHT, _DIM, _SUNNY, _BRIGHTEST = 30.0, 30.0, 300.0, 1700.0  # W/m2, as half-hour means
 _FEWEST_DAYS = 5  # on fewer, a network's own clouds can look like a swing
 _MOST_ERROR_DEG = 8.0  # of angles that are worth writing down
 
@@ -27,9 +26,8 @@ class LightCheck:
     level: frozenset[str]
 
     def tell(self, stats: ReadStats) -> None:
-        """Add the doubts, in place of the vaguer warning that reading may have given."""
-        if any("role" in doubt.settings for doubt in self.doubts):
-            stats.warnings = [each for each in stats.warnings if each != stats.topics.get(NO_SUN)]
+        """Add the doubts, in place of those that the same sensors' headings raised."""
+        stats.withdraw({name for doubt in self.doubts for name in doubt.sensors})
         for doubt in self.doubts:
             stats.doubt(doubt)
 
@@ -41,8 +39,8 @@ def check_light(
     sensors = [site.sensor(name) for name in names]
     place = site if located else Site()
     sunless = defaultdict(list)
-    for row, why in _sunless(profiles, sensors, place):
-        sunless[why].append(names[row])
+    for name, why in _sunless(names, profiles, site, located).items():
+        sunless[why].append(name)
     advice = "If it is no pyranometer"
     doubts = [
         RoleDoubt(tuple(some), f"taken for irradiance, but {why}", advice, {"role": "other"})
@@ -71,32 +69,18 @@ def check_light(
     return LightCheck(doubts, frozenset(level))
 
 
-def _sunless(
-    profiles: Profiles, sensors: Sequence[Sensor], site: Site
-) -> Iterator[tuple[int, str]]:
-    """The rows that cannot be sunlight in W/m2, and why, unless the site file gives their role."""
-    if profiles.time_s.shape[1] < 4:
-        return
-    hours = np.abs(middle(profiles.values, 1))
-    step_s = profiles.time_s[0, 1] - profiles.time_s[0, 0]
-    all_day = np.isfinite(hours).sum(axis=1) * step_s > 0.9 * DAY_S
-    if site.location and np.median(ClearSky.at(site, profiles.time_s).sun[2].min(axis=1)) > -0.05:
-        all_day[:] = False  # the midnight sun
-    highest = np.fmax.reduce(profiles.values, axis=(1, 2))
-    hours_of_sun = (profiles.values > _SUNNY).any(axis=0)
-    for row, sensor in enumerate(sensors):
-        if sensor.role != "irradiance" or sensor.role_basis in ("declared", "format"):
-            continue
-        own = profiles.values[row]
-        lit, in_sun = own[own > DARK], own[hours_of_sun & np.isfinite(own)]
-        if all_day[row] and np.nanmin(hours[row]) > _AT_NIGHT:
-            yield row, "it does not follow the sun: it is never near 0, even at night"
-        elif len(lit) >= 12 and np.median(lit) > _BRIGHTEST:
-            yield row, "it does not follow the sun: it reads more than sunlight can be in W/m2"
-        elif len(lit) >= 12 and np.unique_counts(lit).counts.max() > len(lit) / 2:
-            yield row, "it does not follow the sun: it mostly holds one value, as a status does"
-        elif sensor.plane in SUNLIT and len(in_sun) >= 12 and highest[row] < _DIM:
-            yield row, f"it does not follow the sun: it stays under {_DIM:.0f} while others are lit"
+def _sunless(names: Sequence[str], profiles: Profiles, site: Site, located: bool) -> dict[str, str]:
+    """The `suspicions` that the pyranometers' median day raises."""
+    rows = [row for row, name in enumerate(names) if site.sensor(name).role == "irradiance"]
+    if not rows or profiles.time_s.shape[1] < 4:
+        return {}
+    has_night = True
+    if located and site.location:
+        has_night = np.median(ClearSky.at(site, profiles.time_s).sun[2].min(axis=1)) < -0.05
+    per_hour = round(3600 / (profiles.time_s[0, 1] - profiles.time_s[0, 0]))
+    hours = middle(profiles.values[:, :, ::per_hour], 1)[rows]
+    hours = np.pad(hours, ((0, 0), (0, 24 - hours.shape[1])))  # profiles leave out the dark hours
+    return suspicions([names[row] for row in rows], hours, site, has_night=bool(has_night))
 
 
 def _by_the_sun(plane: SeenPlane, names: tuple[str, ...], sensor: Sensor) -> RoleDoubt | None:

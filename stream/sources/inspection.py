@@ -10,7 +10,6 @@ import polars as pl
 from ..formatting import printable, text_table
 from ..site.roles import Plane, Role
 from ..site.site import Site
-from ..site.units import STORED_UNITS
 from ..site.zones import SECOND_US, parse_zone, to_datetime
 from ..tabular.channels import Channel
 from ..tabular.csv_text import csv_text
@@ -162,6 +161,8 @@ def _report(
     if item.state.had_naive:
         zone, zone_from = site.timezone, "as given"
     clock = parse_zone(zone or "UTC")
+    if layout.sensor_columns:  # its channels are those of the columns that are read
+        channels |= {c.column: c for c in layout.channels.values() if c.role == "ignore"}
     details = dict(item.details)
     if item.state.calendar.order:
         details["date_order"] = item.state.calendar.order
@@ -190,14 +191,16 @@ def _step_s(samples: Samples) -> float | None:
 
 def _column(channel: Channel, seen: tuple[int, float, float] | None) -> ColumnReport:
     count, low, high = seen or (0, None, None)
+    converts = channel.conversion.converts
+    assumed = channel.role == "irradiance" and channel.plane_basis == "assumed"
     return ColumnReport(
         column=channel.column,
         sensor=None if channel.role == "ignore" else channel.sensor,
         role=channel.role,
         plane=channel.plane if channel.role == "irradiance" else None,
         unit=channel.unit or None,
-        converted_to=STORED_UNITS[channel.role] if channel.conversion.converts else None,
-        why=channel.why,
+        converted_to=channel.described.unit if channel.described and converts else None,
+        why=channel.why + ("; the plane is assumed" if assumed and not channel.guessed else ""),
         samples=count,
         minimum=low,
         maximum=high,

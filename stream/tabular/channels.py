@@ -2,6 +2,7 @@
 
 import unicodedata
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 from ..errors import InputError
@@ -15,6 +16,7 @@ from .samples import MAX_NAME_LENGTH, RoleDoubt
 
 _AS_IS = Unit("")
 _MEANING_KEYS = ("role", "plane", "level", "role_basis", "plane_basis")
+_meant = attrgetter(*_MEANING_KEYS)
 _SOURCES = {
     "declared": "the site file",
     "format": "the file's format",
@@ -28,7 +30,8 @@ class Channel:
     """One series: a column of a wide table, or a sensor of a long one.
 
     `unit` is the file's, and `conversion` leads to the stored unit. `described` holds what the name
-    alone would not tell. `doubt` is for the user, and lists no sensors yet.
+    alone would not tell. `doubt` is for the user, and lists no sensors yet. `unit_is_held` says
+    that the store already has converted values of it.
     """
 
     column: str
@@ -43,6 +46,7 @@ class Channel:
     plane_basis: Basis = "assumed"
     level: Level | None = None
     doubt: RoleDoubt | None = None
+    unit_is_held: bool = False
 
     @property
     def guessed(self) -> bool:
@@ -57,10 +61,10 @@ class Channel:
     def revised(self, why: str, doubt: RoleDoubt | None = None, **keys: Any) -> "Channel":
         """A copy with another role or plane, which the sensor's description then holds too.
 
-        A series that loses its role keeps its values as they are written.
+        A series that loses its role keeps its values as they are written, unless `unit_is_held`.
         """
         described = (self.described or Sensor()).model_copy(update=keys)
-        if keys.get("role", self.role) != self.role:
+        if keys.get("role", self.role) != self.role and not self.unit_is_held:
             described = described.model_copy(update={"unit": None})
             keys["conversion"] = _AS_IS
         return replace(self, why=why, doubt=doubt, described=described, **keys)
@@ -102,17 +106,25 @@ class ChannelResolver:
                 "gain, or use one such as kW/m2, kW, degF or km/h"
             )
         stated = (declared and declared.unit) or unit
-        own = self._meaning(sensor, judge(name, stated), said, converted)
+        meaning, held = judge(name, stated), None if converted else site.found.get(sensor)
+        as_written = held is not None and self._holds_energy(sensor, held, meaning.unit)
+        own = self._meaning(meaning, said, converted or as_written)
+        if as_written and own.role == "irradiance":
+            own = replace(own, role="other", role_basis="unit", light=own)
         final = _overridden(own, declared.known_by("declared")) if declared else own
         known = parse_unit(stated if conventions.every_number else own.unit)
-        conversion = _AS_IS
-        if known and known.converts and self._fits(known, final.role):
+        conversion, doubt = _AS_IS, _calibration_doubt(final)
+        stored_unit = known and known.converts and self._stored_unit(known, final, held)
+        if as_written:
+            settled = (declared and declared.role) or (held and held.role_basis == "company")
+            doubt = _as_written_doubt(known) if known and own.light and not settled else None
+        elif known and stored_unit:
             conversion = _AS_IS if converted else known
-            said = _with(said, unit=STORED_UNITS[final.role])
+            said = _with(said, unit=stored_unit)
         elif final.role == "irradiance" and not (converted or conventions.every_number):
             _refuse_uncalibrated(sensor, stated, declared)
-        by_name = judge(*split_name(sensor))
-        if any(getattr(own, key) != getattr(by_name, key) for key in _MEANING_KEYS):
+        bare = split_name(sensor)
+        if _meant(own) != _meant(meaning if bare == (name, stated) else judge(*bare)):
             said = _with(said, **{key: getattr(own, key) for key in _MEANING_KEYS})
         if conventions.position:
             said = _with(said, latitude=conventions.position[0], longitude=conventions.position[1])
@@ -123,7 +135,8 @@ class ChannelResolver:
             why=final.why,
             conversion=conversion,
             described=said,
-            doubt=_calibration_doubt(final),
+            doubt=doubt,
+            unit_is_held=bool(held and held.unit),
             **{key: getattr(final, key) for key in _MEANING_KEYS},
         )
 
@@ -160,21 +173,32 @@ class ChannelResolver:
         """Whether the site file or the positions table lists a sensor by its own name."""
         return sensor in self._site.sensors
 
-    def _fits(self, unit: Unit, role: Role) -> bool:
-        if unit.quantity == "irradiation":
-            return role == "irradiance" and not self._conventions.every_number
-        return unit.quantity == QUANTITIES.get(role)
+    def _stored_unit(self, unit: Unit, meaning: Meaning, held: Sensor | None) -> str | None:
+        """The unit to convert to, if any. A series stays in the unit that the store has it in."""
+        quantity = unit.quantity
+        if quantity == "irradiation" and not self._conventions.every_number:
+            quantity = "irradiance"
+        if quantity == QUANTITIES.get(meaning.role):
+            return STORED_UNITS[meaning.role]
+        if held is None:
+            of_format = meaning.role == "other" and meaning.role_basis == "format"
+            return STORED_UNITS[quantity] if of_format and quantity == "temperature" else None
+        kept = parse_unit(held.unit or "")
+        return held.unit if kept and kept.quantity == quantity else None
 
-    def _meaning(
-        self, sensor: str, meaning: Meaning, said: Sensor | None, converted: bool
-    ) -> Meaning:
+    def _holds_energy(self, sensor: str, held: Sensor, unit: str) -> bool:
+        """Whether the store has a series' energies as written, so that means cannot join them."""
+        known, declared = parse_unit(unit), self._site.declared(sensor)
+        if not known or held.unit or declared.unit:
+            return False
+        unconverted = self._site.sensor(sensor).role == "other" or declared.gain is not None
+        return known.timed or (known.quantity == "irradiation" and unconverted)
+
+    def _meaning(self, meaning: Meaning, said: Sensor | None, converted: bool) -> Meaning:
         conventions = self._conventions
-        if meaning.light and _is_energy(meaning.unit):
-            # A store that holds the energies as they were written must not get means beside them.
-            stored = self._site.found.get(sensor)
-            as_written = stored and not stored.unit and self._site.sensor(sensor).role == "other"
-            if not (conventions.every_number or converted or as_written):
-                meaning = meaning.light
+        as_it_is = converted or conventions.every_number
+        if meaning.light and _is_energy(meaning.unit) and not as_it_is:
+            meaning = meaning.light
         if said and (said.role or said.plane):
             return _overridden(meaning, said.known_by("format"))
         if conventions.strict and meaning.guessed:
@@ -228,6 +252,16 @@ def _refuse_uncalibrated(sensor: str, unit: str, declared: Sensor | None) -> Non
             f"{sensor!r} is in {unit!r}, which is not W/m2: give its calibration as gain under "
             '[sensors.NAME] in the site file, or unit = "W/m2" if the file\'s unit is wrong'
         )
+
+
+def _as_written_doubt(unit: Unit) -> RoleDoubt:
+    return RoleDoubt(
+        (),
+        "stored as energy and not analysed, as the store holds earlier values so; a new store "
+        "would get mean irradiance",
+        "To analyse it here" + ("" if unit.timed else ", if it is hourly"),
+        {"role": "irradiance", "gain": round(unit.scale / (1 if unit.timed else 3600), 6)},
+    )
 
 
 def _calibration_doubt(meaning: Meaning) -> RoleDoubt | None:

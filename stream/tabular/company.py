@@ -17,6 +17,7 @@ from .samples import RoleDoubt
 _NUMBERED = re.compile(r"[a-z]{0,3} ?\d+( [a-z])?")
 _EXCHANGE = vocabulary.any_of(r"grid(?! ms)|export\w*|feed in|meter|metering")
 _PRODUCTION = vocabulary.any_of(r"pv|solar|production|generation")
+_ROOF_SIDE = vocabulary.any_of(r"east|west")
 _ASLANT = ("tilted", "tracking", "rear")
 
 UNNAMED = RoleDoubt(
@@ -71,6 +72,7 @@ class Company:
         power = [channel for channel in known if channel.role == "power"]
         self._named_light = any(c.role_basis != "unit" for c in light)
         self._aslant = any(c.plane in _ASLANT and c.plane_basis == "name" for c in light)
+        self._roofs = any(_ROOF_SIDE.search(_words(channel)) for channel in power)
         self._in_watts = {c.plane for c in light if c.conversion.quantity != "irradiation"}
         self._plant = bool(power) and len(known) >= unknown and (bool(light) or len(known) > 2)
         self._station = any(channel.plane == "horizontal" for channel in light)
@@ -99,7 +101,7 @@ class Company:
         return channel
 
     def _light(self, channel: Channel) -> Channel:
-        like_a_sensor = _name(channel) in self._sensor_like
+        like_a_sensor = bool(self._sensor_like) and _name(channel) in self._sensor_like
         if channel.guessed and (self._plant or (self._station and not like_a_sensor)):
             return _other(channel, "an unknown name among known ones", UNNAMED)
         if channel.conversion.quantity == "irradiation" and channel.plane in self._in_watts:
@@ -107,6 +109,9 @@ class Company:
         if channel.plane_basis == "assumed" and not channel.guessed:
             # Heat fluxes are in W/m2 too, and a plant's sensors mostly lie in its modules' planes.
             flux = channel.role_basis == "unit" and self._named_light and not like_a_sensor
+            if self._roofs and _ROOF_SIDE.search(_words(channel)):
+                why = "named after a side of the plant, so it may lie in those modules' plane"
+                return channel.revised(why, _NO_PLANE, plane="unknown", plane_basis="company")
             if flux or self._aslant:
                 why = "its name tells no plane, where other columns' do"
                 return channel.revised(why, _NO_PLANE, plane="unknown", plane_basis="company")

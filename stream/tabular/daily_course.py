@@ -1,4 +1,4 @@
-"""Whether series that are only guessed to be sunlight behave like it over a day.
+"""Whether series that are taken for sunlight behave like it over a day.
 
 The evidence is each sensor's hourly means, so it is the same however the samples were cut up.
 """
@@ -21,7 +21,12 @@ FEWEST_HOURS = 14  # fewer show no night
 _HOUR_US = 3600 * 10**6
 _LARGEST_LOGGER = 32  # more bare names than a logger has channels are a network
 _DULLEST, _BRIGHTEST = 100.0, 1600.0  # W/m2, a day's greatest hourly mean
+_NIGHT_OFFSET = 20.0  # W/m2
 _NOT_DARK = "the values are not near zero at night"
+_COUNTER = "the values only rise, like a counter's"
+_TOO_SMALL = "the values are too small for sunlight in W/m2"
+_STEADY = "the values do not follow the light"
+_FACING_THE_SUN = ("horizontal", "tilted", "tracking", "unknown")
 
 
 def guessed_light(names: Sequence[str], site: Site) -> list[str]:
@@ -95,25 +100,23 @@ def verdicts(names: Sequence[str], means: np.ndarray, site: Site) -> dict[str, s
     """
     course = dict(zip(names, means, strict=True))
     guessed = guessed_light(names, site)
-    sunny = [
-        name
-        for name in names
-        if site.sensor(name).plane in ("horizontal", "tilted", "tracking", "unknown")
-        and _looks_like_light(course[name])
-    ]
-    known = [name for name in sunny if not _is_guessed(name, site)] or sunny
-    sun = np.ma.median(np.ma.masked_invalid([course[n] for n in known]), axis=0) if known else None
+    sun = _sun(course, site)
     placed, found = sensor_like(guessed), {}
     for name in guessed:
         sensor = site.sensor(name)
         own = course[name] * (sensor.gain or 1.0) + (sensor.offset or 0.0)
-        verdict = _alone(own, name in placed) if sun is None else _beside(own, sun.filled(np.nan))
+        verdict = _verdict(own, sun)
         if verdict and verdict != LIGHT:
-            # A dead or stuck pyranometer is a fault to report, and W/m2 at night is no small error.
+            # A dead or stuck pyranometer is a fault to report. A stated unit yields only to light
+            # at night or to a counter that passes what sunlight can be.
             level = np.nanmedian(np.abs(own))
-            dead = np.nanmin(own) == np.nanmax(own) or (verdict == _NOT_DARK and level < 5)
-            stated = sensor.role_basis == "unit" and (verdict != _NOT_DARK or level < 20)
-            verdict = None if stated or (dead and name in placed) else verdict
+            dead = np.nanmin(own) == np.nanmax(own)
+            dead |= verdict == _NOT_DARK and (level < 5 or sun is None)
+            plain = (verdict == _NOT_DARK and level >= _NIGHT_OFFSET) or (
+                verdict == _COUNTER and np.nanmax(own) > _BRIGHTEST
+            )
+            if (sensor.role_basis == "unit" and not plain) or (dead and name in placed):
+                verdict = None
         if verdict:
             found[name] = verdict
     series = defaultdict(list)
@@ -123,6 +126,27 @@ def verdicts(names: Sequence[str], means: np.ndarray, site: Site) -> dict[str, s
         if 2 * sum(found.get(name) == LIGHT for name in members) >= len(members):
             found |= dict.fromkeys(members, LIGHT)
     return found
+
+
+def suspicions(
+    names: Sequence[str], means: np.ndarray, site: Site, *, has_night: bool = True
+) -> dict[str, str]:
+    """The reason against each pyranometer that keeps its role although its usual day is not light.
+
+    `means` are the calibrated 24 hourly means. A role from the site file or the format is trusted.
+    """
+    course = dict(zip(names, means, strict=True))
+    sun, found = _sun(course, site), {}
+    for name, own in course.items():
+        sensor, seen = site.sensor(name), own[np.isfinite(own)]
+        if sensor.role_basis in ("declared", "format") or not seen.any():
+            continue
+        verdict = _verdict(own, sun if sensor.plane in _FACING_THE_SUN else None)
+        if verdict == _NOT_DARK and (not has_night or np.median(np.abs(seen)) < _NIGHT_OFFSET):
+            continue
+        if verdict := verdict or _too_great(seen):
+            found[name] = verdict
+    return {name: why for name, why in found.items() if why != LIGHT}
 
 
 def doubts_of(found: dict[str, str]) -> list[RoleDoubt]:
@@ -144,6 +168,32 @@ def _is_guessed(name: str, site: Site) -> bool:
     return sensor.role == "irradiance" and sensor.role_basis in ("assumed", "unit") and not vouched
 
 
+def _sun(course: dict[str, np.ndarray], site: Site) -> np.ndarray | None:
+    """The course of the known pyranometers or, without any, of those that look like light."""
+    sunny = [
+        name
+        for name, hours in course.items()
+        if site.sensor(name).plane in _FACING_THE_SUN and _looks_like_light(hours)
+    ]
+    known = [course[name] for name in sunny if not _is_guessed(name, site)]
+    known = known or [course[name] for name in sunny]
+    return np.ma.median(np.ma.masked_invalid(known), axis=0).filled(np.nan) if known else None
+
+
+def _verdict(hours: np.ndarray, sun: np.ndarray | None) -> str | None:
+    if _counts_up(hours[np.isfinite(hours)]):
+        return _COUNTER
+    return _alone(hours) if sun is None else _beside(hours, sun)
+
+
+def _counts_up(seen: np.ndarray) -> bool:
+    """Whether it rises for hours and then rests at its top, falling only when it is reset."""
+    steps = np.diff(seen)
+    if len(seen) < 21 or (steps > 0).sum() < 4 or (steps < 0).sum() > 2:
+        return False
+    return bool((seen == seen.max()).sum() >= 2 and (seen >= 0.99 * seen.max()).sum() >= 4)
+
+
 def _looks_like_light(hours: np.ndarray) -> bool:
     seen = hours[np.isfinite(hours)]
     peak = seen.max(initial=0.0)
@@ -157,14 +207,16 @@ def _too_great(hours: np.ndarray) -> str | None:
     return "the values are too great for sunlight" if len(over) >= 2 else None
 
 
-def _alone(hours: np.ndarray, like_a_sensor: bool) -> str | None:
+def _alone(hours: np.ndarray) -> str | None:
     """With no light to compare it with, only a whole day's plain contradiction counts."""
     seen = hours[np.isfinite(hours)]
     if len(seen) < 21:
         return None
     if np.abs(seen).min() < 0.3 * np.abs(seen).max():
-        return _too_great(seen)
-    return _NOT_DARK if seen.any() and not like_a_sensor else None
+        lit = seen[seen > 0.1 * seen.max()]
+        steady = len(lit) >= 6 and (lit == np.median(lit)).mean() > 0.7
+        return _STEADY if steady else _too_great(seen)
+    return _NOT_DARK if seen.any() else None
 
 
 def _beside(hours: np.ndarray, sun: np.ndarray) -> str | None:
@@ -177,11 +229,11 @@ def _beside(hours: np.ndarray, sun: np.ndarray) -> str | None:
     if np.median(np.abs(hours[dark])) > 0.3 * abs(day):
         return _NOT_DARK
     if dark[-1] and (np.diff(hours[lit.argmax() :]) >= 0).all() and hours[-1] > 0:
-        return "the values only rise, like a counter's"
+        return _COUNTER
     if day < 0.03 * usual:
         # Direct light is as small under an overcast sky, but then it does not follow the rest.
         follows = day > 0 and np.ptp(hours) > 0 and np.corrcoef(hours, sun)[0, 1] > 0.85
-        return "the values are too small for sunlight in W/m2" if follows else None
+        return _TOO_SMALL if follows else None
     if np.ptp(hours[lit]) < 0.1 * day and sun[lit].min() < 0.5 * peak:
-        return "the values do not follow the light"
+        return _STEADY
     return _too_great(hours) or (LIGHT if 0.08 * usual < day < 1.8 * usual else None)

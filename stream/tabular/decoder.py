@@ -1,59 +1,25 @@
 """Turning a table's rows into samples, batch after batch."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
-import pyarrow as pa
 
 from ..errors import InputError
-from ..site.sensor import Sensor
 from ..site.site import Site
-from ..site.units import parse_unit
 from ..site.zones import parse_zone
 from . import screening
-from .arrow import filled, is_text, texts
-from .channels import Channel, ChannelResolver
+from .channel_map import ChannelMap, merged_doubts
+from .channels import Channel
 from .intervals import UNKNOWN_INTERVAL, Intervals
-from .layout import Layout, is_value
+from .layout import Layout
+from .long_table import LongTable
 from .naming import SeriesNames
 from .repeated_hour import UNKNOWN_PASS, RepeatedHour
-from .samples import MAX_NAME_LENGTH, MAX_SENSORS, ReadStats, RejectedRow, RoleDoubt, Samples
+from .samples import ReadStats, RejectedRow, Samples
 from .screening import TableRows
 from .stamps import NO_STAMP, Stamps
 from .text_stamps import DateContext
 from .wall_clock import WallClock
-
-_UNIT_MARK, _CELL_MARK = "\x1f", "\x1e"  # between the cells that are joined to a label
-
-
-def _doubts(channels: Sequence[Channel]) -> list[RoleDoubt]:
-    """The channels' doubts, each once, with the sensors that it concerns."""
-    alike: dict[str, tuple[RoleDoubt, list[str]]] = {}
-    for channel in channels:
-        if channel.doubt:
-            alike.setdefault(channel.doubt.message, (channel.doubt, []))[1].append(channel.sensor)
-    return [replace(doubt, sensors=tuple(sorted(names))) for doubt, names in alike.values()]
-
-
-class _ChannelMap:
-    """Lookup arrays from a channel's number to its sensor's index and its unit conversion."""
-
-    def __init__(self, channels: Sequence[Channel], every_number: bool) -> None:
-        self.channels = channels
-        kept = [channel for channel in channels if every_number or channel.role != "ignore"]
-        self.names = tuple(sorted({channel.sensor for channel in kept}))
-        place = {name: index for index, name in enumerate(self.names)}
-        self.sensor = np.array([place.get(channel.sensor, -1) for channel in channels], np.int32)
-        self.described = {c.sensor: c.described for c in kept if c.described}
-        self.converts = any(channel.conversion.converts for channel in kept)
-        self.scale = np.array([channel.conversion.scale for channel in channels])
-        self.shift = np.array([channel.conversion.shift for channel in channels])
-        self.doubts = _doubts(channels)
-        self.energies = [
-            place for place, c in enumerate(channels) if c.conversion.quantity == "irradiation"
-        ]
 
 
 class ReaderState:
@@ -69,7 +35,7 @@ class ReaderState:
         self.names = SeriesNames()
         self.intervals = Intervals()
         self.layout: Layout | None = None
-        self.mapping: tuple[list[str], _ChannelMap] = [], _ChannelMap([], False)
+        self.mapping: tuple[list[str], ChannelMap] = [], ChannelMap([], False)
 
 
 class Decoder:
@@ -78,14 +44,11 @@ class Decoder:
     def __init__(self, layout: Layout, site: Site) -> None:
         self.layout, self._site = layout, site
         conventions = layout.conventions
-        self._resolver = ChannelResolver(site, replace(conventions, prefix="", strict=False))
         self._columns = [layout.channels[index] for index in layout.value_columns]
-        self._wide = _ChannelMap(self._columns, conventions.every_number)
-        self._long = _ChannelMap([], False)
-        self._decided: dict[str, list[Channel]] = {}
-        self._displaced: dict[str, Channel] = {}
+        self._wide = ChannelMap(self._columns, conventions.every_number)
+        self._long = LongTable(layout, site)
         unread = [c for c in layout.channels.values() if c.doubt and c.role == "ignore"]
-        self._unread_doubts = _doubts(unread)
+        self._unread_doubts = merged_doubts(unread)
         own_codes = [code for code in site.reading.missing if not isinstance(code, str)]
         self._codes = (*conventions.missing, *own_codes)
 
@@ -93,8 +56,7 @@ class Decoder:
     def channels(self) -> list[Channel]:
         """A channel for each column, or in a long table for each sensor met so far."""
         if self.layout.sensor_columns:
-            met = [channel for decided in self._decided.values() for channel in decided]
-            return [*met, *self._displaced.values()]
+            return self._long.channels
         return [self.layout.channels[index] for index in sorted(self.layout.channels)]
 
     def stamps(self, rows: TableRows, state: ReaderState) -> Stamps:
@@ -109,7 +71,7 @@ class Decoder:
     ) -> Samples:
         """The rows' samples, with what cannot be used counted in `stats`."""
         stamps = self.stamps(rows, state)
-        labels, label = self._labels(rows) if self.layout.sensor_columns else ([""], None)
+        labels, label = self._long.labels(rows) if self.layout.sensor_columns else ([""], None)
         mapping = self._wide if label is None else self._mapping(labels, state)
         if not self.layout.conventions.every_number:
             for doubt in (*self._unread_doubts, *mapping.doubts):
@@ -156,7 +118,7 @@ class Decoder:
             # Rounding takes off what the conversion adds in the last bits: 0.8951 kW is 895.1 W.
             scale, shift = mapping.scale[channel], mapping.shift[channel]
             if mapping.energies:
-                scale = scale / self._seconds(mapping, channel, time_us, state)
+                scale = scale / mapping.seconds(channel, time_us, state.intervals)
                 unknown = np.isnan(scale) & (value != 0) & (True if dropped is None else ~dropped)
                 if count := int(unknown.sum()):
                     stats.set_aside(RejectedRow(source, None, UNKNOWN_INTERVAL, f"{count} values"))
@@ -181,17 +143,6 @@ class Decoder:
         if dropped is not None and self.layout.conventions.every_number:
             return replace(samples, value=np.where(dropped, np.nan, value))
         return samples if dropped is None else samples.take(~dropped)
-
-    def _seconds(
-        self, mapping: _ChannelMap, channel: np.ndarray, time_us: np.ndarray, state: ReaderState
-    ) -> np.ndarray:
-        """The interval of each value that is an energy, and 1 for the others."""
-        seconds, order = np.ones(len(channel)), np.argsort(channel, kind="stable")
-        edges = np.searchsorted(channel[order], np.arange(len(mapping.channels) + 1))
-        for place in mapping.energies:
-            if len(own := order[edges[place] : edges[place + 1]]):
-                seconds[own] = state.intervals.seconds(mapping.channels[place].sensor, time_us[own])
-        return seconds
 
     def _instants(
         self,
@@ -251,94 +202,8 @@ class Decoder:
         zone = zone or "UTC"
         return state.clocks.setdefault(zone, WallClock(parse_zone(zone)))
 
-    def _labels(self, rows: TableRows) -> tuple[list[str], np.ndarray]:
-        """A long table's distinct sensor cells, and each row's index into them, or -1."""
-        layout = self.layout
-        array = rows.keys[layout.sensor_columns[0]]
-        if len(layout.sensor_columns) > 1 or layout.unit_column is not None:
-            joined = texts(array)
-            for index in layout.sensor_columns[1:]:
-                joined = joined + _CELL_MARK + texts(rows.keys[index])
-            if layout.unit_column is not None:
-                joined = joined + _UNIT_MARK + texts(rows.keys[layout.unit_column]).fill_null("")
-            array = joined.to_arrow()
-        encoded = array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
-        cells, index = encoded.dictionary, filled(encoded.indices.cast(pa.int32()), np.int32, -1)
-        used = np.zeros(len(cells) + 1, bool)
-        used[index] = True
-        if np.count_nonzero(used[:-1]) > MAX_SENSORS:
-            raise InputError(f"more sensors than the limit of {MAX_SENSORS:,}")
-        names = (cells if is_text(cells.type) else cells.cast(pa.string())).to_pylist()
-        labels, place = [], np.full(len(cells) + 1, -1, np.int32)
-        for cell in np.flatnonzero(used[:-1]).tolist():
-            name = (names[cell] or "").strip(" \t\r\n\xa0\0")
-            if name and name[0] != _UNIT_MARK:
-                place[cell] = len(labels)
-                labels.append(name)
-        return labels, index if np.array_equal(place[:-1], np.arange(len(cells))) else place[index]
-
-    def _mapping(self, labels: list[str], state: ReaderState) -> _ChannelMap:
-        known, mapping = state.mapping
-        if labels != known or state.layout is not self.layout:
-            if len(self._decided) > 2 * MAX_SENSORS:
-                self._decided = {}
-            for label in labels:
-                if label not in self._decided:
-                    self._decided[label] = self._decide(label)
-            # A label that is a sensor's name as it stands has the first claim to it.
-            in_turn = sorted(labels, key=lambda label: self._decided[label][0].sensor != label)
-            claimed = {label: self._claim(label, state) for label in in_turn}
-            channels = [channel for label in labels for channel in claimed[label]]
-            if channels != self._long.channels:
-                self._long = _ChannelMap(channels, self.layout.conventions.every_number)
-            mapping = self._long
-            state.mapping, state.layout = (labels, mapping), self.layout
-        return mapping
-
-    def _claim(self, label: str, state: ReaderState) -> list[Channel]:
-        """A label's channels, under names that no other series of the source has."""
-        channels = self._decided[label]
-        text = label.partition(_UNIT_MARK)[0]
-        for place, channel in enumerate(channels):
-            if channel.role == "ignore":
-                continue
-            unit = parse_unit(channel.unit)
-            column = self._columns[place].sensor if len(channels) > 1 else ""
-            written = channel.column if not column and channel.column != channel.sensor else ""
-            sensor = state.names.claim(channel.sensor, (text, column), unit, written)
-            if sensor != channel.sensor:
-                own = self._decide(label, sensor)[place]
-                channels = [*channels[:place], own, *channels[place + 1 :]]
-                self._displaced[sensor] = own
-        return channels
-
-    def _decide(self, label: str, sensor: str = "") -> list[Channel]:
-        label, _, unit = label.partition(_UNIT_MARK)
-        label = label.replace(_CELL_MARK, "_")
-        if len(label) > MAX_NAME_LENGTH:
-            raise InputError(
-                f"the sensor {label[:40]!r}... has a name over the limit of "
-                f"{MAX_NAME_LENGTH} characters"
-            )
-        decide = partial(self._resolver.decide, sensor=sensor)
-        column = self._columns[0]
-        is_ghi = (column.role, column.plane) == ("irradiance", "horizontal")
-        joins = len(self._columns) > 1 or self._resolver.knows(f"{label}_{column.sensor}")
-        if joins or not (is_ghi or is_value(column.sensor)):
-            decided = (decide(c.column, c.sensor, c.unit, c.as_said, label) for c in self._columns)
-            return [
-                new if "declared" in (new.role_basis, new.plane_basis) else _doubted_as(new, old)
-                for new, old in zip(decided, self._columns, strict=True)
-            ]
-        conventions = self.layout.conventions
-        name, own_unit = label, ""
-        if not conventions.stored and label not in conventions.described:
-            name, own_unit = self._resolver.split_label(label)
-        said = None
-        if not (column.guessed or is_value(column.sensor)):
-            said = Sensor(role=column.role, role_basis=column.role_basis)
-        return [decide(label, name, unit or own_unit or column.unit, said)]
-
-
-def _doubted_as(channel: Channel, column: Channel) -> Channel:
-    return replace(channel, doubt=column.doubt, why=column.why) if column.doubt else channel
+    def _mapping(self, labels: list[str], state: ReaderState) -> ChannelMap:
+        if labels != state.mapping[0] or state.layout is not self.layout:
+            state.mapping = labels, self._long.mapping(labels, state.names)
+            state.layout = self.layout
+        return state.mapping[1]

@@ -136,6 +136,14 @@ class ReadStats:
             self.doubts.append(doubt)
             self.warn(doubt.warning)
 
+    def withdraw(self, sensors: set[str]) -> None:
+        """Take some sensors out of the doubts, so that no two doubts give one of them advice."""
+        for doubt in [each for each in self.doubts if not sensors.isdisjoint(each.sensors)]:
+            self.doubts.remove(doubt)
+            self.warnings[:] = [each for each in self.warnings if each != doubt.warning]
+            if rest := tuple(name for name in doubt.sensors if name not in sensors):
+                self.doubt(replace(doubt, sensors=rest))
+
     def set_aside(self, item: RejectedRow) -> None:
         """Count an item, and keep it while there is room."""
         self.aside[item.reason] += 1

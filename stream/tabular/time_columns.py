@@ -193,15 +193,15 @@ def _find_fields(headings: dict[int, Heading]) -> dict[str, int]:
         )
         return ranked[0] if ranked else None
 
+    stamp, date, clock = best("stamp"), best("date"), best("clock")
+    # A spreadsheet's dates come as stamps at midnight.
+    if stamp is not None and not _only_midnights(headings[stamp]):
+        return {"stamp": stamp}
     named: dict[str, int] = {}
     for field, pattern in _FIELDS.items():
         for index in filter(lambda i: headings[i].kind == "number", headings):
             if re.fullmatch(pattern, names[index]):
                 named.setdefault(field, index)
-    stamp, date, clock = best("stamp"), best("date"), best("clock")
-    # A spreadsheet's dates come as stamps at midnight.
-    if stamp is not None and not _only_midnights(headings[stamp]):
-        return {"stamp": stamp}
     stamp_named = [i for i in headings if _STAMP_NAME.fullmatch(names[i])]
     numeric = [i for i in stamp_named if headings[i].kind == "number"]
     if date is None:

@@ -1,4 +1,4 @@
-"""Warnings that a file's values do not fit how it was read: its zone, roles, units or stamps."""
+"""Warnings that a file's values do not fit how it was read: its zone, units or stamps."""
 
 from collections.abc import Mapping
 
@@ -12,10 +12,6 @@ from ...tabular.samples import ReadStats, Samples, some_names
 from ...tabular.stamps import DAY_US
 
 ON_CHANGE, OFF_NOON = "recorded on change", "off solar noon"  # topics of warnings
-NO_SUN = (
-    "taken for irradiance, but the values do not follow the sun; check its role with "
-    "`heliostream inspect`, and set it under [sensors.NAME] in the site file"
-)
 _HOLDS_S = (10, 15, 20, 30, 60, 120, 300, 600, 900)
 _BINS = 96  # quarters of an hour of solar time
 _ENOUGH = 50_000  # samples of one pyranometer in each batch
@@ -26,7 +22,7 @@ _DARK, _BRIGHTEST = 30.0, 2500.0  # W/m2
 
 
 class Plausibility:
-    """Checks a subset of one input's samples. It only warns: a value never changes a role."""
+    """Checks a subset of one input's samples. It only warns."""
 
     def __init__(self, name: str, site: Site, stats: ReadStats) -> None:
         self._name, self._site, self._stats = name, site, stats
@@ -75,15 +71,12 @@ class Plausibility:
                 'never over 2.5 W/m2 by day. If the values are in kW/m2, set unit = "kW/m2" '
                 "under [sensors.NAME] in the site file",
             )
-        self._warn(
-            [
-                channel.sensor
-                for channel, low, high in light
-                if channel.guessed
-                and (low > _BRIGHTEST or (whole_day and (low > _DARK or 2.5 < high < _DARK)))
-            ],
-            NO_SUN,
-        )
+        elif whole_day and level and 0.1 < max(level) < _DARK:
+            self._warn(
+                [channel.sensor for channel, _, _ in light if channel.guessed],
+                "taken for irradiance, but too small for sunlight in W/m2 all day. If it is no "
+                "pyranometer, set its role under [sensors.NAME] in the site file",
+            )
 
     def _warn(self, sensors: list[str], message: str) -> None:
         """Warn for the first input only, as a folder's files are alike."""

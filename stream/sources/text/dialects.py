@@ -98,6 +98,8 @@ def _kipp_zonen(head: Head, site: Site) -> Head | None:
         if name.lower() == "radiation":
             keys = {"role": "irradiance", "plane": "direct" if "SHP" in model else "horizontal"}
             keys = {"role": "other"} if model.startswith(("SGR", "SUV")) else keys
+        elif name.lower() == "temperature":
+            keys = {"role": "other"}  # of the instrument's body
         if names[-1]:
             described = Sensor.model_validate(keys) if keys else None
             said[index] = Heading(names[-1], unit=split_unit(unit)[1], said=described)
@@ -127,8 +129,10 @@ def _hukseflux(head: Head, site: Site) -> Head | None:
         if name and sensor and not is_time_name(text):
             names[index] = f"{sensor.replace(' ', '_')}_{name}"
             plane: Plane = "direct" if sensor.upper().startswith("DR") else "horizontal"
-            is_light = judge(name, unit).role == "irradiance"
-            described = Sensor(plane=plane) if is_light else None
+            role = judge(name, unit).role
+            described = Sensor(plane=plane) if role == "irradiance" else None
+            if role in ("temperature", "humidity"):
+                described = Sensor(role="other")  # inside the instrument
             said[index] = Heading(names[index], unit=unit, said=described)
     # The program writes the day first; a spreadsheet that saved the file again may not have.
     as_written = any(re.match(r"\d\d-\d\d-\d{4}", cell) for cell in head.rows[0])

@@ -79,7 +79,7 @@ def test_what_does_not_follow_the_sun_is_drafted_as_other(tmp_path):
     path = logged(tmp_path / "b.parquet", sky, np.array([light, long_wave]))
     pl.read_parquet(path).rename({"s02": "ghi"}).write_parquet(tmp_path / "named.parquet")
     (doubt,) = doubts(tmp_path / "named.parquet", Site())
-    assert doubt.sensors == ("ghi",) and "does not follow the sun" in doubt.message
+    assert doubt.sensors == ("ghi",) and "not near zero at night" in doubt.message
 
 
 def test_the_lines_that_replay_prints_settle_its_doubt(tmp_path):

@@ -18,7 +18,6 @@ def day(**columns):
     ("text", "words"),
     [
         (day(ghi=SUN / 1000), "'ghi': never over 2.5 W/m2"),
-        (day(a=SUN, xq=1013, yq=12.6), "'xq', 'yq': taken for irradiance"),
         (day(ghi=SUN, vpd=SUN), "'vpd': stored but not analysed"),
         ("time,ghi\n" + "".join(f"3/14/2024 12:00,{n}\n" for n in range(9)), "share each stamp"),
         (
