@@ -2,6 +2,7 @@
 
 import mmap
 import tempfile
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
@@ -35,6 +36,8 @@ _DAY_ROWS = ("variation", "network", "motion")
 _SLOWEST_TO_CLOSE_S = 6 * 3600  # a slower sample at midnight is a day by itself
 _OF_SINGLE_SENSORS = ("minutes", "days", "quality")
 _IN_MEMORY_BYTES = 256 * 2**20
+_SPARSE_ONE_IN = 32  # slots; a sample takes some 16 times a slot's memory while it is placed
+_MOST_WASTED_BYTES = 32 * 2**20
 
 
 @dataclass
@@ -173,25 +176,32 @@ def _load(
     Without `own_us` it has only the pyranometers.
     """
     with store.sample_parts(*stamps_read(site, plan, store.names, first, stop)) as parts:
-        names: set[str] = set()
+        counts: Counter[str] = Counter()
         own: set[str] = set()
         for file in parts:
             runs = file.runs()
-            names.update(runs)
+            counts.update(runs)
             if own_us and file.part.overlaps(*own_us):
                 own.update(runs)
-        chosen = sorted(names)
+        chosen = sorted(counts)
         if own_us is None:
             chosen = [chosen[row] for row in pyranometers(chosen, site)]
         # A day's grid is made once and may be huge. The live rows' grid is made every step.
         allocate = partial(_allocate, store.work) if own_us else np.empty
         batches = (piece for file in parts for piece in file.pieces())
-        grid = build_grid(batches, chosen, first, stop, site, plan, allocate)
+        sparse = _sparse([counts[name] for name in chosen], plan, stop - first)
+        grid = build_grid(batches, chosen, first, stop, site, plan, allocate, sparse)
     if not parts:
         return grid, own, (0, 0)
     stamps_us = parts[0].part.start_us, parts[-1].part.end_us
     start_us, end_us = times_touched(site, plan, store.names, *stamps_us)
     return grid, own, (plan.slot(start_us), plan.slot(end_us) + 1)
+
+
+def _sparse(samples: list[int], plan: Plan, slots: int) -> np.ndarray | None:
+    """Which sensors have so few samples that whole rows are a waste, if that waste is large."""
+    few = np.array(samples) * (plan.hold + 1) * _SPARSE_ONE_IN <= slots
+    return few if 8 * slots * few.sum() > _MOST_WASTED_BYTES else None
 
 
 def _allocate(work: Path, shape: tuple[int, int]) -> np.ndarray:

@@ -34,12 +34,19 @@ _NEW = np.array((UNSET, UNSET, math.nan, math.nan, 0, 0, 0.0, 0, UNSET, UNSET, 0
 _JUMP_S = 60
 _CONFIRMATIONS = 3
 _MARGIN = 64  # spare slots, as readers take no lock and samples may come while they read
+_PAGE = 128  # slots
+_LOOK_S = 60.0  # between looks for pages that can be given back
+_UNHEARD_S = 600.0
+
+Pages = tuple[np.ndarray, np.ndarray]
+"""The pool of pages, and each sensor's page numbers. Page 0 is always empty, and stands for any."""
 
 
 class RingBuffer:
     """Slot ``n`` of a sensor is at column ``n % length``, for the `length` slots up to its head.
 
     A sensor's head follows its own stamps, so a wrong clock costs no other sensor its history.
+    Its columns lie in pages that it gets as values come, so memory follows what is being sent.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -47,18 +54,21 @@ class RingBuffer:
         learned = schedule.lookback if (schedule := Schedule.of(plan)) else 0
         shown = plan.window + RECENT_S // plan.period_s
         self.length = max((shown, learned, *plan.scales)) + _MARGIN
-        self.values = np.empty((0, self.length))
+        self._pages = np.full((1, _PAGE), np.nan), np.zeros((0, -(-self.length // _PAGE)), np.int32)
+        self._used, self._looked_at = 1, -math.inf
         self.sensors = np.empty(0, SENSOR)
         self.slotting = Slotting(plan)
 
+    @property
+    def nbytes(self) -> int:
+        """The memory that the slots take."""
+        return self._pages[0][: self._used].nbytes + self._pages[1].nbytes
+
     def grow(self, count: int) -> None:
         """Make room for `count` sensors in all."""
-        held = len(self.sensors)
-        if count > len(self.values):
-            values = np.empty((count + count // 4, self.length))
-            values[:held] = self.values[:held]
-            self.values = values
-        self.values[held:count] = np.nan
+        held, (pool, table) = len(self.sensors), self._pages
+        if count > len(table):
+            self._pages = pool, np.pad(table, ((0, count + count // 4 - len(table)), (0, 0)))
         self.sensors = np.concatenate([self.sensors, np.full(count - held, _NEW)])
         self.slotting.describe([None] * count)
 
@@ -68,42 +78,114 @@ class RingBuffer:
         """Take a batch whose names are at `rows`, by each row's `grid.reading_rule`."""
         plan = self.plan
         jump = max(_JUMP_S // plan.period_s, _CONFIRMATIONS)
-        settings = plan.period_us, plan.hold, jump, plan.slot(now_us), heard_at
+        settings = plan.period_us, plan.hold, jump, plan.slot(now_us), self.length, heard_at
         placed_us, _ = self.slotting.place(samples, rows)
-        _put(self.values, self.sensors, rules, rows, (*arrays(samples), placed_us), settings)
+        batch, done = (*arrays(samples), placed_us), 0
+        while True:
+            done, self._used = _put(
+                self._pages, self.sensors, rules, rows, batch, settings, done, self._used
+            )
+            if done == len(samples):
+                break
+            self._keep(np.ones(self._used, bool))
+        if heard_at >= self._looked_at + _LOOK_S:
+            self._looked_at = heard_at
+            self._give_back(plan.slot(now_us), heard_at)
 
     def trailing(self, rows: np.ndarray, heads: np.ndarray, scales: tuple[int, ...]) -> np.ndarray:
         """For each row, up to its head: the window's mean and deviation, and each scale's mean."""
         found = np.full((len(rows), 2 + len(scales)), np.nan)
-        _trailing(self.values, rows, heads, self.plan.window, np.array(scales, np.int64), found)
+        sizes = np.array(scales, np.int64)
+        _trailing(self._pages, self.length, rows, heads, self.plan.window, sizes, found)
         return found
 
     def slots(self, rows: np.ndarray, heads: np.ndarray, last: int, count: int) -> np.ndarray:
         """The `count` slots up to `last` of some rows, in order of time."""
         found = np.empty((len(rows), count))
-        _unroll(self.values, rows, heads, last - count + 1, found)
+        _unroll(self._pages, self.length, rows, heads, last - count + 1, found)
         return found
 
     def envelope(self, rows: np.ndarray, heads: np.ndarray, last: int, count: int) -> np.ndarray:
         """As `slots`, but the mean, the least and the greatest over the rows."""
         found = np.empty((3, count))
-        _envelope(self.values, rows, heads, last - count + 1, found)
+        _envelope(self._pages, self.length, rows, heads, last - count + 1, found)
         return found
+
+    def _give_back(self, now: int, at: float) -> None:
+        """Drop the pages of sensors that have stopped, and those that slow ones have left empty."""
+        (pool, table), sensors = self._pages, self.sensors
+        # The data's clock may be wrong for a while, so it does not decide alone.
+        stopped = (abs(sensors["head"] - now) > self.length) & (
+            sensors["heard_at"] < at - _UNHEARD_S
+        )
+        kept = np.ones(self._used, bool)
+        slow = table[np.flatnonzero(sensors["interval_us"] > _PAGE * self.plan.period_us)]
+        slow = slow[slow > 0]
+        for some in np.array_split(slow, len(slow) // 4096 + 1):
+            kept[some] = ~np.isnan(pool[some]).all(axis=1)
+        kept[table[np.flatnonzero(stopped)]] = False
+        kept[0] = True
+        if 4 * kept.sum() < 3 * self._used:
+            self._keep(kept)
+
+    def _keep(self, kept: np.ndarray) -> None:
+        """Move some pages to a new pool with room to spare. Readers may go on in the old one."""
+        (pool, table), numbers = self._pages, np.flatnonzero(kept)
+        # Room takes no memory until it is used, and much of it saves copying a pool that is large.
+        room = table.size if 32 * len(numbers) > table.size else 8 * len(numbers)
+        moved = np.empty((room + 2 * table.shape[1], _PAGE))
+        np.take(pool, numbers, axis=0, out=moved[: len(numbers)], mode="clip")
+        renumbered = np.zeros(self._used, np.int32)
+        renumbered[numbers] = np.arange(len(numbers))
+        self._pages, self._used = (moved, renumbered[table]), len(numbers)
+
+
+@compiled
+def _write(pages: Pages, used: int, row: int, column: int, count: int, value: float) -> int:
+    """Set some columns that do not wrap, and return how many pages are in use then."""
+    (pool, table), stop = pages, column + count
+    while column < stop:
+        page, place = divmod(column, _PAGE)
+        size = min(_PAGE - place, stop - column)
+        if not table[row, page] and value == value:
+            for each in range(_PAGE):
+                pool[used, each] = math.nan
+            table[row, page], used = used, used + 1
+        if number := table[row, page]:
+            for each in range(place, place + size):
+                pool[number, each] = value
+        column += size
+    return used
+
+
+@compiled
+def _fill(
+    pages: Pages, used: int, row: int, length: int, first: int, stop: int, value: float
+) -> int:
+    """As `_write`, for the slots ``[first, stop)``."""
+    while first < stop:
+        count = min(stop - first, length - first % length)
+        used, first = _write(pages, used, row, first % length, count, value), first + count
+    return used
 
 
 @compiled
 def _put(
-    values: np.ndarray,
+    pages: Pages,
     sensors: np.ndarray,
     rules: np.ndarray,
     rows: np.ndarray,
     samples: tuple[np.ndarray, ...],
-    settings: tuple[int, int, int, int, float],
-) -> None:
-    sensor, time_us, value, placed_us = samples
-    period_us, hold, jump, now, heard_at = settings
-    length = values.shape[1]
-    for index in range(len(sensor)):
+    settings: tuple[int, int, int, int, int, float],
+    start: int,
+    used: int,
+) -> tuple[int, int]:
+    """Take the samples from `start` while the pool has room. Returns how far, and its new use."""
+    (sensor, time_us, value, placed_us), (pool, table) = samples, pages
+    period_us, hold, jump, now, length, heard_at = settings
+    for index in range(start, len(sensor)):
+        if used + table.shape[1] > len(pool):
+            return index, used
         row, stamp = rows[sensor[index]], time_us[index]
         own, slot = sensors[row], placed_us[index] // period_us
         own["heard_at"] = heard_at
@@ -114,12 +196,16 @@ def _put(
         if 0 < own["jumps"] < _CONFIRMATIONS or (slot <= head - length and not comes_back):
             continue
         if comes_back:
-            for cleared in range(slot + 1, min(head, slot + length) + 1):
-                values[row, cleared % length] = math.nan
+            _fill(pages, used, row, length, slot + 1, min(head, slot + length) + 1, math.nan)
             head, own["time_us"] = slot, UNSET
-        for passed in range(max(head, slot - length) + 1, slot + 1):
-            held = passed < slot and passed <= head + hold
-            values[row, passed % length] = own["held"] if held else math.nan
+        if slot > head + 1:
+            passed = max(head, slot - length) + 1
+            unheld = max(min(slot, head + hold + 1), passed)
+            used = _fill(pages, used, row, length, passed, unheld, own["held"])
+            _fill(pages, used, row, length, unheld, slot, math.nan)
+        page, place = divmod(slot % length, _PAGE)
+        if slot > head and table[row, page]:
+            pool[table[row, page], place] = math.nan
         if slot > head or comes_back:
             own["held"] = math.nan
         own["head"] = max(head, slot)
@@ -137,7 +223,10 @@ def _put(
             own["run_us"], own["run_slot"] = stamp, slot
             own["run_count"], own["run_sum"] = count, total
             own["held"] = reading if stamp == own["time_us"] else own["held"]
-            values[row, slot % length] = slot_value(rule, reading, count, total)
+            if not table[row, page]:
+                used = _write(pages, used, row, slot % length, 1, reading)
+            pool[table[row, page], place] = slot_value(rule, reading, count, total)
+    return len(sensor), used
 
 
 @compiled(fastmath={"reassoc"})
@@ -151,26 +240,31 @@ def _sum(values: np.ndarray) -> tuple[int, float]:
 
 
 @compiled
-def _copy(ring: np.ndarray, head: int, first: int, out: np.ndarray) -> None:
-    column = first % len(ring)
-    for index in range(len(out)):
-        out[index] = ring[column] if head - len(ring) < first + index <= head else math.nan
-        column = column + 1 if column + 1 < len(ring) else 0
+def _copy(pages: Pages, length: int, row: int, head: int, first: int, out: np.ndarray) -> None:
+    (pool, table), column, done = pages, first % length, 0
+    while done < len(out):
+        page, place = divmod(column, _PAGE)
+        size, number = min(_PAGE - place, length - column, len(out) - done), table[row, page]
+        for each in range(size):
+            inside = head - length < first + done + each <= head
+            out[done + each] = pool[number, place + each] if inside else math.nan
+        column, done = (column + size) % length, done + size
 
 
 @compiled
 def _trailing(
-    values: np.ndarray,
+    pages: Pages,
+    length: int,
     rows: np.ndarray,
     heads: np.ndarray,
     window: int,
     scales: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    length, recent = values.shape[1], np.empty(window)
+    (pool, table), recent = pages, np.empty(window)
     for index in range(len(rows)):
-        ring, head = values[rows[index]], heads[index]
-        _copy(ring, head, head - window + 1, recent)
+        row, head = rows[index], heads[index]
+        _copy(pages, length, row, head, head - window + 1, recent)
         # Shifted by one of its own samples, a flat window's deviation is exactly 0.
         shift = math.nan
         for place in range(window):
@@ -184,9 +278,9 @@ def _trailing(
         count, total, done = 0, 0.0, 0
         for layer in range(len(scales)):
             while done < scales[layer]:
-                stop = (head - done) % length + 1
-                size = min(stop, scales[layer] - done)
-                valid, summed = _sum(ring[stop - size : stop])
+                page, place = divmod((head - done) % length, _PAGE)
+                size = min(place + 1, scales[layer] - done)
+                valid, summed = _sum(pool[table[row, page], place + 1 - size : place + 1])
                 count, total, done = count + valid, total + summed, done + size
             if 5 * count >= 4 * scales[layer]:
                 out[index, 2 + layer] = total / count
@@ -194,22 +288,22 @@ def _trailing(
 
 @compiled
 def _unroll(
-    values: np.ndarray, rows: np.ndarray, heads: np.ndarray, first: int, out: np.ndarray
+    pages: Pages, length: int, rows: np.ndarray, heads: np.ndarray, first: int, out: np.ndarray
 ) -> None:
     for index in range(len(rows)):
-        _copy(values[rows[index]], heads[index], first, out[index])
+        _copy(pages, length, rows[index], heads[index], first, out[index])
 
 
 @compiled
 def _envelope(
-    values: np.ndarray, rows: np.ndarray, heads: np.ndarray, first: int, out: np.ndarray
+    pages: Pages, length: int, rows: np.ndarray, heads: np.ndarray, first: int, out: np.ndarray
 ) -> None:
     width = out.shape[1]
     recent, counts = np.empty(width), np.zeros(width)
     for place in range(width):
         out[0, place], out[1, place], out[2, place] = 0.0, math.inf, -math.inf
     for index in range(len(rows)):
-        _copy(values[rows[index]], heads[index], first, recent)
+        _copy(pages, length, rows[index], heads[index], first, recent)
         for place in range(width):
             reading = recent[place]
             if reading == reading:

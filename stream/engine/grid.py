@@ -5,6 +5,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..tabular.samples import Samples
 from .corrections import Corrections
 from .plan import Plan
 from .slotting import Slotting, times_read
+from .sparse import SparseRows, sparse_slots
 
 # What no working sensor reads, wherever the sun stands. A limit that followed the sun would throw
 # good data away after a mistake in the time zone; such limits only mark a slot as suspect.
@@ -45,6 +47,9 @@ class Grid:
     `origin` is the slot of column 0. `impossible` has a (row, column) for each slot that is empty
     because all its samples were impossible, in that order. `gaps` has, for each sensor whose
     samples leave slots out, the instants of the samples before and after each gap.
+
+    Where `build_grid` is given `sparse` sensors, `values` is `SparseRows`: index it, and do not
+    hand it to a kernel whole.
     """
 
     names: tuple[str, ...]
@@ -62,12 +67,29 @@ class Grid:
         adjacent = len(rows) > 0 and rows[-1] - rows[0] + 1 == len(rows)
         impossible = self.impossible[np.isin(self.impossible[:, 0], rows)]
         impossible[:, 0] = np.searchsorted(rows, impossible[:, 0])
-        return replace(
-            self,
-            names=tuple(self.names[row] for row in rows),
-            values=self.values[rows[0] : rows[-1] + 1] if adjacent else self.values[rows],
-            impossible=impossible,
-        )
+        if isinstance(self.values, SparseRows):
+            values = self.values.only(rows)
+        else:
+            values = self.values[rows[0] : rows[-1] + 1] if adjacent else self.values[rows]
+        names = tuple(self.names[row] for row in rows)
+        return replace(self, names=names, values=values, impossible=impossible)
+
+    def having(self, least: int, first: int, stop: int) -> np.ndarray:
+        """The rows that may have at least so many values in the slots ``[first, stop)``."""
+        if isinstance(self.values, SparseRows):
+            return np.flatnonzero(self.values.most(first - self.origin, stop - self.origin) >= least)
+        return np.arange(len(self.names))
+
+    def part(self, rows: np.ndarray, first: int, stop: int) -> "Grid":
+        """Values in a plain array: of some rising rows, on at least the slots ``[first, stop)``."""
+        grid = self.only(rows)
+        if not isinstance(grid.values, SparseRows):
+            return grid
+        if (plain := grid.values.plain()) is not None:
+            return replace(grid, values=plain)
+        start = max(first - self.origin, 0)
+        values = grid.values[:, start : max(stop - self.origin, 0)]
+        return Grid(grid.names, values, self.origin + start, self.period_s, self.impossible[:0])
 
 
 def build_grid(
@@ -78,17 +100,25 @@ def build_grid(
     site: Site,
     plan: Plan,
     allocate: Callable[[tuple[int, int]], np.ndarray] = np.empty,
+    sparse: np.ndarray | None = None,
 ) -> Grid:
     """Put the named sensors on the slots ``[start_slot, end_slot)``.
 
     `batches` are each sorted and follow one another in time; one is in memory at a time. They
-    hold the stored samples of `slotting.stamps_read`.
+    hold the stored samples of `slotting.stamps_read`. Sensors in the mask `sparse` take memory only
+    for the slots that they fill.
     """
     names = tuple(names)
-    values = allocate((len(names), end_slot - start_slot))
+    sparse = np.zeros(len(names), bool) if sparse is None else sparse
+    dense = np.flatnonzero(~sparse)
+    dense_row = np.full(len(names) + 1, -1, np.int32)  # its last entry is for the row -1
+    dense_row[dense] = np.arange(len(dense))
+    few: list[tuple[np.ndarray, ...]] = []
+    values = allocate((len(dense), end_slot - start_slot))
     values.fill(np.nan)
     rules = np.array([reading_rule(site, name) for name in names]).reshape(-1, 5)
-    state = np.full(len(names), np.array((UNSET, 0, 0.0, 0.0), _OPEN_SLOT))
+    dense_rules = rules[dense]
+    state = np.full(len(dense), np.array((UNSET, 0, 0.0, 0.0), _OPEN_SLOT))
     slots = start_slot, plan.period_us, plan.hold
     refused = [np.empty(0, np.int64)]
     slotting, gaps = Slotting(plan), [np.empty((0, 3), np.int64)]
@@ -99,8 +129,13 @@ def build_grid(
         time_us, skipped = slotting.place(batch, rows, within_us)
         gaps.append(skipped)
         found = np.empty(len(value), np.int64)
-        runs = rows, run_starts(batch), time_us, value
-        refused.append(found[: _fill(values, slots, runs, rules, state, found)].copy())
+        runs = dense_row[rows], run_starts(batch), time_us, value
+        refused.append(found[: _fill(values, slots, runs, dense_rules, state, found)].copy())
+        if (wanted := (rows >= 0) & (runs[0] < 0)).any():
+            at = np.flatnonzero(wanted[batch.sensor])
+            column = time_us[at] // plan.period_us - start_slot
+            near = (column >= -plan.hold) & (column < values.shape[1])
+            few.append((rows[batch.sensor[at[near]]], column[near], value[at[near]]))
     for row in np.flatnonzero(state["count"]) if plan.hold else ():
         column = state["slot"][row] - start_slot + 1
         values[row, max(column, 0) : max(column + plan.hold, 0)] = state["last"][row]
@@ -109,6 +144,11 @@ def build_grid(
         np.divmod(np.unique(cells) if len(cells) else cells, values.shape[1])
     )
     impossible = impossible[np.isnan(values[impossible[:, 0], impossible[:, 1]])]
+    if sparse.any():
+        impossible[:, 0] = dense[impossible[:, 0]]
+        cells, filled, empty = sparse_slots(few, rules, values.shape[1], plan.hold)
+        impossible = np.unique(np.vstack([impossible, empty]), axis=0)
+        values = cast(np.ndarray, SparseRows(values, dense_row[:-1], cells, filled))
     return Grid(names, values, start_slot, plan.period_s, impossible, _by_name(names, gaps))
 
 

@@ -16,8 +16,11 @@ from .motion import cut_short, fitted_motion, motion_rows, refit_dense
 from .moves import as_placed_at, between_moves
 from .pairs import ALL_PAIRS_UP_TO, NEAREST, groups, positions_m, pyranometers, window_pairs
 from .plan import Plan, Selection
+from .sparse import SparseRows
 
 _TILE_ROWS = 3_000_000
+_TILE_SLOTS = 4_000_000
+_STRETCH_SLOTS = 3600
 
 
 def compute(grid: Grid, site: Site, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
@@ -34,13 +37,23 @@ def compute(grid: Grid, site: Site, selection: Selection) -> Iterator[tuple[str,
 
 
 def _unmoved(grid: Grid, site: Site, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
-    plan, sensors = selection.plan, len(grid.names)
-    pairs = min(sensors * (sensors - 1) // 2, max(ALL_PAIRS_UP_TO**2 // 2, NEAREST * sensors))
-    steps = selection.steps()
-    size = max(_TILE_ROWS // max(len(plan.pairs or ()), pairs, sensors), 1)
-    for first in range(0, len(steps), size):
-        yield from _Windows(grid, site, plan, steps[first : first + size]).tables()
+    if steps := selection.steps():
+        yield from _windows(grid, site, selection.plan, steps)
     yield from _bands(grid, selection)
+
+
+def _windows(grid: Grid, site: Site, plan: Plan, steps: range) -> Iterator[tuple[str, pa.Table]]:
+    """A sensor without a whole window bears on no other's rows, so it is left out."""
+    reads = steps[0] - plan.reach()[0], steps[-1] + 1
+    if not (sensors := len(rows := grid.having(plan.min_count, *reads))):
+        return
+    pairs = min(sensors * (sensors - 1) // 2, max(ALL_PAIRS_UP_TO**2 // 2, NEAREST * sensors))
+    size = max(_TILE_ROWS // max(len(plan.pairs or ()), pairs, sensors), 1)
+    if len(steps) <= size:
+        yield from _Windows(grid.part(rows, *reads), site, plan, steps).tables()
+        return
+    for first in range(0, len(steps), size):
+        yield from _windows(grid, site, plan, steps[first : first + size])
 
 
 class _Windows:
@@ -173,16 +186,35 @@ def _bands(grid: Grid, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
     wanted = [selection.steps(scale) for scale in plan.scales]
     pieces: list[pa.Table] = []
     for layers in _sharing(wanted):
-        steps = wanted[layers.start]
-        size = max(_TILE_ROWS // (len(layers) * len(grid.names)), 1)
-        for tile in (steps[start : start + size] for start in range(0, len(steps), size)):
-            rows = _band_rows(grid, plan, layers, tile)
+        for rows in _band_tiles(grid, plan, layers, wanted[layers.start]):
             if pieces and sum(map(len, pieces)) + len(rows) > _TILE_ROWS:
                 yield "bands", pa.concat_tables(pieces)
                 pieces = []
             pieces.append(rows)
     if pieces:
         yield "bands", pa.concat_tables(pieces)
+
+
+def _band_tiles(grid: Grid, plan: Plan, layers: range, steps: range) -> Iterator[pa.Table]:
+    if not isinstance(grid.values, SparseRows):
+        size = max(_TILE_ROWS // (len(layers) * len(grid.names)), 1)
+        for start in range(0, len(steps), size):
+            yield _band_rows(grid, plan, layers, steps[start : start + size])
+        return
+    # Sensors go by the longest scale that they have enough values for, in stretches that have any.
+    size = max(_STRETCH_SLOTS // plan.step, 1)
+    for tile in (steps[start : start + size] for start in range(0, len(steps), size)):
+        left = np.ones(len(grid.names), bool)
+        for layer in reversed(layers):
+            behind, ahead = plan.reach(plan.scales[layer])
+            reads = tile[0] - behind, tile[-1] + ahead + 1
+            rows = grid.having(-(-4 * plan.scales[layer] // 5), *reads)
+            rows = rows[left[rows]]
+            left[rows] = False
+            some = range(layers.start, layer + 1)
+            most = max(_TILE_SLOTS // max(reads[1] - reads[0], 2 * len(some) * len(tile)), 1)
+            for first in range(0, len(rows), most):
+                yield _band_rows(grid.part(rows[first : first + most], *reads), plan, some, tile)
 
 
 def _sharing(wanted: list[range]) -> list[range]:
