@@ -39,7 +39,7 @@ def summarize(prepared: PreparedDay) -> Summaries:
     for group in prepared.groups:
         rows = group[np.isfinite(xy_m[group, 0]) & prepared.count[group].any(axis=1)]
         if len(rows) >= FEWEST_SENSORS:
-            signals = [prepared.values[row] for row in rows]
+            signals = prepared.series(rows)
             residuals[rows], partner_m[rows] = measure(signals, xy_m[rows], prepared.period_s)
     if np.isnan(residuals).all():
         return {}

@@ -11,7 +11,7 @@ import numpy as np
 from ...kernels.summaries import median, quantiles
 from ..daily.components import LEAST_LIGHT, minute_components, stations
 from ..daily.days import network_ratio
-from ..daily.prepared import PreparedDay
+from ..daily.prepared import PreparedDay, median_by_minute, tiles
 from .record import WINDOW_DAYS, Record, Summaries
 
 _MOST_FOR_CLEAR_SKY = 8  # larger groups never need it
@@ -35,7 +35,7 @@ def summarize(prepared: PreparedDay) -> Summaries:
     for group in prepared.groups:
         minutes = prepared.mean[group]
         if len(group) > 1:
-            peers[group] = _against(minutes, median(minutes.T))
+            peers[group] = _against(minutes, median_by_minute(prepared.mean, group))
             peers[group, 0] = network_ratio(minutes)
         # The beam alone varies too much with haze.
         if len(group) <= _MOST_FOR_CLEAR_SKY and prepared.sensors[group[0]].plane != "direct":
@@ -77,7 +77,8 @@ def _against(minutes: np.ndarray, reference: np.ndarray) -> np.ndarray:
     if not lit.any():
         return np.full((len(minutes), 3), np.nan)
     light = reference[lit]
-    low, middle, high = quantiles(minutes[:, lit] / light, (0.25, 0.5, 0.75))
+    ratios = (minutes[some, lit] / light for some in tiles(*minutes.shape))
+    low, middle, high = np.hstack([quantiles(each, (0.25, 0.5, 0.75)) for each in ratios])
     brightness = np.full(len(minutes), (light**2).sum() / light.sum())
     return np.column_stack([middle, high - low, brightness])
 

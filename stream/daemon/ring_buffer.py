@@ -143,15 +143,18 @@ class RingBuffer:
 @compiled
 def _write(pages: Pages, used: int, row: int, column: int, count: int, value: float) -> int:
     """Set some columns that do not wrap, and return how many pages are in use then."""
-    (pool, table), stop = pages, column + count
+    pool, table = pages
+    stop = column + count
     while column < stop:
-        page, place = divmod(column, _PAGE)
+        page, place = column // _PAGE, column % _PAGE
         size = min(_PAGE - place, stop - column)
-        if not table[row, page] and value == value:
+        number = np.int64(table[row, page])
+        if number == 0 and value == value:
             for each in range(_PAGE):
                 pool[used, each] = math.nan
-            table[row, page], used = used, used + 1
-        if number := table[row, page]:
+            table[row, page] = number = used
+            used += 1
+        if number > 0:
             for each in range(place, place + size):
                 pool[number, each] = value
         column += size
@@ -181,7 +184,8 @@ def _put(
     used: int,
 ) -> tuple[int, int]:
     """Take the samples from `start` while the pool has room. Returns how far, and its new use."""
-    (sensor, time_us, value, placed_us), (pool, table) = samples, pages
+    sensor, time_us, value, placed_us = samples
+    pool, table = pages
     period_us, hold, jump, now, length, heard_at = settings
     for index in range(start, len(sensor)):
         if used + table.shape[1] > len(pool):
@@ -241,9 +245,10 @@ def _sum(values: np.ndarray) -> tuple[int, float]:
 
 @compiled
 def _copy(pages: Pages, length: int, row: int, head: int, first: int, out: np.ndarray) -> None:
-    (pool, table), column, done = pages, first % length, 0
+    pool, table = pages
+    column, done = first % length, 0
     while done < len(out):
-        page, place = divmod(column, _PAGE)
+        page, place = column // _PAGE, column % _PAGE
         size, number = min(_PAGE - place, length - column, len(out) - done), table[row, page]
         for each in range(size):
             inside = head - length < first + done + each <= head
@@ -261,7 +266,8 @@ def _trailing(
     scales: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    (pool, table), recent = pages, np.empty(window)
+    pool, table = pages
+    recent = np.empty(window)
     for index in range(len(rows)):
         row, head = rows[index], heads[index]
         _copy(pages, length, row, head, head - window + 1, recent)

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...kernels import variability
 from ...kernels.summaries import block_summary, median, quantiles
-from .prepared import MINUTE_S, PreparedDay, direction_deg
+from .prepared import MINUTE_S, PreparedDay, direction_deg, tiles
 
 RAMP_SPANS_S = (1, 10, 60)
 PEREZ_INTERVALS_S = (20, 60, 300, 900)
@@ -46,11 +46,16 @@ def days_table(prepared: PreparedDay, flagged: Columns) -> pl.DataFrame:
 
     minutes, slots = prepared.covered_minutes
     count = slots.sum(axis=1, dtype=np.int32)
-    mean = variability.valid_sum(minutes * slots) / np.maximum(count, 1)
+    signed, slot_sum, least, greatest = np.empty((4, len(count)))
+    for some in tiles(*minutes.shape):
+        signed[some] = variability.valid_sum(minutes[some] * slots[some])
+        slot_sum[some] = variability.valid_sum(np.maximum(minutes[some], 0) * slots[some])
+        least[some] = np.fmin.reduce(prepared.min[some], axis=1, initial=np.nan)
+        greatest[some] = np.fmax.reduce(prepared.max[some], axis=1, initial=np.nan)
+    mean = signed / np.maximum(count, 1)
     for row in prepared.rows_of("wind_direction"):
         angle = np.radians(prepared.values[row : row + 1])
         mean[row] = direction_deg(*map(variability.valid_mean, (np.sin(angle), np.cos(angle))))[0]
-    slot_sum = variability.valid_sum(np.maximum(minutes, 0) * slots)
     total = slot_sum * prepared.period_s / 3600
     for role, name in (("irradiance", "insolation_wh_m2"), ("power", "energy_wh")):
         measures[name][prepared.rows_of(role)] = total[prepared.rows_of(role)]
@@ -66,8 +71,8 @@ def days_table(prepared: PreparedDay, flagged: Columns) -> pl.DataFrame:
         "role": pl.Series([each.role for each in prepared.sensors], dtype=pl.String),
         "plane": pl.Series(planes, dtype=pl.String),
         "mean": mean,
-        "min": np.fmin.reduce(prepared.min, axis=1, initial=np.nan),
-        "max": np.fmax.reduce(prepared.max, axis=1, initial=np.nan),
+        "min": least,
+        "max": greatest,
         "coverage": prepared.coverage,
         "complete": prepared.complete,
         **{name: measures[name] for name in _MEASURES},
@@ -86,15 +91,23 @@ def network_ratio(minutes: np.ndarray) -> np.ndarray:
     """
     valid = (minutes == minutes).sum(axis=0)
     rank, trimmed = np.arange(len(minutes))[:, None], valid // 4
-    middle = np.where((rank >= trimmed) & (rank < valid - trimmed), np.sort(minutes, axis=0), 0.0)
-    network = middle.sum(axis=0) / np.maximum(valid - 2 * trimmed, 1)
+    total = np.empty(len(valid))
+    for some in tiles(len(valid), len(minutes)):
+        middle = (rank >= trimmed[some]) & (rank < valid[some] - trimmed[some])
+        total[some] = np.where(middle, np.sort(minutes[:, some], axis=0), 0.0).sum(axis=0)
+    network = total / np.maximum(valid - 2 * trimmed, 1)
     use = (valid >= 2) & (network >= _LEAST_RATIO_LIGHT)
     if not use.any():
         return np.full(len(minutes), np.nan)
-    ratios = minutes[:, use] / network[use]
+    runs = tiles(*minutes.shape)
+    return np.concatenate([_weighted_median(minutes[some, use], network[use]) for some in runs])
+
+
+def _weighted_median(minutes: np.ndarray, network: np.ndarray) -> np.ndarray:
+    ratios = minutes / network
     order = np.argsort(ratios, axis=1, kind="stable")
     ratios = np.take_along_axis(ratios, order, axis=1)
-    weight = np.cumsum(np.where(ratios == ratios, network[use][order], 0.0), axis=1)
+    weight = np.cumsum(np.where(ratios == ratios, network[order], 0.0), axis=1)
     return ratios[np.arange(len(ratios)), (weight >= weight[:, -1:] / 2).argmax(axis=1)]
 
 

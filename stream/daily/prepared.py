@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import polars as pl
 
 from ...kernels.summaries import block_summary, median, median_of_others
 from ..engine.pairs import groups
+from ..engine.sparse import SparseRows
 from ..site.sky import Sky
 from ..site.zones import SECOND_US
 from .day import Day
@@ -24,7 +26,10 @@ _CIVIL_TWILIGHT = np.sin(np.radians(-6.0))
 
 
 class PreparedDay:
-    """A day's own slots and its minutes. On a slower grid, each slot is a "minute"."""
+    """A day's own slots and its minutes. On a slower grid, each slot is a "minute".
+
+    On a sparse grid `values`, `min` and `max` are `SparseRows`, so take their rows in `chunks`.
+    """
 
     def __init__(self, day: Day) -> None:
         self.day = day = _without_impossible_power(day)
@@ -32,19 +37,25 @@ class PreparedDay:
         self.sensors = [day.site.sensor(name) for name in self.names]
         self._names = pl.Series(self.names, dtype=pl.String)
         self.period_s = day.plan.period_s
-        self.values = day.grid.values[:, day.columns]
+        whole = day.grid.values
+        own = whole.only(slice(None), day.columns) if isinstance(whole, SparseRows) else None
+        self.values = whole[:, day.columns] if own is None else cast(np.ndarray, own)
         self.first_slot = day.grid.origin + day.columns.start
         self.slots = self.values.shape[1]
         self.groups = groups(self.names, day.site)
         """The rows of the pyranometers of each orientation."""
         self.step_s = max(MINUTE_S, self.period_s)
         self.edges = self.block_edges(MINUTE_S)
-        self.mean, self.min, self.max, self.count = block_summary(
-            day.grid.values, self.edges + day.columns.start
-        )
+        self.mean, self.min, self.max, self.count = self._minutes()
         for row in self.rows_of("wind_direction"):
             self.mean[row] = self._mean_direction(row)
             self.min[row] = self.max[row] = np.nan
+
+    def series(self, rows: np.ndarray) -> list[np.ndarray]:
+        """The slots of each of some rows, with no copy of them all."""
+        if isinstance(self.values, SparseRows):
+            return cast(list[np.ndarray], self.values.only(rows))
+        return [self.values[row] for row in rows]
 
     def covered(self, row: int) -> np.ndarray:
         """A sensor's slots, with each sample repeated over its interval if that is longer."""
@@ -59,11 +70,14 @@ class PreparedDay:
     @cached_property
     def covered_minutes(self) -> tuple[np.ndarray, np.ndarray]:
         """As `mean` and `count`, of the `covered` slots."""
-        mean, count = self.mean.copy(), self.count.copy()
+        mean, count = self.mean, self.count
         for row, name in enumerate(self.names):
             if name in self.day.grid.gaps:
                 summary = block_summary(np.ascontiguousarray(self.covered(row))[None], self.edges)
-                mean[row], count[row] = summary[0][0], summary[3][0]
+                if mean is self.mean and (summary[3][0] != count[row]).any():
+                    mean, count = mean.copy(), count.copy()
+                if mean is not self.mean:
+                    mean[row], count[row] = summary[0][0], summary[3][0]
         return mean, count
 
     def rows_of(self, role: str) -> list[int]:
@@ -81,8 +95,7 @@ class PreparedDay:
 
     def chunks(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         """Rows in chunks, to bound the memory that copies of their slots take."""
-        size = max(1, _CHUNK_CELLS // max(self.slots, 1))
-        return (rows[first : first + size] for first in range(0, len(rows), size))
+        return (rows[some] for some in tiles(len(rows), self.slots) if len(rows))
 
     def on_slots(self, by_minute: np.ndarray) -> np.ndarray:
         """Each minute's entry, repeated for its slots."""
@@ -115,8 +128,8 @@ class PreparedDay:
         """By minute, the main pyranometers' median; without any, power scaled to peak at 1000."""
         mean, _ = self.covered_minutes
         if self.groups:
-            return median(mean[self.groups[0]].T)
-        power = median(mean[self.rows_of("power")].T)
+            return median_by_minute(mean, self.groups[0])
+        power = median_by_minute(mean, np.array(self.rows_of("power"), int))
         peak = np.fmax.reduce(power, initial=0.0)
         return power * (1000 / peak) if peak > 0 else power
 
@@ -139,10 +152,8 @@ class PreparedDay:
         """By minute, the median of the other pyranometers of each one's orientation."""
         peers = np.full(self.mean.shape, np.nan)
         for group in self.groups:
-            size = max(1, _CHUNK_CELLS // len(group))
-            for first in range(0, len(self.edges) - 1, size):
-                some = group, slice(first, first + size)
-                peers[some] = median_of_others(self.mean[some])
+            for some in tiles(len(self.edges) - 1, len(group)):
+                peers[group, some] = median_of_others(self.mean[group, some])
         return peers
 
     @cached_property
@@ -156,7 +167,8 @@ class PreparedDay:
         elif self.period_s < _SLOWEST_TO_SHOW_DAYLIGHT_S:
             weight, share = expected_daylight(self.level, self.lit, self.step_s)
         _, count = self.covered_minutes
-        missed = ((widths - count) * weight).sum(axis=1) / ((widths * weight).sum() or 1)
+        lost = [((widths - count[some]) * weight).sum(axis=1) for some in tiles(*count.shape)]
+        missed = np.concatenate(lost) / ((widths * weight).sum() or 1)
         return np.where(count.any(axis=1), share * (1 - missed), 0.0).clip(0, 1)
 
     @cached_property
@@ -175,10 +187,36 @@ class PreparedDay:
             ]
         return complete
 
+    def _minutes(self) -> tuple[np.ndarray, ...]:
+        whole, edges = self.day.grid.values, self.edges + self.day.columns.start
+        if not isinstance(whole, SparseRows):
+            return block_summary(whole, edges)
+        shape = len(whole), len(edges) - 1
+        mean, count, least, greatest = np.empty(shape), np.empty(shape, np.int32), [], []
+        for some in tiles(*whole.shape):
+            mean[some], low, high, count[some] = block_summary(whole[some], edges)
+            there = np.flatnonzero(count[some])
+            least.append((there + some.start * shape[1], low.ravel()[there]))
+            greatest.append((least[-1][0], high.ravel()[there]))
+        extremes = (cast(np.ndarray, SparseRows.of(shape, each)) for each in (least, greatest))
+        return mean, *extremes, count
+
     def _mean_direction(self, row: int) -> np.ndarray:
         angle = np.radians(self.values[row])
         east, north = block_summary(np.stack([np.sin(angle), np.cos(angle)]), self.edges)[0]
         return direction_deg(east, north)
+
+
+def tiles(count: int, width: int) -> list[slice]:
+    """At least one run of `count` rows or columns in all, each small at `width` cells apiece."""
+    pieces = max(min(-(-count * width // _CHUNK_CELLS), count), 1)
+    return [slice(count * n // pieces, count * (n + 1) // pieces) for n in range(pieces)]
+
+
+def median_by_minute(minutes: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The median over some rows of (sensors, minutes)."""
+    columns = tiles(minutes.shape[1], len(rows))
+    return np.concatenate([median(minutes[rows, some].T) for some in columns])
 
 
 def _without_impossible_power(day: Day) -> Day:

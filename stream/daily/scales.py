@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from ...kernels.bands.best_lag import MIN_OVERLAP
 from ...kernels.bands.correlation import band_correlation
 from ...kernels.summaries import block_summary
 from ...kernels.variability import valid_sum
@@ -35,7 +36,11 @@ def scales_table(prepared: PreparedDay, pairs: np.ndarray) -> pl.DataFrame:
     reach = day.plan.scales[-1] // 2 + 1
     columns = slice(max(use.argmax() - reach, 0), len(use) - use[::-1].argmax() + reach)
     xy_m = positions_m(prepared.names, day.site)
-    for batch in _batches(pairs):
+    # A mean needs four fifths of its slots, so a band is at most a quarter longer than its values.
+    enough = np.zeros(len(prepared.names), bool)
+    span = day.grid.origin + columns.start, day.grid.origin + columns.stop
+    enough[day.grid.having(4 * MIN_OVERLAP // 5, *span)] = True
+    for batch in (batch for batch in _batches(pairs) if enough[batch].all(axis=1).any()):
         rows = np.unique(batch)
         values = day.grid.values[rows, columns]
         frames.append(_rows(prepared, SIGNALS[0], values, use[columns], rows, batch, xy_m))

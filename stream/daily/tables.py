@@ -36,7 +36,9 @@ def day_tables(
 
     halves = of_sensors, of_minutes
     parallel_for(
-        lambda a, b: [half() for half in halves[a:b]], 2, cost_ns=10 * prepared.values.size
+        lambda a, b: [half() for half in halves[a:b]],
+        2,
+        cost_ns=10 * len(prepared.names) * prepared.slots,
     )
     # The largest table runs in parallel by itself.
     tables["scales"] = scales_table(prepared, choose_pairs(prepared.names, day.site))

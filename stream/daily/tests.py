@@ -28,24 +28,29 @@ def tests_table(prepared: PreparedDay) -> pl.DataFrame:
     """Power on irradiance and temperature, then each pyranometer on the median of its peers."""
     lit = np.flatnonzero(prepared.lit)
     minutes = slice(lit[0], lit[-1] + 1) if len(lit) else slice(0, 1)
-    mean = np.where(prepared.lit & prepared.complete[:, None], prepared.mean, np.nan)[:, minutes]
+
+    def mean(rows: np.ndarray | list[int]) -> np.ndarray:
+        counts = prepared.lit[minutes] & prepared.complete[rows, None]
+        return np.where(counts, prepared.mean[rows, minutes], np.nan)
+
     rows = []
     if (meters := site_power(prepared.names, prepared.day.site)) and prepared.groups:
-        x = {"irradiance": median(mean[prepared.groups[0]].T)}
+        x = {"irradiance": median(mean(prepared.groups[0]).T)}
         thermometers = prepared.rows_of("temperature") or prepared.rows_of("module_temperature")
         if prepared.complete[thermometers].any():
-            x["temperature"] = median(mean[thermometers].T)
-        y, others = mean[meters].sum(axis=0)[None], np.stack([*x.values()])[None]
+            x["temperature"] = median(mean(thermometers).T)
+        y, others = mean(meters).sum(axis=0)[None], np.stack([*x.values()])[None]
         (row,) = _judged(["power"], y, others, ("power", *x), "rows")
         whole = prepared.complete[meters].all() and prepared.complete[prepared.groups[0]].any()
         rows.append(row if whole else _incomplete(row))
     for group in (group for group in prepared.groups if len(group) > 1):
-        names = [prepared.names[row] for row in group]
-        found = against_peers(names, mean[group], prepared.peers[group, minutes], "rows")
-        rows += [
-            row if whole else _incomplete(row)
-            for row, whole in zip(found, prepared.complete[group], strict=True)
-        ]
+        for some in np.split(group, range(_MOST_AT_ONCE, len(group), _MOST_AT_ONCE)):
+            names = [prepared.names[row] for row in some]
+            found = against_peers(names, mean(some), prepared.peers[some, minutes], "rows")
+            rows += [
+                row if whole else _incomplete(row)
+                for row, whole in zip(found, prepared.complete[some], strict=True)
+            ]
     return pl.DataFrame(rows, SCHEMA, orient="row")
 
 

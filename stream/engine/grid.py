@@ -77,7 +77,9 @@ class Grid:
     def having(self, least: int, first: int, stop: int) -> np.ndarray:
         """The rows that may have at least so many values in the slots ``[first, stop)``."""
         if isinstance(self.values, SparseRows):
-            return np.flatnonzero(self.values.most(first - self.origin, stop - self.origin) >= least)
+            return np.flatnonzero(
+                self.values.most(first - self.origin, stop - self.origin) >= least
+            )
         return np.arange(len(self.names))
 
     def part(self, rows: np.ndarray, first: int, stop: int) -> "Grid":

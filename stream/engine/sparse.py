@@ -18,6 +18,12 @@ class SparseRows:
         self._dense, self._dense_row, self._cells, self._values = dense, dense_row, cells, values
         self._rows, self._columns = np.arange(len(dense_row)), range(dense.shape[1])
 
+    @classmethod
+    def of(cls, shape: tuple[int, int], found: list[tuple[np.ndarray, np.ndarray]]) -> "SparseRows":
+        """Rows that are all sparse, from pieces of their cells and values."""
+        cells, values = map(np.concatenate, zip(*found, strict=True))
+        return cls(np.empty((0, shape[1])), np.full(shape[0], -1), cells, values)
+
     @property
     def shape(self) -> tuple[int, int]:
         """Rows and columns."""
