@@ -73,6 +73,13 @@ def judge(
     return findings, pl.DataFrame(rows, SCHEMA).sort("sensor")
 
 
+def without_days(names: Sequence[str]) -> pl.DataFrame:
+    """The rows of `health` for pyranometers that have no day to be judged on."""
+    words = f"has 0 of the {FEWEST_DAYS} complete days that it needs beside a peer"
+    rows = [(name, "too few days", None, None, 0, None, f"{name} {words}.") for name in names]
+    return pl.DataFrame(rows, SCHEMA, orient="row")
+
+
 def _row(name: str, state: str, message: str, level: np.ndarray, dates: np.ndarray) -> dict:
     judged = dates[np.isfinite(level)].tolist()
     last_day = judged[-1] if judged else None

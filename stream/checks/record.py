@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta, tzinfo
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -63,10 +64,20 @@ def summaries_table(names: Sequence[str], summaries: Summaries) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def stored_record(store: Store, last: date) -> Record:
-    """The record of a store."""
-    load = partial(_load, store, store.days("summaries"))
-    return Record(store.site, store.zone, store.plan.period_s, store.names, last, load)
+def stored_record(store: Store, last: date, names: tuple[str, ...] | None = None) -> Record:
+    """The record of some of a store's sensors; by default, of all."""
+    names = store.names if names is None else names
+    load = partial(_load, store, names, store.days("summaries"))
+    return Record(store.site, store.zone, store.plan.period_s, names, last, load)
+
+
+def having_summary(store: Store, name: str, first: date) -> set[str]:
+    """The sensors that have a number in a summary, on some day from `first` on."""
+    found: set[str] = set()
+    for day in store.days("summaries"):
+        for sensors, values in _of_day(store, day, name) if day >= first else ():
+            found.update(compress(sensors, np.asarray(np.isfinite(values).any(axis=1))))
+    return found
 
 
 def stacked(
@@ -81,16 +92,23 @@ def stacked(
     return whole
 
 
-def _load(store: Store, held: Sequence[date], name: str, first: date, days: int) -> np.ndarray:
-    row_of = {sensor: row for row, sensor in enumerate(store.names)}
+def _load(
+    store: Store, names: Sequence[str], held: Sequence[date], name: str, first: date, days: int
+) -> np.ndarray:
+    row_of = {sensor: row for row, sensor in enumerate(names)}
 
     def pieces() -> Iterable[tuple[np.ndarray, int, np.ndarray]]:
         for day in (day for day in held if 0 <= (day - first).days < days):
-            with store.opened("summaries", day) as parts:
-                for table in (part.rows(["sensor", name]) for part in parts):
-                    if name in table.column_names:
-                        rows = np.array([row_of[each] for each in table["sensor"].to_pylist()])
-                        values = pl.Series(table[name].combine_chunks().flatten()).to_numpy()
-                        yield rows, (day - first).days, values.reshape(len(rows), -1)
+            for sensors, values in _of_day(store, day, name):
+                rows = np.array([row_of.get(each, -1) for each in sensors])
+                yield rows[rows >= 0], (day - first).days, values[rows >= 0]
 
     return stacked(len(row_of), days, pieces())
+
+
+def _of_day(store: Store, day: date, name: str) -> Iterable[tuple[list, np.ndarray]]:
+    with store.opened("summaries", day) as parts:
+        for table in (part.rows(["sensor", name]) for part in parts):
+            if name in table.column_names:
+                values = pl.Series(table[name].combine_chunks().flatten()).to_numpy()
+                yield table["sensor"].to_pylist(), values.reshape(len(table), -1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels.summaries import median
 from ..daily.daylight import spans
-from ..daily.prepared import PreparedDay
+from ..daily.prepared import PreparedDay, median_by_minute
 from ..site.sensor import Sensor
 from ..site.solar import solar_time
 from .record import Summaries
@@ -98,7 +98,7 @@ def _noon(prepared: PreparedDay, rows: np.ndarray) -> tuple[float, float]:
     error_s = CLEAR_DAY_ERROR_S
     if flank_s < 3600:
         # Between broken clouds the sun still shines, if a little brighter than on a clear day.
-        tops = median(np.ascontiguousarray(prepared.max[rows].T))
+        tops = median_by_minute(prepared.max, rows)
         reach = 300 // step_s
         near = np.lib.stride_tricks.sliding_window_view(np.pad(tops, reach), 2 * reach + 1)
         sunny = np.log(np.where(tops > 100, near.max(axis=1), np.nan))

@@ -7,12 +7,13 @@ import numpy as np
 import polars as pl
 
 from ..checks.finding import findings_table
+from ..checks.health import without_days
 from ..checks.levels import from_network_ratio
-from ..checks.record import WINDOW_DAYS, Record, stored_record
+from ..checks.record import WINDOW_DAYS, Record, having_summary, stored_record
 from ..checks.registry import judge
 from ..daily.series import DailySeries, read_daily_series
 from ..engine.moves import moves
-from ..engine.pairs import groups
+from ..engine.pairs import groups, pyranometers
 from ..models import table as model_table
 from ..models.registry import applicable_models
 from ..site.zones import day_of
@@ -21,12 +22,15 @@ from ..store.store import Store
 from ..store.strays import recorded_days
 
 _LONGEST_SILENCE_DAYS = 30
+_MOST_BLANK = 100
 
 
 def history_tables(store: Store) -> dict[str, pl.DataFrame]:
     """The tables `findings`, `health` and `models`, of a store that has a computed day."""
     series = read_daily_series(store, WINDOW_DAYS)
-    findings, health = judge(_record(store, series))
+    blank = _blank(store, series)
+    findings, health = judge(_record(store, series, blank))
+    health = pl.concat([health, without_days(sorted(blank))]).sort("sensor")
     models = [model_table.model_row(job, store) for job in applicable_models(store)]
     level = _since_moved(store, series)
     for group in groups(series.names, site_on(store)):
@@ -49,13 +53,33 @@ def _since_moved(store: Store, series: DailySeries) -> np.ndarray:
     return level
 
 
-def _record(store: Store, series: DailySeries) -> Record:
-    """The store's record. Incomplete days long after the last complete one do not end it."""
+def _blank(store: Store, series: DailySeries) -> set[str]:
+    """The pyranometers without a complete day or a filled half hour, if there are many.
+
+    In the record they would take a year's memory each, and crowd the others out of its medians.
+    """
+    lacking = np.isnan(series.level).all(axis=1)
+    blank = {series.names[row] for row in pyranometers(series.names, store.site) if lacking[row]}
+    if len(blank) > _MOST_BLANK:
+        first = _last_day(store, series) - timedelta(WINDOW_DAYS - 1)
+        blank -= having_summary(store, "half_hours", first)
+    return blank if len(blank) > _MOST_BLANK else set()
+
+
+def _last_day(store: Store, series: DailySeries) -> date:
+    """The record's last day. Incomplete days long after the last complete one do not end it."""
     days, count = recorded_days(store, "days"), series.ratio.shape[1]
     last = series.first + timedelta(count - 1) if count else days[-1]
     for day in days:
         last = day if 0 < (day - last).days <= _LONGEST_SILENCE_DAYS else last
-    record = stored_record(store, last)
+    return last
+
+
+def _record(store: Store, series: DailySeries, blank: set[str]) -> Record:
+    """The store's record, without some sensors."""
+    days, count = recorded_days(store, "days"), series.ratio.shape[1]
+    rows = [row for row, name in enumerate(series.names) if name not in blank]
+    record = stored_record(store, _last_day(store, series), tuple(series.names[at] for at in rows))
     # Days from before the table `summaries` cannot gain it once their samples have been deleted.
     bare = [day for day in set(days) - set(store.days("summaries")) if day >= series.first]
 
@@ -67,7 +91,7 @@ def _record(store: Store, series: DailySeries) -> Record:
         for day in bare:
             at, own = (day - first).days, (day - series.first).days
             if 0 <= at < length and own < count:
-                held[:, at] = from_network_ratio(series.ratio[:, own])
+                held[:, at] = from_network_ratio(series.ratio[rows, own])
         return held
 
     return replace(record, load=load) if bare else record

@@ -148,8 +148,7 @@ class Forecaster:
     def _forecast(self, first: int, slots: range, *, learn: bool) -> Iterator[Forecasts]:
         schedule, block, start = self.schedule, self.block, self.schedule.history
         if self._prepared != block:
-            for part in (*self._regions, self._band):
-                part.prepare(block)
+            self._band.prepare(block)
             self._prepared = block
         columns = range(start, start + slots.stop, slots.step)
         taught = range(0, schedule.block - schedule.delay if learn else 0, schedule.stride)
@@ -159,8 +158,13 @@ class Forecaster:
         for region in self._regions:
             values = self._read(region.rows, first - start, first + slots.stop)
             now = values[: len(region.targets), start :: slots.step].copy()
-            if not learn and np.isnan(now).all():
+            silent = np.isnan(now).all()
+            if silent and not learn:
                 continue
+            if silent and np.isnan(values).all():
+                region.learn_nothing(block)
+                continue
+            region.prepare(block)
             made = region.forecast(values, now, columns, kept)
             if learn:
                 region.learn(block, values, now, made, kept)

@@ -36,12 +36,14 @@ class EpochSum:
         self._sums: dict[int, np.ndarray] = {}
 
     def add(self, block: int, amount: np.ndarray) -> None:
-        """Add a block's amount. Blocks come in order."""
+        """Add a block's amount; a zero without dimensions takes no room. Blocks come in order."""
         epoch, place = divmod(block, self._span)
         weighted = amount.astype(np.float32)
         weighted *= 2 ** (place / self._half_life)
-        if epoch in self._sums:
+        if epoch in self._sums and self._sums[epoch].ndim:
             self._sums[epoch] += weighted
+        elif epoch in self._sums:
+            self._sums[epoch] = weighted
         else:
             self._sums = {key: self._sums[key] for key in self._sums.keys() & {epoch - 1}}
             self._sums[epoch] = weighted
@@ -51,5 +53,7 @@ class EpochSum:
         epoch = (block - 1) // self._span
         present, past = self._sums.get(epoch), self._sums.get(epoch - 1)
         if present is None or past is None:
-            return past if present is None else present
-        return present + past * 2 ** (-self._span / self._half_life)
+            total = past if present is None else present
+        else:
+            total = present + past * 2 ** (-self._span / self._half_life)
+        return total if np.ndim(total) else None

@@ -65,10 +65,14 @@ class Region:
         firmness = _FIRMNESS_WITH_MOTION if self._physics else firmness
         self._firmness = firmness * np.sqrt(schedule.horizons_s / 30)
         self._ridge: Ridge | None = None
+        self._prepared: int | None = None
         self._weights = np.tile(START, (len(schedule.horizons), 1))
 
     def prepare(self, block: int) -> None:
-        """Fit the model of a block to what was learned before it."""
+        """Fit the model of a block to what was learned before it, if that is still to do."""
+        if self._prepared == block:
+            return
+        self._prepared = block
         shared, own = self._shared.before(block), self._own.before(block)
         self._ridge = None
         if shared is not None and own is not None:
@@ -128,6 +132,12 @@ class Region:
             columns = range(start - settle - LAGS * lag, stop - settle, lag)
             means = lag_means(values[self._inputs], np.array([0, lag]), columns)
             self._products.add(block, lagged_products(means[:, 0]))
+
+    def learn_nothing(self, block: int) -> None:
+        """As `learn`, for a block without a value, in no time and no memory."""
+        self._ridge = None
+        for sums in (self._shared, self._own, self._products):
+            sums.add(block, np.zeros(()))
 
     def _implied(self, block: int) -> Moments | None:
         if self._physics is None or (products := self._products.before(block)) is None:
