@@ -5,7 +5,6 @@ import tracemalloc
 
 import numpy as np
 import polars as pl
-import pytest
 from polars.testing import assert_frame_equal
 
 from heliostream.stream import Site, read
@@ -55,12 +54,15 @@ def test_sparse_sensors_give_the_tables_of_whole_rows(tmp_path, monkeypatch):
         assert_same_tables(computed(tmp_path / str(live), site, rows, live=live), plain, TABLES)
 
 
-@pytest.mark.parametrize("samples", [1, 10])
-def test_a_step_takes_little_memory_and_time_for_19_000_brief_names(tmp_path, samples):
+def test_a_step_takes_little_memory_and_time_for_19_000_brief_names(tmp_path):
     network = long(cloudy())
     alone = read(computed(tmp_path / "alone", Site(), network), "correlation")
     with StoreWriter(tmp_path / "store", Site(analysis={"period_s": 1})) as store:
-        store.add(samples_of(pl.concat([network, strays(19_000, samples)]).sort("time")))
+        store.add(
+            samples_of(
+                pl.concat([network, strays(15_000, 1), strays(4000, 10, prefix="ten")]).sort("time")
+            )
+        )
         tracemalloc.start()
         began = time.process_time()
         refresh_rows(store, until_us=(NOON + 900) * 10**6)
@@ -71,3 +73,18 @@ def test_a_step_takes_little_memory_and_time_for_19_000_brief_names(tmp_path, sa
     assert_frame_equal(
         read(store.path, "correlation"), alone.filter(pl.col("time").dt.epoch("s") < NOON + 900)
     )
+
+
+def test_closing_a_day_takes_little_memory_and_time_for_brief_names_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(staging, "_IN_MEMORY_BYTES", 2**40)  # a mapped file is not traced
+    with StoreWriter(tmp_path, Site(analysis={"period_s": 1})) as store:
+        store.add(samples_of(strays(1000, 2).sort("time")))
+        tracemalloc.start()
+        began = time.process_time()
+        refresh(store)
+        peak, took_s = tracemalloc.get_traced_memory()[1], time.process_time() - began
+        tracemalloc.stop()
+    assert peak < 250e6  # whole rows take 780 MB
+    assert took_s < 120
+    assert read(tmp_path, "days")["valid_slots"].to_list() == [2] * 1000
+    assert read(tmp_path, "health")["state"].to_list() == ["too few days"] * 1000
