@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from ..daily.prepared import PreparedDay
+from ..daily.prepared import PreparedDay, tiles
 from ..engine.pairs import groups
 from ..planes.profiles import DAY_S, Profiles, block_s, cut_into_days
 from ..planes.survey import is_declared
@@ -24,12 +24,13 @@ def summarize(prepared: PreparedDay) -> Summaries:
         return {}
     block = (prepared.first_slot + prepared.edges[:-1]) * period_s // step_s
     starts = np.flatnonzero(np.diff(block, prepend=block[0] - 1))
-    count = prepared.count[rows]
-    total = np.add.reduceat(np.where(count > 0, prepared.mean[rows], 0) * count, starts, axis=1)
-    count = np.add.reduceat(count, starts, axis=1)
     means = np.full((len(prepared.names), block[-1] - block[0] + 1), np.nan)
-    filled = count >= _LEAST_FILLED * (step_s // period_s)
-    means[np.ix_(rows, block[starts] - block[0])] = total / np.where(filled, count, np.nan)
+    for some in (rows[run] for run in tiles(len(rows), len(block))):
+        count = prepared.count[some]
+        total = np.add.reduceat(np.where(count > 0, prepared.mean[some], 0) * count, starts, axis=1)
+        count = np.add.reduceat(count, starts, axis=1)
+        filled = count >= _LEAST_FILLED * (step_s // period_s)
+        means[np.ix_(some, block[starts] - block[0])] = total / np.where(filled, count, np.nan)
     return {"half_hours": means}
 
 

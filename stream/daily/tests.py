@@ -35,13 +35,14 @@ def tests_table(prepared: PreparedDay) -> pl.DataFrame:
 
     rows = []
     if (meters := site_power(prepared.names, prepared.day.site)) and prepared.groups:
-        x = {"irradiance": median(mean(prepared.groups[0]).T)}
+        main = prepared.groups[0]
+        x = {"irradiance": median(mean(main[prepared.complete[main]]).T)}
         thermometers = prepared.rows_of("temperature") or prepared.rows_of("module_temperature")
         if prepared.complete[thermometers].any():
             x["temperature"] = median(mean(thermometers).T)
         y, others = mean(meters).sum(axis=0)[None], np.stack([*x.values()])[None]
         (row,) = _judged(["power"], y, others, ("power", *x), "rows")
-        whole = prepared.complete[meters].all() and prepared.complete[prepared.groups[0]].any()
+        whole = prepared.complete[meters].all() and prepared.complete[main].any()
         rows.append(row if whole else _incomplete(row))
     for group in (group for group in prepared.groups if len(group) > 1):
         for some in np.split(group, range(_MOST_AT_ONCE, len(group), _MOST_AT_ONCE)):

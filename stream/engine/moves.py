@@ -29,6 +29,7 @@ def moves(site: Site, name: str) -> list[int]:
 def between_moves(names: Sequence[str], site: Site, selection: Selection) -> Iterator[Selection]:
     """The selection in pieces, during each of which none of some sensors moves."""
     first, stop = selection.rows_span()
+    names = names if site.change_times_us else ()
     slots = {selection.plan.slot_from(time) for name in names for time in moves(site, name)}
     edges = [-FOREVER, *sorted(slot for slot in slots if first < slot < stop), FOREVER]
     return (selection.within(start, end) for start, end in pairwise(edges))
