@@ -102,11 +102,12 @@ def _by_the_sun(plane: SeenPlane, names: tuple[str, ...], sensor: Sensor) -> Rol
         tilt_deg, azimuth_deg = map(round, found.angles)
         seen = f"to be tilted by {tilt_deg} degrees, at an azimuth of {azimuth_deg % 360}"
         seen += f" (give or take {max(found.error_deg, 1):.0f})"
-        settings = {"plane": "tilted"}
         if found.error_deg <= _MOST_ERROR_DEG:
-            settings |= {"tilt_deg": tilt_deg, "azimuth_deg": azimuth_deg % 360}
+            settings = {"plane": "tilted", "tilt_deg": tilt_deg, "azimuth_deg": azimuth_deg % 360}
         elif normal is None:
             return None
+        else:
+            settings = {"plane": "tilted"}
     taken = "of unknown plane" if sensor.plane == "unknown" else f"taken for {sensor.plane}"
     if sensor.tilt_deg and sensor.plane == "tilted":
         taken += f" by {sensor.tilt_deg:g} degrees"
@@ -138,7 +139,8 @@ def _by_each_other(
         "they are not compared"
     )
     message += "" if located else ". With the site's location, each one's plane can be estimated"
-    one_more = len(sets) == 2 and main and len(doubted) > 1
-    plane = "tilted" if one_more and site.sensor(doubted[0]).plane == "horizontal" else "unknown"
     if doubted:
+        one_more = len(sets) == 2 and main and len(doubted) > 1
+        level = all(site.sensor(name).plane == "horizontal" for name in doubted)
+        plane = "tilted" if one_more and level else "unknown"
         yield RoleDoubt(doubted, message, "If the planes differ", {"plane": plane})

@@ -105,7 +105,7 @@ def find_layout(headings: Sequence[Heading], site: Site, conventions: Convention
         unit_column = next((i for i in candidates if _UNIT.fullmatch(others[i])), None)
         candidates = [value]
     resolver = ChannelResolver(Site() if sensors else site, conventions)
-    channels = _channels(headings, candidates, resolver)
+    channels = _channels(headings, candidates, resolver, ChannelResolver(Site(), conventions))
     kept = [
         index
         for index, channel in channels.items()
@@ -136,7 +136,10 @@ def is_value(name: str) -> bool:
 
 
 def _channels(
-    headings: Sequence[Heading], candidates: list[int], resolver: ChannelResolver
+    headings: Sequence[Heading],
+    candidates: list[int],
+    resolver: ChannelResolver,
+    without_site: ChannelResolver,
 ) -> dict[int, Channel]:
     split = {index: resolver.split_heading(headings[index].text) for index in candidates}
     uses = Counter(split_unit(headings[index].text)[0] for index in candidates)
@@ -146,7 +149,7 @@ def _channels(
         for index, (_, unit) in split.items()
         if not unit and (match := _LETTERED.fullmatch(headings[index].text.strip()[:300]))
     }
-    channels = {}
+    channels, numeric = {}, []
     for index, (name, unit) in split.items():
         heading = headings[index]
         if len(unit) == 1 and unit.isalpha() and name in lettered:
@@ -154,8 +157,13 @@ def _channels(
         name = name if uses[name] <= 1 else heading.text.strip()
         unit = heading.unit if parse_unit(heading.unit) or not unit else unit
         unit = unit_in(heading.examples) or unit
-        channels[index] = resolver.decide(heading.text, name, unit, heading.said)
-    company = Company([c for index, c in channels.items() if headings[index].kind == "number"])
+        channel = channels[index] = resolver.decide(heading.text, name, unit, heading.said)
+        # What the site file says of one column must not change what another is taken for.
+        if "declared" in (channel.role_basis, channel.plane_basis):
+            channel = without_site.decide(heading.text, name, unit, heading.said)
+        if heading.kind == "number":
+            numeric.append(channel)
+    company = Company(numeric)
     for index, channel in channels.items():
         listed = channel.guessed and resolver.is_declared(channel.sensor)
         if headings[index].kind == "number" and not listed:

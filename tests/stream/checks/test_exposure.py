@@ -6,7 +6,7 @@ import pytest
 from heliostream.benches.faults import exposure as cases
 from heliostream.stream.checks.finding import findings_table
 from heliostream.stream.checks.registry import judge
-from support.planes import COLORADO, on_plane, readings, record, simulated_sky
+from support.planes import COLORADO, DTU, dtu_sky, on_plane, readings, record, simulated_sky
 
 FLAT, SOUTH = (0, 180), (30, 180)
 PLACE = {"latitude": COLORADO[0], "longitude": COLORADO[1]}
@@ -93,3 +93,10 @@ def test_a_shadow_put_into_a_real_station_is_named(shared):
         shared / "data", "", "shade", date(2016, 5, 5), cases.shadow(140, 148), alone=False
     )
     assert ("GHI", "shade") in {(each.sensor, each.kind) for each in judge(trial.record)[0]}
+
+
+def test_a_tracker_in_a_northern_winter_is_not_called_shaded(shared):
+    sky = dtu_sky(shared, "2016-01-01", 40, 900)
+    values = readings(sky, [FLAT] * 3 + ["one axis"], seed=1)
+    found, _ = judge(record(sky, values, latitude=DTU[0], longitude=DTU[1]))
+    assert "shade" not in [each.kind for each in found]
