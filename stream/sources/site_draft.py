@@ -151,7 +151,7 @@ def _sensor(channel: Channel, site: Site, doubts: Sequence[RoleDoubt], seen: Lig
     keys: dict[str, Any] = {"role": channel.role}
     unit = f" in {toml(channel.unit)}" if channel.unit else ""
     notes, open_keys = [f"From {toml(channel.column)}{unit}; {channel.role}: {channel.why}."], {}
-    if channel.level:
+    if channel.level and channel.role == "power":
         keys["level"] = channel.level
     if keys["role"] == "irradiance":
         assumed = site.sensor(name).plane_basis == "assumed" and channel.plane == "horizontal"
@@ -167,7 +167,7 @@ def _sensor(channel: Channel, site: Site, doubts: Sequence[RoleDoubt], seen: Lig
             keys |= doubt.settings
             open_keys.pop("plane", None)
         else:
-            notes.append(f"{doubt.advice}, use the commented keys.")
+            notes.append(f"{doubt.advice}, put the commented keys in place of those set.")
             open_keys |= doubt.settings
     keys |= declared.model_dump(mode="json", exclude_none=True)
     text = sensor_section(name, keys)

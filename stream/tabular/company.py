@@ -72,6 +72,7 @@ class Company:
         power = [channel for channel in known if channel.role == "power"]
         self._named_light = any(c.role_basis != "unit" for c in light)
         self._aslant = any(c.plane in _ASLANT and c.plane_basis == "name" for c in light)
+        self._momentary = any(not vocabulary.RUNNING_TOTAL.search(_words(c)) for c in light)
         self._roofs = any(_ROOF_SIDE.search(_words(channel)) for channel in power)
         self._in_watts = {c.plane for c in light if c.conversion.quantity != "irradiation"}
         self._plant = bool(power) and len(known) >= unknown and (bool(light) or len(known) > 2)
@@ -106,6 +107,9 @@ class Company:
             return _other(channel, "an unknown name among known ones", UNNAMED)
         if channel.conversion.quantity == "irradiation" and channel.plane in self._in_watts:
             return _other(channel, "the energy of light that another column gives in W/m2", None)
+        named_only = self._momentary and not (channel.unit or channel.guessed)
+        if named_only and vocabulary.RUNNING_TOTAL.search(_words(channel)):
+            return _other(channel, "a running total", None)
         if channel.plane_basis == "assumed" and not channel.guessed:
             # Heat fluxes are in W/m2 too, and a plant's sensors mostly lie in its modules' planes.
             flux = channel.role_basis == "unit" and self._named_light and not like_a_sensor

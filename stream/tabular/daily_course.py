@@ -181,12 +181,12 @@ def _sun(course: dict[str, np.ndarray], site: Site) -> np.ndarray | None:
 
 
 def _verdict(hours: np.ndarray, sun: np.ndarray | None) -> str | None:
-    if _counts_up(hours[np.isfinite(hours)]):
+    if counts_up(hours[np.isfinite(hours)]):
         return _COUNTER
     return _alone(hours) if sun is None else _beside(hours, sun)
 
 
-def _counts_up(seen: np.ndarray) -> bool:
+def counts_up(seen: np.ndarray) -> bool:
     """Whether it rises for hours and then rests at its top, falling only when it is reset."""
     steps = np.diff(seen)
     if len(seen) < 21 or (steps > 0).sum() < 4 or (steps < 0).sum() > 2:

@@ -8,6 +8,7 @@ from ...site.site import Site
 from ...site.solar import solar_time
 from ...site.zones import SECOND_US, parse_zone, to_datetime
 from ...tabular.channels import Channel
+from ...tabular.daily_course import counts_up
 from ...tabular.samples import ReadStats, Samples, some_names
 from ...tabular.stamps import DAY_US
 
@@ -104,7 +105,7 @@ class Plausibility:
     def _check_noon(self) -> None:
         """Warn if the light came at the wrong time of day."""
         seen, lit = np.isfinite(self._peak), self._peak > _DARK
-        if lit.sum() < 3:
+        if lit.sum() < 3 or counts_up(self._peak[seen]):
             return
         around = np.exp(2j * np.pi * ((np.arange(_BINS) + 0.5) / _BINS - 0.5))
         # Clouds move the peak but hardly dawn and dusk, so a whole day is judged by those.

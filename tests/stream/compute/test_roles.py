@@ -78,14 +78,15 @@ def test_the_role_is_the_same_however_the_input_is_cut_and_the_site_file_decides
     [
         ({"a": SUN, "xq": 1013 + 0 * SUN}, "'xq': stored but not analysed"),
         ({"Irradiation (Wh/m2)": SUN.cumsum()}, "not analysed, as the values only rise"),
-        ({"poa": SUN, "InsolationDaily": SUN.cumsum()}, "irradiance, but the values only rise"),
+        ({"poa": SUN, "Insolation": SUN.cumsum()}, "irradiance, but the values only rise"),
         ({"xq": SUN / 100}, "too small for sunlight"),
     ],
 )
 def test_what_is_not_light_gets_one_doubt(tmp_path, columns, expected):
     time = 1_710_374_400 + 3600 * np.arange(24)
-    pl.DataFrame({"time": time, **columns}).write_csv(tmp_path / "day.csv")
-    site, stats = Site(), ReadStats()
+    table = pl.DataFrame({"time": time, **columns}).with_columns(pl.from_epoch("time"))
+    table.write_csv(tmp_path / "day.csv")
+    site, stats = Site(timezone="UTC", latitude=0, longitude=0), ReadStats()
     [warning] = inspect_inputs(
         open_inputs([tmp_path / "day.csv"], site, stats), site, stats
     ).warnings

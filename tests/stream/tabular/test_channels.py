@@ -31,6 +31,7 @@ def channels(*texts, held=None, sensors=None):
         ("SR30_RH_Avg (%)", "other", None),
         ("CMP11_shaded (W/m2)", "irradiance", "unknown"),
         ("TA_1_1_1", "temperature", None),
+        ("InsolationDaily", "other", None),
         ("G_1_1_1", "other", None),
     ],
 )
