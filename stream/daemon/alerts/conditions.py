@@ -11,6 +11,7 @@ import polars as pl
 
 from ...site.alerts import AlertChoice
 from ...sources.live.source import SourceStatus
+from ..latest import OFF_DUTY
 from ..pipeline import Pipeline
 
 Alert = dict[str, Any]
@@ -43,7 +44,7 @@ class Conditions:
         now = {row["sensor"]: row for row in named.iter_rows(named=True)}
         for key, alert in standing.items():
             row = now.get(name := alert["sensor"])
-            unheard = row and row["time"] == alert["last_sample"] and row["state"] != "retired"
+            unheard = row and row["time"] == alert["last_sample"] and row["state"] not in OFF_DUTY
             if unheard or (not row and name in self._pipeline.store.names):
                 held[key] = alert
         silent = sensors.filter(pl.col("state") == "silent")
