@@ -9,6 +9,7 @@ from heliostream.stream.analysis.overview import latest, overview
 from heliostream.stream.store.store import Store
 from heliostream.stream.store.strays import end_before_strays
 from support.daemon import batch, inside
+from support.sinks import eventually
 from support.stores import NOON, SHORT, cloudy, long, saved
 
 DAY_S = 86_400
@@ -69,6 +70,7 @@ def test_a_stray_sample_moves_neither_retention_nor_the_clock_after_a_restart(tm
     with inside(tmp_path, site) as client:
         client.put(batch(on_day(200, 3)))  # enough to carry the data's clock along
         assert client.latest()["time"].startswith("2024-12-18")
+        eventually(lambda: client.metrics().get("finished_timestamp_seconds", 0) > NOON + DAY_S)
     assert len(read(tmp_path, "samples", end="2024-06-02")) == 900
     with inside(tmp_path, site) as client:
         found = client.latest()
