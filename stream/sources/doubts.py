@@ -97,7 +97,8 @@ def _by_the_sun(plane: SeenPlane, names: tuple[str, ...], sensor: Sensor) -> Rol
             return None
         settings = {"plane": kind}
     elif plane.is_level:
-        settings, seen = {"plane": "horizontal"}, "to be horizontal"
+        settings = {"plane": "horizontal"}
+        seen = "to be horizontal"
     else:
         tilt_deg, azimuth_deg = map(round, found.angles)
         seen = f"to be tilted by {tilt_deg} degrees, at an azimuth of {azimuth_deg % 360}"
