@@ -38,7 +38,7 @@ def scales_table(prepared: PreparedDay, pairs: np.ndarray) -> pl.DataFrame:
     xy_m = positions_m(prepared.names, day.site)
     # A mean needs four fifths of its slots, so a band is at most a quarter longer than its values.
     enough = np.zeros(len(prepared.names), bool)
-    span = day.grid.origin + columns.start, day.grid.origin + columns.stop
+    span = day.grid.origin + int(columns.start), day.grid.origin + int(columns.stop)
     enough[day.grid.having(4 * MIN_OVERLAP // 5, *span)] = True
     for batch in (batch for batch in _batches(pairs) if enough[batch].all(axis=1).any()):
         rows = np.unique(batch)

@@ -56,4 +56,4 @@ class EpochSum:
             total = past if present is None else present
         else:
             total = present + past * 2 ** (-self._span / self._half_life)
-        return total if np.ndim(total) else None
+        return total if total is not None and total.ndim else None
