@@ -11,6 +11,8 @@ from .daemon.sender import SendError as SendError
 from .daemon.sender import Sent as Sent
 from .daemon.sender import send as send
 from .daemon.service import Daemon as Daemon
+from .daemon.warmup import Warmed as Warmed
+from .daemon.warmup import warmup as warmup
 from .engine.processor import Processor as Processor
 from .errors import InputError as InputError
 from .models.cointegration.fit import fit_cointegration as fit_cointegration

@@ -25,6 +25,7 @@ from . import (
     serve,
     smoothing,
     verify,
+    warmup,
 )
 
 app = typer.Typer(
@@ -50,6 +51,7 @@ for module in (
     verify,
     backup,
     forget,
+    warmup,
 ):
     app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 app.add_typer(fit.app, name="fit")

@@ -6,6 +6,21 @@ from contextlib import contextmanager
 
 
 @contextmanager
+def saying_when_compiling() -> Iterator[None]:
+    """Say so, once, if a kernel is not in the cache."""
+    from ...kernels.simd.compiles import on_compile
+
+    unsaid = ["compiling the kernels, which can take a minute; later runs load them from the cache"]
+
+    def say(_loop: str) -> None:
+        if unsaid:
+            print(unsaid.pop(), file=sys.stderr, flush=True)
+
+    with on_compile(say):
+        yield
+
+
+@contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """Yield a callback that takes a stage's name and the fraction of it that is done.
 
@@ -19,7 +34,8 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
                 quarters[stage] = int(4 * share)
                 print(f"{stage} {share:.0%}", file=sys.stderr, flush=True)
 
-        yield log
+        with saying_when_compiling():
+            yield log
         return
 
     from rich.console import Console
@@ -33,4 +49,5 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
                 tasks[stage] = bar.add_task(stage.capitalize(), total=1.0)
             bar.update(tasks[stage], completed=share)
 
-        yield draw
+        with saying_when_compiling():
+            yield draw
