@@ -20,6 +20,9 @@ def export(
     sensors: Sensors = None,
     start: Start = None,
     end: End = None,
+    step_s: Annotated[
+        int | None, option("SECONDS", "Compute a step table at this step, such as 1.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Write a table, or some of its rows, as CSV or Parquet."""
@@ -28,6 +31,8 @@ def export(
         raise InputError("--json prints what was written, so the rows need a file: give --out")
     from ..store.export import export as write
 
-    result = write(store, table, file, start=start, end=end, sensors=sensors, format=format)
+    result = write(
+        store, table, file, start=start, end=end, sensors=sensors, step_s=step_s, format=format
+    )
     if file:
         print_result(result, as_json)

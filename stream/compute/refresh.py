@@ -29,6 +29,7 @@ def refresh(
 ) -> list[date]:
     """Compute all that is stale, in whole days, and return those. No sample may come meanwhile."""
     store.migrate()
+    store.drop_derived()
     _measure_period(store)
     with store.stale.claim(Work.take_all) as work:
         stepped = store.work_for(work.spans_us).days

@@ -4,7 +4,7 @@ import mmap
 import tempfile
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -32,7 +32,7 @@ from ..store.store import Store
 from ..tables import STEP_TABLES
 from ..tabular.arrow import as_text
 
-_DAY_ROWS = ("variation", "network", "motion")
+_DAY_ROWS = ("variation",)
 _SLOWEST_TO_CLOSE_S = 6 * 3600  # a slower sample at midnight is a day by itself
 _OF_SINGLE_SENSORS = ("minutes", "days", "quality")
 _IN_MEMORY_BYTES = 256 * 2**20
@@ -79,7 +79,8 @@ def stage_day(store: Store, day: date, *, steps: bool) -> StagedParts:
         if steps:
             whole = day_selection(store, plan, day)
             selection = Selection(plan, whole.start, whole.end, extent[0], FOREVER, extent[1])
-            rows = _stage_steps(staged, compute(grid, site, selection), selection, keep=_DAY_ROWS)
+            pieces = compute(grid, site, selection, {*store.kept_step_tables, *_DAY_ROWS})
+            rows = _stage_steps(store, staged, pieces, selection, keep=_DAY_ROWS)
         if steps and whole.start == plan.slot_from(start_us):
             frames = {table: _frame(table, rows[table]) for table in _DAY_ROWS}
         else:
@@ -104,16 +105,21 @@ def stage_day(store: Store, day: date, *, steps: bool) -> StagedParts:
 def stage_rows(store: Store, selection: Selection) -> Iterable[tuple[Selection, StagedParts]]:
     """The selected rows of the step tables, a day at a time."""
     site, plan = store.site, selection.plan
-    if not (reads := selection.reads()):
+    if not selection.reads():
         return
-    grid, _, _ = _load(store, site, plan, *reads, own_us=None)
+    tables = store.kept_step_tables
+    # Only bands read far, so without them the grid is short.
+    needed = selection if "bands" in tables else replace(selection, plan=replace(plan, scales=()))
+    reads = needed.reads() if tables else None
+    grid = _load(store, site, plan, *reads, own_us=None)[0] if reads else None
     start_us, end_us = (slot * plan.period_us for slot in selection.rows_span())
     for day in days_between(start_us, end_us, store.zone):
         whole = day_selection(store, plan, day)
         within = selection.within(whole.start, whole.end)
         staged = StagedParts(day, store.work)
         try:
-            _stage_steps(staged, compute(grid, site, within), within, keep=())
+            pieces = compute(grid, site, within, tables) if grid else ()
+            _stage_steps(store, staged, pieces, within, keep=())
             yield within, staged
         finally:
             staged.discard()
@@ -145,6 +151,7 @@ def _sensors_of(store: Store, day: date, grid: Grid, stamped: set[str]) -> set[s
 
 
 def _stage_steps(
+    store: Store,
     staged: StagedParts,
     pieces: Iterable[tuple[str, pa.Table]],
     selection: Selection,
@@ -155,7 +162,8 @@ def _stage_steps(
     staged.parts.update({table: [] for table in STEP_TABLES})
     for table, rows in pieces:
         last = selection.rows_span()[1] + plan.after if table == "bands" else selection.span()[1]
-        staged.add(table, rows, min(selection.due_to, last) * plan.period_us)
+        if table in store.kept_step_tables:
+            staged.add(table, rows, min(selection.due_to, last) * plan.period_us)
         if table in kept:
             kept[table].append(rows)
     return kept

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from ..errors import InputError
+from ..store.deriving import derived_plan
 from ..store.reading import read, read_parts, sorted_rows, span_us
 from ..store.store import Store
 from ..tables import TABLES
@@ -22,12 +23,17 @@ def table_spans(store: Store) -> list[dict[str, Any]]:
     return [
         {"table": table, "first": days[0], "last": days[-1]}
         for table in TABLES
-        if (days := store.days(table))
+        if (days := store.readable_days(table))
     ]
 
 
 def table_rows(
-    store: Store, table: str, start: str | None, end: str | None, sensors: Sequence[str] | None
+    store: Store,
+    table: str,
+    start: str | None,
+    end: str | None,
+    sensors: Sequence[str] | None,
+    step_s: int | None = None,
 ) -> pl.DataFrame:
     """What `read` gives, or an `InputError`: at once, where the files' names show it too large."""
     if table not in TABLES:
@@ -42,13 +48,14 @@ def table_rows(
         f"shorter span (start, end) or for fewer sensors (sensor), {_OTHER_WAYS}"
     )
     touched = inside = 0
-    for day in store.days(table, start_us, end_us):
-        for part in store.parts(table, day):
+    source = "samples" if derived_plan(store, table, step_s) else table
+    for day in store.days(source, start_us, end_us):
+        for part in store.parts(source, day):
             touched += part.rows * (not part.end_us or part.overlaps(start_us, end_us))
             inside += part.rows * (
                 not part.end_us or start_us <= part.start_us < part.end_us <= end_us
             )
-        if inside > MOST_ROWS and sensors is None:
+        if inside > MOST_ROWS and sensors is None and source == table:
             raise too_many
         if touched > MOST_ROWS_READ:
             raise InputError(
@@ -56,7 +63,9 @@ def table_rows(
                 f"shorter one (start, end), {_OTHER_WAYS}"
             )
     pieces, rows, size = [], 0, 0
-    for piece in read_parts(store, table, start=start_us, end=end_us, sensors=sensors):
+    for piece in read_parts(
+        store, table, start=start_us, end=end_us, sensors=sensors, step_s=step_s
+    ):
         rows, size = rows + len(piece), size + piece.estimated_size()
         if rows > MOST_ROWS or size > MOST_BYTES:
             raise too_many

@@ -115,11 +115,11 @@ class FlightServer(flight.FlightServerBase):
     def list_flights(self, context: Any, criteria: bytes) -> Iterator[Any]:
         """The tables that have rows."""
         for table in TABLES:
-            if self._pipeline.store.days(table):
+            if self._pipeline.store.readable_days(table):
                 yield self._info(flight.FlightDescriptor.for_path(table), table.encode())
 
     def _info(self, descriptor: Any, ticket: bytes) -> Any:
-        schema, _ = Query.parse(ticket).stream(self._pipeline.store)
+        schema = Query.parse(ticket).schema(self._pipeline.store)
         return flight.FlightInfo(schema, descriptor, [flight.FlightEndpoint(ticket, [])], -1, -1)
 
     @contextmanager

@@ -105,16 +105,21 @@ class StoreRoutes:
 
     def _table(self, request: web.Request) -> web.Response:
         query, table = request.query, request.match_info["table"]
-        if unknown := sorted(set(query) - {"start", "end", "sensor", "format"}):
-            raise InputError(f"{unknown[0][:40]!r} is none of start, end, sensor and format")
+        if unknown := sorted(set(query) - {"start", "end", "sensor", "step_s", "format"}):
+            raise InputError(
+                f"{unknown[0][:40]!r} is none of start, end, sensor, step_s and format"
+            )
         if (form := query.get("format", "json")) not in ("json", "csv"):
             raise InputError("format is json or csv")
+        if (step := query.get("step_s")) is not None and not (step.isdecimal() and len(step) < 9):
+            raise InputError("step_s is a whole number of seconds")
         if table == "samples" and self._pipeline.recovered.is_set():
             with suppress(OSError):  # what is stored can still be read from a full disk
                 self._pipeline.flush_worker.flush()
         start, end = (_with_plus(query.get(key)) for key in ("start", "end"))
+        sensors, step_s = query.getall("sensor", None), None if step is None else int(step)
         try:
-            rows = table_rows(self._pipeline.store, table, start, end, query.getall("sensor", None))
+            rows = table_rows(self._pipeline.store, table, start, end, sensors, step_s)
         finally:
             release_memory()
         if form == "json":

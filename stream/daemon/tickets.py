@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import polars as pl
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..engine.schemas import SCHEMAS
 from ..errors import InputError
-from ..store.reading import read_parts
+from ..store.reading import read_parts, span_us
 from ..store.store import Store
 
 _BATCH_ROWS = 65_536
@@ -29,6 +29,7 @@ class Query:
     start: str | int | None = None
     end: str | int | None = None
     sensors: list[str] | None = None
+    step_s: int | None = None
 
     @classmethod
     def parse(cls, ticket: bytes) -> "Query":
@@ -43,13 +44,26 @@ class Query:
             isinstance(names, list)
             and all(isinstance(name, str) for name in (query.table, *names))
             and all(isinstance(edge, str | int | None) for edge in (query.start, query.end))
+            and isinstance(query.step_s, int | None)
         ):
             raise InputError(_FORM)
         return query
 
+    def schema(self, store: Store) -> pa.Schema:
+        """The schema of `stream`. No row is computed for it."""
+        span_us(store, self.start, self.end)  # which refuses a bad time
+        return (replace(self, start=0, end=0) if self.table in SCHEMAS else self).stream(store)[0]
+
     def stream(self, store: Store) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
         """The schema, and the rows in bounded memory: file by file, each in order of time."""
-        frames = read_parts(store, self.table, start=self.start, end=self.end, sensors=self.sensors)
+        frames = read_parts(
+            store,
+            self.table,
+            start=self.start,
+            end=self.end,
+            sensors=self.sensors,
+            step_s=self.step_s,
+        )
         first = next(frames, None)
         if first is None:
             return SCHEMAS.get(self.table, pa.schema([("date", pa.date32())])), iter(())

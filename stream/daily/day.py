@@ -16,7 +16,7 @@ class Day:
     """A day's slots and step rows.
 
     `grid` has each sensor with a sample in the day, of any role, and reaches `plan.before` slots
-    before the day and `plan.after` past it. `rows` has `variation`, `network` and `motion`.
+    before the day and `plan.after` past it. `rows` has the day's `variation`.
     `site` is the site as it was at noon.
     """
 

@@ -1,6 +1,6 @@
 """The step tables, as a pure function of the grid."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +10,7 @@ from ...kernels.network import sum_moments
 from ...kernels.stepped import centred_means, window_moments
 from ...kernels.xcorr.workspace import Results
 from ..site.site import Site
+from ..tables import STEP_TABLES
 from ..tabular.arrow import instants, labels, numbers
 from .grid import Grid
 from .motion import cut_short, fitted_motion, motion_rows, refit_dense
@@ -23,8 +24,10 @@ _TILE_SLOTS = 4_000_000
 _STRETCH_SLOTS = 3600
 
 
-def compute(grid: Grid, site: Site, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
-    """The selected rows, as (table, rows) in pieces of bounded size.
+def compute(
+    grid: Grid, site: Site, selection: Selection, tables: Collection[str] = STEP_TABLES
+) -> Iterator[tuple[str, pa.Table]]:
+    """The selected rows of some tables, as (table, rows) in pieces of bounded size.
 
     The grid covers ``selection.reads()``. A row depends on the slots that it reads and on nothing
     else, bit for bit. It reads no slot from before or after a move of its sensor.
@@ -33,16 +36,21 @@ def compute(grid: Grid, site: Site, selection: Selection) -> Iterator[tuple[str,
     for piece in between_moves(grid.names, site, selection) if grid.names else ():
         time_us = piece.rows_span()[0] * piece.plan.period_us
         with as_placed_at(grid, site, piece.plan, time_us):
-            yield from _unmoved(grid, site.at(time_us), piece)
+            yield from _unmoved(grid, site.at(time_us), piece, tables)
 
 
-def _unmoved(grid: Grid, site: Site, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
-    if steps := selection.steps():
-        yield from _windows(grid, site, selection.plan, steps)
-    yield from _bands(grid, selection)
+def _unmoved(
+    grid: Grid, site: Site, selection: Selection, tables: Collection[str]
+) -> Iterator[tuple[str, pa.Table]]:
+    if (steps := selection.steps()) and set(tables) - {"bands"}:
+        for windows in _windows(grid, site, selection.plan, steps):
+            yield from windows.tables(tables)
+            del windows  # before the next tile is made
+    if "bands" in tables:
+        yield from _bands(grid, selection)
 
 
-def _windows(grid: Grid, site: Site, plan: Plan, steps: range) -> Iterator[tuple[str, pa.Table]]:
+def _windows(grid: Grid, site: Site, plan: Plan, steps: range) -> Iterator["_Windows"]:
     """A sensor without a whole window bears on no other's rows, so it is left out."""
     reads = steps[0] - plan.reach()[0], steps[-1] + 1
     if not (sensors := len(rows := grid.having(plan.min_count, *reads))):
@@ -50,7 +58,7 @@ def _windows(grid: Grid, site: Site, plan: Plan, steps: range) -> Iterator[tuple
     pairs = min(sensors * (sensors - 1) // 2, max(ALL_PAIRS_UP_TO**2 // 2, NEAREST * sensors))
     size = max(_TILE_ROWS // max(len(plan.pairs or ()), pairs, sensors), 1)
     if len(steps) <= size:
-        yield from _Windows(grid.part(rows, *reads), site, plan, steps).tables()
+        yield _Windows(grid.part(rows, *reads), site, plan, steps)
         return
     for first in range(0, len(steps), size):
         yield from _windows(grid, site, plan, steps[first : first + size])
@@ -75,10 +83,19 @@ class _Windows:
         self.lit = self.present & (self.mean > plan.min_mean)
         self.cv = np.divide(self.std, self.mean, out=np.full_like(self.std, np.nan), where=self.lit)
 
-    def tables(self) -> Iterator[tuple[str, pa.Table]]:
-        yield "variation", self._variation()
-        yield "network", self._network()
-        yield from self._pairs()
+    def tables(self, wanted: Collection[str]) -> Iterator[tuple[str, pa.Table]]:
+        if "variation" in wanted:
+            yield "variation", self._variation()
+        if "network" in wanted:
+            yield "network", self._network()
+        motion = "motion" in wanted and self.site.has_positions
+        if motion or "correlation" in wanted:
+            pairs, holds = window_pairs(self.grid.names, self.present, self.site)
+            found = self._correlate(pairs, slice(0, len(self.time_us)), holds)
+            if "correlation" in wanted:
+                yield "correlation", self._correlation(pairs, found)
+            if motion:
+                yield "motion", self._motion(pairs, found)
 
     def _variation(self) -> pa.Table:
         row, window = np.nonzero(self.present)
@@ -131,10 +148,8 @@ class _Windows:
             }
         )
 
-    def _pairs(self) -> Iterator[tuple[str, pa.Table]]:
+    def _correlation(self, pairs: np.ndarray, found: Results) -> pa.Table:
         grid, plan = self.grid, self.plan
-        pairs, holds = window_pairs(grid.names, self.present, self.site)
-        found = self._correlate(pairs, slice(0, len(self.time_us)), holds)
         keep = np.isfinite(found.cv_sum) | np.isfinite(found.r_peak)
         pair, window = np.nonzero(keep)
         columns = {
@@ -148,9 +163,7 @@ class _Windows:
             "cv_sum": numbers(found.cv_sum[keep]),
             "cv_sum_independent": numbers(found.cv_sum_independent[keep]),
         }
-        yield "correlation", pa.table(columns)
-        if self.site.has_positions:
-            yield "motion", self._motion(pairs, found)
+        return pa.table(columns)
 
     def _correlate(
         self, pairs: np.ndarray, windows: slice, holds: np.ndarray | bool = True

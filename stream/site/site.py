@@ -14,7 +14,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from ..errors import InputError
-from ..tables import TABLES
+from ..tables import STEP_TABLES, TABLES
 from .alerts import AlertSettings, PublishSettings
 from .history import NEVER_US, SensorChange, SiteEvent, instant_us
 from .plant import PlantSettings, with_points_read
@@ -63,6 +63,19 @@ class Analysis(Settings):
         return self
 
 
+class StoreSettings(Settings):
+    """The ``[store]`` section: the step tables that are not kept, but computed when read."""
+
+    derived_on_read: tuple[str, ...] = ()
+
+    @field_validator("derived_on_read")
+    @classmethod
+    def _check_tables(cls, tables: tuple[str, ...]) -> tuple[str, ...]:
+        if other := sorted(set(tables) - set(STEP_TABLES)):
+            raise ValueError(f"{other[0]!r} is none of the step tables: {', '.join(STEP_TABLES)}")
+        return tables
+
+
 class Site(Settings):
     """A network of sensors and the settings of its analysis. `Site.load` reads one from TOML.
 
@@ -76,7 +89,7 @@ class Site(Settings):
         Whether a stamp starts or ends the interval that its value is the mean of.
     events : list of dict, optional
         The maintenance log, with the keys in ``docs/site.md``.
-    analysis, sensors, reading, retention_days : dict, optional
+    analysis, sensors, reading, retention_days, store : dict, optional
         The site file's sections of these names, with the keys in ``docs/site.md``.
     plant : dict, optional
         A planned plant, with the keys in ``docs/plant.md``.
@@ -107,6 +120,7 @@ class Site(Settings):
     alerts: tuple[AlertSettings, ...] = ()
     publish: tuple[PublishSettings, ...] = ()
     plant: PlantSettings | None = None
+    store: StoreSettings = Field(default_factory=StoreSettings)
 
     _found: dict[str, Sensor] = PrivateAttr(default_factory=dict)
     _zone: str | None = PrivateAttr(default=None)  # of the stamps, where `timezone` is not set

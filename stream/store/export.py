@@ -41,6 +41,7 @@ def export(
     start: Moment | None = None,
     end: Moment | None = None,
     sensors: Iterable[str] | None = None,
+    step_s: int | None = None,
     format: str | None = None,
 ) -> Exported:
     """Write the rows that `read` gives, in bounded memory. It is safe beside a running daemon.
@@ -55,7 +56,7 @@ def export(
         The table's name.
     out : path, optional
         The file, which appears only when it is complete. By default, standard output.
-    start, end, sensors : optional
+    start, end, sensors, step_s : optional
         As for `read`.
     format : {"csv", "parquet"}, optional
         By default Parquet if `out` ends in ``.parquet`` or ``.pq``, and otherwise CSV.
@@ -80,7 +81,7 @@ def export(
         sensors = [sensors] if isinstance(sensors, str) else list(sensors)
         if unknown := sorted(set(sensors).difference(source.names)):
             raise InputError(f"{store} has no sensor {unknown[0]!r}: {listed(source.names)}")
-    rest = read_in_order(source, table, start=start, end=end, sensors=sensors)
+    rest = read_in_order(source, table, start=start, end=end, sensors=sensors, step_s=step_s)
     first = next(rest, None)
     frames = chain([read(source, table, start=0, end=0) if first is None else first], rest)
     return Exported(table, write_frames(frames, path, format), path, format)

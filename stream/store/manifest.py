@@ -57,10 +57,11 @@ class Manifest:
         return Plan.of(self.site.analysis, self.cadence[1])
 
     def differs_during(self, other: "Manifest") -> list[tuple[int, int]]:
-        """The spans of stamps of which `other` would make other rows."""
+        """The spans of stamps of which `other` would make other rows, or keep more of them."""
         own, new = self.site, other.site
         place = [(site.location, site.altitude_m, site.has_positions) for site in (own, new)]
-        if self.plan != other.plan or place[0] != place[1]:
+        kept_again = set(own.store.derived_on_read).difference(new.store.derived_on_read)
+        if self.plan != other.plan or place[0] != place[1] or kept_again:
             return [(-NEVER_US, NEVER_US)]
         names = () if own is new else self.names
         spans = []

@@ -11,7 +11,8 @@ import pyarrow as pa
 from ..engine.schemas import SCHEMAS
 from ..errors import InputError
 from ..site.zones import day_bounds, to_us
-from ..tables import FINDINGS_COLUMNS, TABLES
+from ..tables import FINDINGS_COLUMNS, STEP_TABLES, TABLES
+from .deriving import derived_plan, derived_rows
 from .parts import OpenPart
 from .store import ALL_TIME, Store
 
@@ -30,6 +31,7 @@ def read(
     end: Moment | None = None,
     sensors: Iterable[str] | None = None,
     columns: Iterable[str] | None = None,
+    step_s: int | None = None,
 ) -> pl.DataFrame:
     """Read a table of a store. It is safe while a daemon writes.
 
@@ -43,6 +45,9 @@ def read(
         Keep the rows in ``[start, end)``. A time without a zone is on the site's clock.
     sensors, columns : iterable of str, optional
         Keep only these. A pair's row needs both of its sensors among them.
+    step_s : int, optional
+        For a step table, the seconds between rows; by default the store's. At any other step the
+        rows are computed from the samples, so there are none where those have expired.
 
     Returns
     -------
@@ -58,15 +63,20 @@ def read(
     >>> read("store", "samples", start="2024-06-01", columns=["sensor", "value"]).rows()
     [('ghi', 812.0)]
     """
-    pieces = list(read_parts(store, table, start=start, end=end, sensors=sensors, columns=columns))
+    wanted = None if columns is None else list(columns)
+    # Files and tiles cut a step table differently, so its order needs all of its keys.
+    keys = [key for key in SCHEMAS[table].names if key in _KEYS] if table in STEP_TABLES else []
+    sortable = None if wanted is None else list(dict.fromkeys([*wanted, *keys]))
+    groups = _overlapping_parts(store, table, start, end, sensors, sortable, step_s)
+    pieces = [piece for group in groups for piece in group]
     if not pieces:
         if table == "findings":
-            return pl.DataFrame(schema={"date": date, **FINDINGS_COLUMNS}).select(columns or "*")
+            return pl.DataFrame(schema={"date": date, **FINDINGS_COLUMNS}).select(wanted or "*")
         if table not in SCHEMAS:
             return pl.DataFrame(schema={"date": pl.Date})
         empty = pl.DataFrame(pa.Table.from_batches([], SCHEMAS[table]))
-        return empty if columns is None else empty.select(columns)
-    return sorted_rows(pieces)
+        return empty if wanted is None else empty.select(wanted)
+    return sorted_rows(pieces).select("*" if wanted is None else wanted)
 
 
 def read_parts(
@@ -77,9 +87,10 @@ def read_parts(
     end: Moment | None = None,
     sensors: Iterable[str] | None = None,
     columns: Iterable[str] | None = None,
+    step_s: int | None = None,
 ) -> Iterator[pl.DataFrame]:
-    """As `read`, one file at a time and unsorted, for tables too large to hold."""
-    for group in _overlapping_parts(store, table, start, end, sensors, columns):
+    """As `read`, one file or tile at a time and unsorted, for tables too large to hold."""
+    for group in _overlapping_parts(store, table, start, end, sensors, columns, step_s):
         yield from group
 
 
@@ -90,10 +101,12 @@ def read_in_order(
     start: Moment | None = None,
     end: Moment | None = None,
     sensors: Iterable[str] | None = None,
+    step_s: int | None = None,
 ) -> Iterator[pl.DataFrame]:
     """The rows of `read`, in its order, in pieces of a day at most."""
-    for group in _overlapping_parts(store, table, start, end, sensors, None):
-        yield sorted_rows(list(group))
+    for group in _overlapping_parts(store, table, start, end, sensors, None, step_s):
+        if pieces := list(group):
+            yield sorted_rows(pieces)
 
 
 def span_us(store: Store, start: Moment | None, end: Moment | None) -> tuple[int, int]:
@@ -118,8 +131,9 @@ def _overlapping_parts(
     end: Moment | None,
     sensors: Iterable[str] | None,
     columns: Iterable[str] | None,
+    step_s: int | None,
 ) -> Iterator[Iterator[pl.DataFrame]]:
-    """The chosen rows of each part, in groups of parts that follow one another in time."""
+    """The chosen rows of each part or computed piece, in groups that follow one another in time."""
     if table not in TABLES:
         raise InputError(f"no table {table!r}; the tables are {', '.join(TABLES)}")
     store = store if isinstance(store, Store) else Store(store)
@@ -127,13 +141,21 @@ def _overlapping_parts(
     names = None if sensors is None else [sensors] if isinstance(sensors, str) else list(sensors)
     wanted = None if columns is None else list(columns)
 
-    def chosen(file: OpenPart, day: date) -> pl.DataFrame:
+    plan = derived_plan(store, table, step_s)
+    files_end_us = end_us
+    if plan is not None:  # files hold at most what is older than the samples
+        files_end_us = min(end_us, store.derivable_from_us) if plan == store.plan else start_us
+
+    def of_file(file: OpenPart, day: date) -> pl.DataFrame:
         frame = pl.DataFrame(file.rows())
         if "time" not in frame.columns:
             frame.insert_column(0, pl.lit(day).alias("date"))
-        elif file.part.start_us < start_us or end_us < file.part.end_us:
+        elif file.part.start_us < start_us or files_end_us < file.part.end_us:
             instant = pl.col("time").dt.epoch("us")
-            frame = frame.filter(instant.is_between(start_us, end_us, closed="left"))
+            frame = frame.filter(instant.is_between(start_us, files_end_us, closed="left"))
+        return chosen(frame)
+
+    def chosen(frame: pl.DataFrame) -> pl.DataFrame:
         for key in set(SENSOR_COLUMNS).intersection(frame.columns):
             frame = frame if names is None else frame.filter(pl.col(key).is_in(names))
         if unknown := [name for name in wanted or () if name not in frame.columns]:
@@ -141,8 +163,9 @@ def _overlapping_parts(
             raise InputError(f"{table} has no column {unknown[0]!r}, only {known}")
         return frame if wanted is None else frame.select(wanted)
 
-    for day in store.days(table, start_us, end_us):
-        with store.opened(table, day, start_us, end_us) as files:
+    in_files = plan is None or start_us < files_end_us
+    for day in store.days(table, start_us, files_end_us) if in_files else ():
+        with store.opened(table, day, start_us, files_end_us) as files:
             groups: list[list[OpenPart]] = []
             reached_us = -1
             for file in files:
@@ -151,7 +174,9 @@ def _overlapping_parts(
                 groups[-1].append(file)
                 reached_us = max(reached_us, file.part.end_us - 1, 0)
             for group in groups:
-                yield map(partial(chosen, day=day), group)
+                yield map(partial(of_file, day=day), group)
+    for tile in derived_rows(store, table, plan, start_us, end_us, names) if plan else ():
+        yield (chosen(pl.DataFrame(rows)) for rows in tile)
 
 
 def _instant(moment: Moment, store: Store) -> int:

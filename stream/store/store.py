@@ -14,7 +14,7 @@ from ..engine.slotting import stamps_read
 from ..errors import InputError
 from ..site.site import Site
 from ..site.zones import ONE_DAY, day_bounds, days_between, parse_zone
-from ..tables import HISTORY_TABLES
+from ..tables import HISTORY_TABLES, STEP_TABLES
 from ..tabular.samples import Samples
 from . import manifest
 from .inventory import Inventory
@@ -76,6 +76,17 @@ class Store:
         except FileNotFoundError:
             return None
 
+    @property
+    def kept_step_tables(self) -> list[str]:
+        """The step tables that are written to files. The others are computed when read."""
+        return [table for table in STEP_TABLES if table not in self.site.store.derived_on_read]
+
+    @property
+    def derivable_from_us(self) -> int:
+        """The instant from which step rows read no sample that has expired."""
+        plan = self.plan
+        return (plan.slot_from(self.kept_from_us) + plan.before) * plan.period_us
+
     def can_derive(self, table: str, day: date) -> bool:
         """Whether a table's day can be computed again, as its samples have not expired."""
         expired = self.manifest.expired_before
@@ -112,6 +123,11 @@ class Store:
             if first < end_us and start_us < stop:
                 days.append(day)
         return days
+
+    def readable_days(self, table: str) -> list[date]:
+        """The days, in order, on which a table may have rows: in files, or computed when read."""
+        derived = table in self.site.store.derived_on_read
+        return sorted({*self.days(table), *(self.days("samples") if derived else ())})
 
     def measured_days(self) -> set[date]:
         """The days that have samples, and those into which corrected times may put some."""

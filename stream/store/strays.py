@@ -39,7 +39,7 @@ def end_before_strays(store: Store) -> date | None:
 
 def recorded_days(store: Store, table: str) -> list[date]:
     """A table's days in order, without the stray ones at the end."""
-    days, last = store.days(table), end_before_strays(store)
+    days, last = store.readable_days(table), end_before_strays(store)
     return [day for day in days if day <= last] if last else days
 
 

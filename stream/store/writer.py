@@ -295,6 +295,8 @@ class StoreWriter(Store):
             noted = (old.site.sensors, old.site.events) != (new.site.sensors, new.site.events)
             with self.stale.marking(Work(history=noted and bool(self.days("days")))):
                 self.save_manifest(new)
+            if old.site.store != new.site.store:
+                self.drop_derived()
             return
         if new.site is not old.site and not new.site.analysis.period_s:
             new = replace(new, cadences={}) if self._roles_differ(new) else new
@@ -306,6 +308,15 @@ class StoreWriter(Store):
             self.save_manifest(new)
             stale.days |= self.work_for(stale.spans_us).days
         self.settings_changed |= new.site is not old.site
+        self.drop_derived()
+
+    def drop_derived(self) -> None:
+        """Delete the days of the tables in `derived_on_read` that the samples can give in full."""
+        from_us = self.derivable_from_us
+        for table in self.site.store.derived_on_read:
+            for day in self.days(table, from_us):
+                if day_bounds(day, self.zone)[0] >= from_us:
+                    self.replace_day(table, day, [])
 
     def _roles_differ(self, new: Manifest) -> bool:
         return any(self.site.sensor(name).role != new.site.sensor(name).role for name in self.names)
