@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..serialization import to_json
 from ..site.zones import day_of
 from ..store.parts import DamageError
+from ..store.strays import end_before_strays
 from ..system import release_memory
 from ..tabular.csv_text import csv_text
 from .answers import HEADERS, chosen_sensors, error_answer, json_answer
@@ -132,6 +133,7 @@ class StoreRoutes:
     def _day(self, request: web.Request) -> web.Response:
         store, now_us = self._pipeline.store, self._pipeline.view.snapshot().now_us
         day = day_of(now_us, store.zone) if now_us else datetime.now(store.zone).date()
+        day = min(day, end_before_strays(store) or day)
         try:
             day = date.fromisoformat(request.query.get("date", str(day)))
         except ValueError:

@@ -71,6 +71,7 @@ def test_a_stray_sample_moves_neither_retention_nor_the_clock_after_a_restart(tm
         client.put(batch(on_day(200, 3)))  # enough to carry the data's clock along
         assert client.latest()["time"].startswith("2024-12-18")
         eventually(lambda: client.metrics().get("finished_timestamp_seconds", 0) > NOON + DAY_S)
+        assert '"date": "2024-06-01"' in client.get("/api/day")[1]
     assert len(read(tmp_path, "samples", end="2024-06-02")) == 900
     with inside(tmp_path, site) as client:
         found = client.latest()
