@@ -17,7 +17,7 @@ def test_the_demo_says_that_it_is_simulated_finds_its_truth_and_runs_again(tmp_p
     assert printed.rstrip().endswith(str(tmp_path / "report.html"))
     text = words(tmp_path / "report.html")
     assert "Simulated data" in text
-    found = re.search(r"crossed at (\S+) m/s from the west \((\d+)°", text)
+    found = re.search(r"typically (\S+) m/s from the west \((\d+) degrees", text)
     assert (float(found[1]), int(found[2])) == pytest.approx((10, 250), rel=0.02)
 
     samples = snapshot(tmp_path / "samples")

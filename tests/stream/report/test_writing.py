@@ -135,5 +135,7 @@ def test_the_finding_on_melpitz_has_the_known_motion(shared, tmp_path):
     """solarspatialtools gives 19.6 and 20.0 m/s, from 178 and 181 degrees."""
     data = shared / "data" / "melpitz"
     replay(data / "20130908.parquet", tmp_path, Site.load(positions=data / "positions.csv"))
-    found = re.search(r"at (\S+) m/s from the south \((\d+)°", words(write_report(tmp_path)))
+    found = re.search(
+        r"typically (\S+) m/s from the south \((\d+) degrees", words(write_report(tmp_path))
+    )
     assert (float(found[1]), int(found[2])) == pytest.approx((19.8, 180), rel=0.05)
