@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from ..site.site import Analysis
+from ..site.analysis import Analysis
 from ..site.zones import SECOND_US
 
 FOREVER = 2**40  # more slots than any stamp reaches; as microseconds of a 1 s grid it fits int64

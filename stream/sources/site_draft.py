@@ -8,7 +8,8 @@ from typing import Any
 
 from ..formatting import wrapped
 from ..planes.survey import is_declared
-from ..site.site import Analysis, Site
+from ..site.analysis import Analysis
+from ..site.site import Site
 from ..tabular.channels import Channel
 from ..tabular.daily_course import FirstDays, descriptions, doubts_of
 from ..tabular.samples import ReadStats, RoleDoubt, some_names

@@ -1,22 +1,19 @@
-"""Writing to a store: its lock, its manifest, and atomic changes to its tables."""
+"""Writing to a store: its lock, its manifest, new samples, and what they make stale."""
 
 import hashlib
 import os
 import secrets
 import threading
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, closing, suppress
+from contextlib import closing, suppress
 from dataclasses import asdict, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-import pyarrow as pa
-
-from ..engine.plan import Selection, merge_ranges
+from ..engine.plan import merge_ranges
 from ..engine.slotting import times_touched
 from ..errors import InputError
 from ..site.sensor import Sensor
@@ -24,24 +21,23 @@ from ..site.site import Site
 from ..site.zones import day_bounds, days_between, parse_zone
 from ..system import POSIX, sync_folder, try_lock
 from ..tables import DAY_TABLES, STEP_TABLES, TABLES
-from ..tabular.arrow import numbers, values_of
 from ..tabular.ordering import Change, cadence, ordered
 from ..tabular.samples import MAX_SENSORS, RejectedRow, Samples, joined
 from . import manifest
-from .disk import change_partition, recover, write_file, write_json
+from .disk import recover, write_file, write_json
 from .intake import Intake
 from .manifest import Manifest
 from .merging import Merged, Run, merge
-from .parts import PART_ROWS, Part, load_rows, write_rows
+from .partitions import PartitionWriter
+from .parts import PART_ROWS
 from .replaced import keep_replaced
 from .stale import StaleTracker, Work
 from .store import Store
 
 _LOCK = ".lock"
-_LOCKS = 64
 
 
-class StoreWriter(Store):
+class StoreWriter(PartitionWriter):
     """Opens a store for writing, or makes one, and holds its lock until closed.
 
     `site` replaces the stored settings from the first change on; `adopt_site` is such a change.
@@ -51,7 +47,7 @@ class StoreWriter(Store):
     def __init__(
         self, path: str | PathLike[str], site: Site | None = None, restored: Manifest | None = None
     ) -> None:
-        self.path = Path(path)
+        super().__init__(path)
         self._made = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
         self._closed = False
         self._unlock = self._take_lock(restored is not None)
@@ -65,7 +61,6 @@ class StoreWriter(Store):
             self._wanted = site
             self._check_zone(site)
             self._updating = threading.RLock()
-            self._partitions = [threading.RLock() for _ in range(_LOCKS)]
             recover(self.path, self.work)
             self.stale = StaleTracker(self.path, self.work)
             if self.stale.damaged:
@@ -207,59 +202,6 @@ class StoreWriter(Store):
         }
         return Work(list(spans_us), days)
 
-    def changing(self, table: str, day: date) -> AbstractContextManager[bool]:
-        """The lock to hold from listing a partition to changing it."""
-        return self._partitions[hash((table, day)) % _LOCKS]
-
-    def change(self, table: str, day: date, add: Collection[Part], drop: Collection[Part]) -> None:
-        """Put staged parts into a partition and take parts out, in one step.
-
-        A part that is listed but missing stays listed, until it is dropped or new samples fall in
-        its span, as when its logs are replayed.
-        """
-        if not add and not drop:
-            return
-        try:
-            with self.changing(table, day):
-                present, listed = set(self.parts(table, day)), self.inventory.parts(table, day)
-                if not listed.isdisjoint(drop):
-                    self.inventory.save(table, day, listed.difference(drop), sync=True)
-                folder = self.partition(table, day)
-                change_partition(folder, self.work, add, present.intersection(drop))
-                lost = {
-                    part
-                    for part in listed - present
-                    if table != "samples"
-                    or not any(part.overlaps(new.start_us, new.end_us) for new in add)
-                }
-                now = (present | lost).difference(drop).union(add)
-                self.inventory.save(table, day, now, sync=False)
-        finally:
-            for part in add:
-                part.staged_path(self.work).unlink(missing_ok=True)
-
-    def replace_day(self, table: str, day: date, staged: Collection[Part]) -> None:
-        """Make some staged parts, or none, the whole of a table's day."""
-        with self.changing(table, day):
-            old = self.inventory.parts(table, day).union(self.parts(table, day))
-            self.change(table, day, staged, old)
-
-    def replace_rows(self, table: str, day: date, selection: Selection, staged: list[Part]) -> None:
-        """Replace a day's selected rows with staged parts. It is idempotent."""
-        period_us = selection.plan.period_us
-        start_us, end_us = (slot * period_us for slot in selection.rows_span())
-        add, drop = list(staged), []
-        with self.changing(table, day):
-            for part in self.parts(table, day):
-                if part.overlaps(start_us, end_us) and part.due_us > selection.due_from * period_us:
-                    rows = load_rows(self.partition(table, day) / part.name, part)
-                    if not (keep := ~_selected(rows, selection)).all():
-                        drop.append(part)
-                        if keep.any():
-                            kept = rows.filter(numbers(keep))
-                            add.append(write_rows(self.work, kept, part.due_us))
-            self.change(table, day, add, drop)
-
     def save_rejected(self, items: Sequence[RejectedRow]) -> Path | None:
         """Keep what could not be used in ``aside/``, under a name that follows from the content."""
         if not items:
@@ -371,14 +313,3 @@ class StoreWriter(Store):
                 "time. Stop that one, or give a running daemon the data with `heliostream send`"
             )
         return unlock
-
-
-def _selected(rows: pa.Table, selection: Selection) -> np.ndarray:
-    plan = selection.plan
-    slot = values_of(rows["time"], np.int64) // plan.period_us
-    if "scale_s" not in rows.column_names:
-        first, stop = selection.span()
-        return (slot >= first) & (slot < stop)
-    scales, layer = np.unique(values_of(rows["scale_s"], np.int32), return_inverse=True)
-    spans = np.array([selection.span(int(scale) // plan.period_s) for scale in scales])
-    return (slot >= spans[layer, 0]) & (slot < spans[layer, 1])
