@@ -77,6 +77,7 @@ def pipeline(
     quick: Annotated[
         bool, typer.Option("--quick", help="One day of 4 sensors, to try it.")
     ] = False,
+    parquet: Annotated[bool, typer.Option("--parquet", help="Leave out the races on CSV.")] = False,
     file: Annotated[
         Path | None, typer.Option(help="Race on this wide 1 Hz day alone, in CSV or Parquet.")
     ] = None,
@@ -99,7 +100,7 @@ def pipeline(
             archives = [Archive(file.name, [file], positions, offset_hours)]
         else:
             sizes = [(4, 1)] if quick else [(17, 30), (64, 3)]
-            endings = ["parquet"] if quick else ["parquet", "csv"]
+            endings = ["parquet"] if quick or parquet else ["parquet", "csv"]
             archives = [simulated(folder, *size, ending) for size in sizes for ending in endings]
         if not quick:
             warm_up(folder)
