@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 LOWEST_TESTS ?= tests/stream/test_replay.py tests/stream/store tests/stream/cli tests/test_layout.py
 
-.PHONY: demo test test-lowest lint bench clean
+.PHONY: demo test test-lowest lint types-product types-benches bench clean
 
 demo: $(VENV)/.run
 	$(BIN)/heliostream demo --out demo-store
@@ -24,8 +24,14 @@ test-lowest: $(LOWEST)/.installed
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pyright --pythonpath $(BIN)/python benches
+	$(MAKE) --no-print-directory -j2 types-product types-benches
+
+# The product must also suit Windows. The benchmarks are for Linux.
+types-product:
 	$(BIN)/pyright --pythonpath $(BIN)/python --pythonplatform Windows kernels stream
+
+types-benches:
+	$(BIN)/pyright --pythonpath $(BIN)/python benches
 
 bench: $(VENV)/.test
 	$(BIN)/heliostream-bench
@@ -38,8 +44,10 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# pip would byte-compile on one core, and also the libraries' own tests.
 $(VENV)/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[test]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[test]'
+	-$(BIN)/python -m compileall -qq -j0 -x '/tests?/' $(VENV)/lib
 	touch $@ $(VENV)/.run
 
 $(LOWEST)/.installed: pyproject.toml

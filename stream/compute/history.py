@@ -58,7 +58,7 @@ def _blank(store: Store, series: DailySeries) -> set[str]:
 
     In the record they would take a year's memory each, and crowd the others out of its medians.
     """
-    lacking = np.isnan(series.level).all(axis=1)
+    lacking = np.asarray(np.isnan(series.level).all(axis=1))
     blank = {series.names[row] for row in pyranometers(series.names, store.site) if lacking[row]}
     if len(blank) > _MOST_BLANK:
         first = _last_day(store, series) - timedelta(WINDOW_DAYS - 1)
