@@ -20,12 +20,16 @@ from typing import Any
 # Each stage's functions, under the names by which their callers find them.
 _STAGES = {
     "reading": ("replay:open_inputs", "replay:_read"),
-    "sorting samples": ("store.intake:ordered", "store.intake:joined", "store.writer:merge"),
+    "sorting samples": (
+        "store.intake:ordered_keeping",
+        "store.intake:joined",
+        "store.writer:merge",
+    ),
     "reading back": ("store.parts:OpenPart.pieces",),
     "grid": ("compute.staging:build_grid",),
     "kernels": ("compute.staging:compute",),
     "daily stage": ("compute.staging:day_tables", "compute.refresh:history_tables"),
-    "writing": ("store.parts:_write", "store.writer:change_partition"),
+    "writing": ("store.parts:_write", "store.partitions:change_partition"),
     "summary": ("replay:summarise",),
 }
 

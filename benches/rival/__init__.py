@@ -16,4 +16,13 @@ WRITES = (
     "scales",
     "tests",
 )
-LEAVES_OUT = ("motion", "forecast", "quality", "summaries", "findings", "health", "models")
+LEAVES_OUT = (
+    "motion",
+    "forecast",
+    "network_forecast",
+    "quality",
+    "summaries",
+    "findings",
+    "health",
+    "models",
+)
