@@ -36,7 +36,7 @@ class EventFeed(logging.Handler):
         """Follow this package's loggers. `problems` are the failures that were logged before."""
         for part, cause in problems.items():
             facts = {"msg": "failing", "levelname": "ERROR", "part": part, "cause": cause}
-            self.handle(logging.makeLogRecord(facts))
+            self.handle(logging.makeLogRecord(facts | {"levelno": logging.ERROR}))
         _package_logger().addHandler(self)
 
     def detach(self) -> None:
